@@ -1,0 +1,27 @@
+"""Remove Gaussian or shot noise and impulses together.
+
+Importing this package loads neither napari nor Qt, and compiles nothing.
+"""
+
+from .core.compute.threads import CancelledError, Monitor, set_threads
+from .core.filters import FILTERS
+from .core.noise.model import NoiseModel
+from .core.operations.denoising import denoise
+from .core.operations.estimation import estimate_noise
+from .core.operations.maps import road, roadgi
+from .core.operations.synthesis import add_noise
+from .core.version import __version__
+
+__all__ = [
+    "FILTERS",
+    "CancelledError",
+    "Monitor",
+    "NoiseModel",
+    "__version__",
+    "add_noise",
+    "denoise",
+    "estimate_noise",
+    "road",
+    "roadgi",
+    "set_threads",
+]

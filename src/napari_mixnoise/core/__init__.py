@@ -1,0 +1,1 @@
+"""Arrays in, arrays out. Nothing in here imports napari or Qt."""

@@ -1,0 +1,123 @@
+"""Run pieces of work on several cores, with progress and cancellation."""
+
+import contextvars
+import sys
+import threading
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass, field
+from typing import TypeVar
+
+import numba
+
+from ..checks import check_integer
+
+Item = TypeVar("Item")
+Result = TypeVar("Result")
+
+
+class CancelledError(Exception):
+    """The work stopped because its `Monitor` was cancelled."""
+
+
+@dataclass
+class Monitor:
+    """Follows the calls made inside `with monitor.watching():`, and can stop them."""
+
+    on_progress: Callable[[float], None] = lambda share: None
+    _stop: threading.Event = field(default_factory=threading.Event, init=False)
+
+    def cancel(self) -> None:
+        """Make the watched call raise `CancelledError`. Any thread may call this."""
+        self._stop.set()
+
+    @property
+    def cancelled(self) -> bool:
+        return self._stop.is_set()
+
+    @contextmanager
+    def watching(self) -> Iterator[None]:
+        token = _monitor.set(self)
+        try:
+            yield
+        finally:
+            _monitor.reset(token)
+
+
+_monitor: contextvars.ContextVar[Monitor | None] = contextvars.ContextVar("monitor", default=None)
+# Shared by all calls, so that nested or simultaneous ones do not oversubscribe the cores.
+_free_helpers = threading.Semaphore(numba.config.NUMBA_NUM_THREADS - 1)
+
+
+def set_threads(count: int | None) -> None:
+    """Use `count` threads from now on. None means every core, or `NUMBA_NUM_THREADS` if set."""
+    global _free_helpers
+    count = numba.config.NUMBA_NUM_THREADS if count is None else count
+    _free_helpers = threading.Semaphore(check_integer("count", count, 1, 4096) - 1)
+
+
+def checkpoint() -> None:
+    """Raise `CancelledError` if the work is unwanted. Slow steps call this between kernels."""
+    monitor = _monitor.get()
+    if monitor is not None and monitor.cancelled:
+        raise CancelledError
+
+
+def parallel_map(
+    function: Callable[[Item], Result], items: Sequence[Item], *, report: bool = False
+) -> list[Result]:
+    """Map on the calling thread and any free helpers; `report` sends progress to the monitor."""
+    monitor = _monitor.get() if report else None
+    results: dict[int, Result] = {}
+    failures: list[BaseException] = []
+    queue = iter(range(len(items)))
+    lock = threading.Lock()
+
+    def work() -> None:
+        try:
+            while not failures:
+                with lock:
+                    index = next(queue, None)
+                if index is None:
+                    return
+                checkpoint()
+                result = function(items[index])
+                with lock:
+                    results[index] = result
+                    if monitor is not None:
+                        monitor.on_progress(len(results) / len(items))
+        except BaseException as error:
+            failures.append(error)
+
+    with _helpers(work, wanted=0 if _on_cluster_worker() else len(items) - 1):
+        work()
+    if failures:
+        del failures[1:]
+        raise failures.pop()  # a reference left in the list would keep the frames' arrays alive
+    return [results[index] for index in range(len(items))]
+
+
+@contextmanager
+def _helpers(work: Callable[[], None], wanted: int) -> Iterator[None]:
+    free = _free_helpers
+
+    def help_out() -> None:
+        try:
+            work()
+        finally:
+            free.release()
+
+    threads: list[threading.Thread] = []
+    while len(threads) < wanted and free.acquire(blocking=False):
+        context = contextvars.copy_context()
+        threads.append(threading.Thread(target=context.run, args=(help_out,), name="mixnoise"))
+        threads[-1].start()
+    yield
+    for thread in threads:
+        thread.join()
+
+
+def _on_cluster_worker() -> bool:
+    """A dask worker already runs a task for each core that it was given."""
+    worker = sys.modules.get("distributed.worker")
+    return hasattr(getattr(worker, "thread_state", None), "execution_state")

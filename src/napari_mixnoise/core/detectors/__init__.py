@@ -1,0 +1,1 @@
+"""Statistics that tell impulses from sound pixels."""

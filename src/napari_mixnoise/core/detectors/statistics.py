@@ -1,0 +1,86 @@
+"""The registry of per-pixel statistics, in the image's own units."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Floats
+from ..compute.rows import trim
+from ..compute.windows import window_median
+from ..noise.model import NoiseModel
+from ..noise.stabilise import Scale
+from ..parameters import Count, Parameter, Settings
+from .road import road, roadgi
+
+
+@dataclass(frozen=True)
+class Statistic:
+    name: str
+    title: str
+    parameters: Sequence[Parameter]
+    reach: Callable[[Settings], int]
+    run: Callable[[Array, NoiseModel, Settings], Array]
+    """Takes one channel of a tile with a margin of `reach`, and returns its map without."""
+    threshold: Callable[[NoiseModel, Settings], float]
+    """A first guess at the value that parts sound pixels from impulses."""
+    needs: tuple[str, ...] = ()
+    """The amounts of noise that `run` reads."""
+    takes: tuple[str, ...] = ()
+    """Those of them that its public function lets a caller give."""
+
+
+def _window(size: int, count: int) -> tuple[Count, Count]:
+    return (
+        Count("size", "Window", "Width of the neighbourhood.", size, (3, 15), odd=True, symbol="d"),
+        Count("count", "Count", "How many of the differences count.", count, (1, 224), symbol="m"),
+    )
+
+
+def _radius(settings: Settings) -> int:
+    return int(settings["size"] // 2)
+
+
+def _single(values: Array) -> Floats:
+    """Narrow to float32, first removing any offset that would use up its digits."""
+    if values.dtype != np.float32:
+        values = np.clip(
+            values - np.sort(values[len(values) // 2])[values.shape[1] // 2], -1e35, 1e35
+        )
+    return np.asarray(values, np.float32)
+
+
+def _road(values: Array, noise: NoiseModel, settings: Settings) -> Array:
+    return road(_single(values), settings["size"], settings["count"])
+
+
+def _roadgi(values: Array, noise: NoiseModel, settings: Settings) -> Array:
+    sigma: float | Floats = noise.sigma
+    if noise.gain:
+        brightness = window_median(np.asarray(values, np.float32), 3)
+        sigma = noise.sigma_at(trim(brightness, _radius(settings) - 1)).astype(np.float32)
+    return roadgi(_single(values), settings["size"], settings["count"], sigma)
+
+
+def _suspect_difference(noise: NoiseModel, settings: Settings) -> float:
+    """The mean ranked difference that texture and Gaussian noise seldom reach."""
+    scale = Scale(noise)
+    share = settings["count"] / (settings["size"] ** 2 - 1)
+    rarity = np.interp(noise.struck, [0, 0.02, 0.2], [2.2, 1.5, 1])
+    return float((10 + 1.1 * scale.sigma) * (0.5 + share) * rarity * scale.unit)
+
+
+STATISTICS = {
+    entry.name: entry
+    for entry in (
+        Statistic(
+            "road", "ROAD", _window(3, 4), _radius, _road,
+            lambda noise, settings: settings["count"] * _suspect_difference(noise, settings),
+        ),
+        Statistic(
+            "roadgi", "ROADGI", _window(5, 12), _radius, _roadgi,
+            lambda noise, settings: _suspect_difference(noise, settings) * 0.6,
+            needs=("sigma", "gain", "value_range"), takes=("sigma",),
+        ),
+    )
+}  # fmt: skip

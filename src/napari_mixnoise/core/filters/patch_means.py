@@ -1,0 +1,150 @@
+"""The weighted mean over a search window that `nlm`, `mnf` and `pwmf` have in common.
+
+    result(i) = Σ w(i, j) v(j) / Σ w(i, j),   w(i, j) = distance(j - i) trust(j) similarity(i, j)
+
+Similarity falls as a Gaussian of the root mean square difference between two patches, in which
+each pair of pixels counts by how sound both are.
+"""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Floats
+from ..compute.jit import kernel
+from ..compute.lanes import LANES, load, maximum, minimum, store, total
+from ..compute.rows import blank, decay, decay_to_zero, roomy, sum_across, sum_down, trim
+from ..compute.threads import checkpoint
+from ..compute.windows import window_median
+
+# Similarity stops falling at exp(-30), so a pixel like no other gets its trusted neighbours' mean.
+LEAST_SIMILAR = 30.0
+LEAST_WEIGHT = 1e-32
+_BAND = 128  # rows whose buffers stay in the second-level cache
+_OFFSETS_PER_CHECKPOINT = 256
+
+
+@dataclass(frozen=True)
+class PatchMeans:
+    """One tile's weights. The arrays have a margin of both windows' radii."""
+
+    values: Floats
+    trust: Floats
+    patch_taps: Floats
+    search_taps: Floats
+    similarity_width: float
+    hollow_patch: bool = True
+    hollow_search: bool = False
+    impulsiveness: Floats | None = None
+    """If given, a pair counts by exp(-(a + b)²) of these instead of the product of its trusts."""
+
+    def mean(self) -> Floats:
+        radius = len(self.search_taps) - 1
+        margin = radius + len(self.patch_taps) - 1
+        height, width = trim(self.values, margin).shape
+        values, trust = roomy(self.values), roomy(self.trust)
+        joint = self.impulsiveness is not None
+        pair_source = trust if self.impulsiveness is None else roomy(self.impulsiveness)
+        weighted, weights = blank(height, width), blank(height, width)
+        scratch = blank(3, _BAND + 2 * margin + 4, width + 2 * margin)
+        sums = blank(4, width + 2 * margin)
+        falloff = 1 / (2 * max(self.similarity_width, 1e-3) ** 2)
+        offsets = half_window(radius)
+        # A tuple's length is known when compiling, which unrolls the sums: a quarter faster. Each
+        # length is compiled anew, so only the usual 9x9 patch gets that.
+        taps: Any = tuple(self.patch_taps) if len(self.patch_taps) == 5 else self.patch_taps
+        for start in range(0, len(offsets), _OFFSETS_PER_CHECKPOINT):
+            for top in range(0, height, _BAND):
+                checkpoint()
+                band = slice(top, top + _BAND + 2 * margin)
+                _accumulate(
+                    values[band], trust[band], pair_source[band], joint,
+                    offsets[start : start + _OFFSETS_PER_CHECKPOINT],
+                    taps, self.search_taps, self.hollow_patch, falloff, width,
+                    scratch, sums, weighted[top : top + _BAND], weights[top : top + _BAND],
+                )  # fmt: skip
+        own_weight = float(not self.hollow_search)
+        if _normalise(values, trust, own_weight, margin, width, weighted, weights):
+            return rescue(weighted[:, :width], weights[:, :width], trim(self.values, margin - 1))
+        return weighted[:, :width]
+
+
+def half_window(radius: int) -> np.ndarray:
+    """List one of each pair of opposite offsets: a distance serves both directions."""
+    offsets = np.indices((2 * radius + 1,) * 2).reshape(2, -1).T - radius
+    return np.ascontiguousarray(offsets[len(offsets) // 2 + 1 :])
+
+
+def rescue(mean: Floats, weights: Floats, surround: Floats) -> Floats:
+    """Take the 3x3 median of `surround` where no neighbour had any weight."""
+    return np.where(weights < LEAST_WEIGHT, window_median(surround, 3), mean)
+
+
+@kernel
+def _normalise(
+    values: Floats, trust: Floats, own_weight: float, margin: int, width: int,
+    weighted: Floats, weights: Floats,
+) -> bool:  # fmt: skip
+    """Add each pixel's own share and divide in place. Say if any pixel had no weight at all."""
+    starved = False
+    for y in range(len(weights)):
+        for x in range(0, width, LANES):
+            own = load(trust, margin + y, margin + x) * own_weight
+            weight = load(weights, y, x) + own
+            mean = load(weighted, y, x) + own * load(values, margin + y, margin + x)
+            store(mean / maximum(weight, LEAST_WEIGHT), weighted, y, x)
+            store(weight, weights, y, x)
+            if total(weight < LEAST_WEIGHT):
+                for column in range(x, min(x + LANES, width)):
+                    starved |= weights[y, column] < LEAST_WEIGHT
+    return starved
+
+
+@kernel
+def _accumulate(
+    values: Floats, trust: Floats, pair_source: Floats, joint: bool, offsets: np.ndarray,
+    patch_taps: Floats, search_taps: Floats, hollow: bool, falloff: float, width: int,
+    scratch: Floats, sums: Floats, weighted: Floats, weights: Floats,
+) -> None:  # fmt: skip
+    """Add each offset's share to a band. Offsets go outside, so that patch sums are separable."""
+    patch = len(patch_taps) - 1
+    margin = patch + len(search_taps) - 1
+    height = len(weights)
+    squares, pairs, similarity = scratch[0], scratch[1], scratch[2]
+    for index in range(len(offsets)):
+        dy, dx = offsets[index, 0], offsets[index, 1]
+        distance_weight = search_taps[dy] * search_taps[abs(dx)]
+        if distance_weight < 1e-7:
+            continue
+        # Pairs (k, k + offset) are needed for the band and for the band shifted by -offset.
+        top, left = margin - patch - dy, margin - patch - max(dx, 0)
+        rows, columns = height + dy, width + abs(dx)
+
+        for y in range(rows + 2 * patch):
+            for x in range(0, columns + 2 * patch, LANES):
+                a = load(pair_source, top + y, left + x)
+                b = load(pair_source, top + y + dy, left + x + dx)
+                pair = decay_to_zero((a + b) * (a + b)) if joint else a * b
+                step = load(values, top + y, left + x) - load(values, top + y + dy, left + x + dx)
+                store(pair * step * step, squares, y, x)
+                store(pair, pairs, y, x)
+
+        for y in range(rows):
+            for x in range(0, columns + 2 * patch, LANES):
+                sum_down(squares, y + patch, x, patch_taps, sums, 0)
+                sum_down(pairs, y + patch, x, patch_taps, sums, 2)
+            for x in range(0, columns, LANES):
+                square = sum_across(sums, 0, x + patch, patch_taps, hollow)
+                count = sum_across(sums, 2, x + patch, patch_taps, hollow)
+                exponent = minimum(square / maximum(count, 1e-36) * falloff, LEAST_SIMILAR)
+                store(decay(exponent) * distance_weight, similarity, y, x)
+
+        for y in range(height):
+            for x in range(0, width, LANES):
+                i, j = margin + y, margin + x
+                ahead = load(similarity, y + dy, x + max(dx, 0)) * load(trust, i + dy, j + dx)
+                behind = load(similarity, y, x + max(-dx, 0)) * load(trust, i - dy, j - dx)
+                share = ahead * load(values, i + dy, j + dx) + behind * load(values, i - dy, j - dx)
+                store(load(weighted, y, x) + share, weighted, y, x)
+                store(load(weights, y, x) + ahead + behind, weights, y, x)

@@ -1,0 +1,98 @@
+"""The patch-based weighted means filter: Hu, Li and Liu (2016), eqs. 13 and 16 to 19.
+
+Departures from the paper, which docs/methods.md measures:
+
+- Both Gaussian windows use the Euclidean distance, which makes the patch sums separable.
+- With the 5x5 ROAD in mixed noise, sigma_I is 160 + 3 sigma. The printed value is for the 3x3.
+- The paper gives one set of widths for impulses alone and one for mixed noise. They blend
+  between the two, so that an estimated sigma of 0.5 changes little.
+- Below the paper's lowest noise the widths fade, so that a clean image is left alone.
+"""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..compute.rows import gaussian_taps, trim, weight_of
+from ..detectors.road import road
+from ..parameters import Count, Number
+from .base import GAUSSIAN, IMPULSES, Filter, Setup, nearest_odd, patch_size, search_size
+from .patch_means import PatchMeans
+
+_FLAT = 100.0  # a Gaussian this wide is flat over any useful window
+
+
+def _mixedness(setup: Setup) -> float:
+    """0 for impulses alone, 1 where the paper's formulas for mixed noise hold."""
+    return float(np.interp(setup.scene.sigma, [2, 7], [0, 1]))
+
+
+def _impulse_width(setup: Setup) -> float:
+    sigma, struck = setup.scene.sigma, setup.scene.struck
+    width = 50 + 5 * sigma / 3 * _mixedness(setup)
+    if setup.detector_size > 3:
+        width = (160 + 3 * sigma * _mixedness(setup)) * (setup.detector_size**2 - 1) / 24
+    return float(width * np.interp(struck, [0, 0.01, 0.1, 0.5, 0.7], [3, 1.5, 1, 1, 0.8]))
+
+
+def _similarity_width(setup: Setup) -> float:
+    sigma, struck = setup.scene.sigma, setup.scene.struck
+    fade = min(1, 0.1 + sigma / 5 + 10 * struck)
+    return 3 * fade + 0.4 * sigma * (0.5 + _mixedness(setup) / 2) + 20 * struck
+
+
+def _distance_width(setup: Setup) -> float:
+    return min(_FLAT, (0.6 + setup.scene.struck) / max(1 - _mixedness(setup), 1e-3) ** 0.5)
+
+
+def _patch_width(setup: Setup) -> float:
+    return min(_FLAT, 2 / max(_mixedness(setup), 1e-6) ** 0.5)
+
+
+def _reach(setup: Setup) -> int:
+    return int(setup.search_size // 2 + setup.patch_size // 2 + setup.detector_size // 2)
+
+
+def weights(tile: Floats, setup: Setup) -> PatchMeans:
+    size = setup.detector_size
+    impulse_weight = weight_of(road(tile, size, (size**2 - 1) // 2), setup.impulse_width)
+    return PatchMeans(
+        trim(tile, size // 2),
+        trust=impulse_weight,
+        patch_taps=gaussian_taps(setup.patch_size // 2, setup.patch_width),
+        search_taps=gaussian_taps(setup.search_size // 2, setup.distance_width),
+        similarity_width=setup.similarity_width,
+    )
+
+
+PWMF = Filter(
+    "pwmf",
+    "patch-based weighted means",
+    parameters=(
+        patch_size(9),
+        search_size(lambda s: nearest_odd(np.interp(s.scene.sigma, [10, 30], [7, 15]))),
+        Count(
+            "detector_size", "Detector window", "Width of the window for ROAD.",
+            lambda s: 3 if s.scene.impulse + 1.4 * s.scene.salt_pepper < 0.35 else 5,
+            (3, 7), odd=True,
+        ),
+        Number(
+            "impulse_width", "Impulse tolerance", "Pixels with a ROAD well above this are ignored.",
+            _impulse_width, (10, 500), intensity=True, symbol="sigma_I",
+        ),
+        Number(
+            "similarity_width", "Smoothing", "Patches that differ by about this much are averaged.",
+            _similarity_width, (0.1, 50), intensity=True, symbol="sigma_M",
+        ),
+        Number(
+            "distance_width", "Search falloff", "Distance in pixels at which neighbours fade.",
+            _distance_width, (0.3, _FLAT), symbol="sigma_S",
+        ),
+        Number(
+            "patch_width", "Patch falloff", "Distance in pixels at which a patch's pixels fade.",
+            _patch_width, (0.5, _FLAT), symbol="sigma_S,M",
+        ),
+    ),
+    reach=_reach,
+    run=lambda tile, setup: weights(tile, setup).mean(),
+    removes=GAUSSIAN | IMPULSES,
+)  # fmt: skip

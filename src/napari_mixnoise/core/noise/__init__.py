@@ -1,0 +1,1 @@
+"""The noise model: adding it, estimating it, stabilising it."""

@@ -1,0 +1,99 @@
+"""Estimate, from a sample of one channel, whatever the caller left out of the noise model."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..arrays import Array, Floats, fill_missing, rescale
+from ..compute.windows import mirrored, window_median
+from ..lazy import lazy
+from .extent import Spikes, find_range, find_spikes, quantile
+from .model import Amounts, NoiseModel
+from .soundness import weigh
+from .variance import Cells, measure_cells
+
+
+@dataclass(frozen=True)
+class _Measurement:
+    impulse: float
+    cells: Cells
+
+
+class Evidence:
+    """Measurements on a sample. Each is made when first needed, and only once."""
+
+    def __init__(self, read: Callable[[], Array]) -> None:
+        """`read` returns the sample as floats, with NaN where data are missing."""
+        self._read = read
+        self._measurements: dict[tuple[float, float], _Measurement] = {}
+
+    def noise(self, given: Amounts) -> NoiseModel:
+        low, high = given.value_range or self._value_range
+        sigma, impulse, gain, offset = given.sigma, given.impulse, given.gain, low
+        salt_pepper = given.salt_pepper
+        if salt_pepper is None:
+            salt_pepper = min(self._spikes.share, 1 - (impulse or 0)) if self._spikes else 0.0
+        if impulse is None:
+            impulse = self._measure(low, high).impulse * (1 - salt_pepper)
+        if sigma is None or gain is None or (gain and not given.value_range):
+            unit = (high - low) / 255
+            line = self._measure(low, high).cells.line(0, gain and gain / unit)
+            gain = line.gain * unit if gain is None else gain
+            offset += line.dark * unit
+            if sigma is None:
+                sigma = math.sqrt(line.floor) * unit
+            elif gain and not given.value_range:
+                offset -= (line.floor * unit**2 - sigma**2) / gain
+        return NoiseModel(sigma, impulse, salt_pepper, gain, offset if gain else 0.0, (low, high))
+
+    @lazy
+    def _raw(self) -> Array:
+        return self._read()
+
+    @lazy
+    def sample(self) -> Array:
+        """The sample with its missing values filled."""
+        return fill_missing(self._raw, np.isnan(self._raw))
+
+    @lazy
+    def _rough_scale(self) -> tuple[float, float]:
+        """A centre and spread with which float32 can hold data around 1e-30, or 1e9 + 1."""
+        ranked = np.sort(self.sample.ravel()[:: (self.sample.size // 5000) | 1])
+        spread = quantile(ranked, 0.99) - quantile(ranked, 0.01)
+        spread = spread or float(self.sample.max()) - float(self.sample.min())
+        return quantile(ranked, 0.5), spread or abs(float(ranked[0])) or 1.0
+
+    @lazy
+    def _rough(self) -> tuple[Floats, Floats]:
+        """The sample on the rough scale, and its 3x3 median."""
+        values = rescale(self.sample, *self._rough_scale)
+        return values, window_median(mirrored(values, 1), 3)
+
+    @lazy
+    def _spikes(self) -> Spikes | None:
+        values, median = self._rough
+        if (spikes := find_spikes(values, median)) is None:
+            return None
+        pepper, salt = (float(self.sample.flat[np.argmax(values == end)]) for end in spikes[:2])
+        return Spikes(pepper, salt, spikes.share)
+
+    @lazy
+    def _value_range(self) -> tuple[float, float]:
+        if self._spikes:
+            return self._spikes.pepper, self._spikes.salt
+        centre, spread = self._rough_scale
+        low, high = (centre + spread * end for end in find_range(*self._rough))
+        return (low, high) if low < high else (low, low + spread)
+
+    def _measure(self, low: float, high: float) -> _Measurement:
+        if (low, high) not in self._measurements:
+            values = rescale(self.sample, low, (high - low) / 255)
+            usable = ~np.isnan(self._raw)
+            if self._spikes:
+                usable &= (self.sample != self._spikes.pepper) & (self.sample != self._spikes.salt)
+            soundness = weigh(values, usable.astype(np.float32))
+            cells = measure_cells(values, soundness, self._spikes.share if self._spikes else 0.0)
+            self._measurements[low, high] = _Measurement(soundness.impulse, cells)
+        return self._measurements[low, high]

@@ -1,0 +1,109 @@
+"""Weigh each pixel of a sample by the chance that it is not an impulse, and count the impulses.
+
+A pixel is predicted from its sound neighbours and never from itself. Impulses strike regardless
+of the neighbours, so the places with the best predictions give a fair count of them.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Floats
+from ..compute.jit import kernel
+from ..compute.lanes import LANES, load, maximum, minimum, sqrt, store, total
+from ..compute.rows import blank, decay, gaussian_taps, roomy, sum_across, sum_down
+from ..compute.threads import checkpoint
+from ..compute.windows import mirrored
+from ..detectors.road import road
+
+_MOST_ROUNDS = 12
+_WARY_ROUNDS = 3
+_PREDICTION_TAPS = gaussian_taps(2, 0.9)
+_SPREAD_TAPS = gaussian_taps(3, 2.5)
+_MARGIN = 3
+_FAR = 4.0  # standard deviations that a sound pixel next to never strays
+_RAREST = 1e-3  # keeps stray hot pixels out of the variance even when none was counted
+
+
+class Soundness(NamedTuple):
+    weights: Floats
+    prediction: Floats
+    impulse: float
+    """The share of impulses among the usable pixels."""
+
+
+def weigh(values: Floats, usable: Floats) -> Soundness:
+    """Fit a Gaussian and a uniform part by turns. `values` are scaled to 0-255."""
+    height, width = values.shape
+    inside = np.s_[_MARGIN : _MARGIN + height, _MARGIN : _MARGIN + width]
+    ranks = road(mirrored(values, 1), 3, 3)
+    typical = 2 * np.quantile(ranks[::5, ::5], 0.35) + 1
+    weights = roomy(usable / (1 + np.square(np.square(np.minimum(ranks / typical, 30)))), _MARGIN)
+    padded, usable = roomy(values, _MARGIN), roomy(usable, _MARGIN)
+    prediction, variance, errors = (np.zeros_like(padded) for _ in range(3))
+    scratch, sums = np.zeros_like(padded), blank(4, width + 2 * _MARGIN)
+    impulse = 0.0
+    for done in range(_MOST_ROUNDS):
+        checkpoint()
+        _neighbours_mean(padded, weights, _PREDICTION_TAPS, width, scratch, sums, prediction)
+        np.square(np.subtract(padded, prediction, out=errors), out=errors)
+        _neighbours_mean(errors, weights, _SPREAD_TAPS, width, scratch, sums, variance)
+        hits, exposure = _count_far(errors, prediction, variance, usable, width)
+        impulse = min(hits / (exposure + 20), 0.9)
+        # Dense impulses pass for a wide Gaussian unless the fit starts out suspicious.
+        wary = done == 0 or (done < _WARY_ROUNDS and impulse > 0.25 + 0.08 * done)
+        prior = max(impulse, 0.5 if wary else _RAREST)
+        _update(errors, variance, usable, prior, 0.5 if wary else 1.25, width, weights)
+        if done >= 2 + 18 * impulse:
+            break
+    return Soundness(weights[inside], prediction[inside], impulse)
+
+
+@kernel
+def _neighbours_mean(
+    values: Floats, weights: Floats, taps: Floats, width: int,
+    weighted: Floats, sums: Floats, out: Floats,
+) -> None:  # fmt: skip
+    for y in range(len(out)):
+        for x in range(0, width + 2 * _MARGIN, LANES):
+            store(load(values, y, x) * load(weights, y, x), weighted, y, x)
+    for y in range(_MARGIN, len(out) - _MARGIN):
+        for x in range(0, width + 2 * _MARGIN, LANES):
+            sum_down(weighted, y, x, taps, sums, 0)
+            sum_down(weights, y, x, taps, sums, 2)
+        for x in range(_MARGIN, width + _MARGIN, LANES):
+            weight = maximum(sum_across(sums, 2, x, taps, True), 1e-20)
+            store(sum_across(sums, 0, x, taps, True) / weight, out, y, x)
+
+
+@kernel
+def _count_far(
+    errors: Floats, prediction: Floats, variance: Floats, usable: Floats, width: int
+) -> tuple[float, float]:
+    """Count pixels far from their prediction, and how many there would be if all were struck."""
+    hits = exposure = 0.0
+    for y in range(_MARGIN, len(errors) - _MARGIN):
+        for x in range(_MARGIN, width + _MARGIN, LANES):
+            # The added levels keep the long tails of clean, smooth areas out of the count.
+            far = _FAR * sqrt(load(variance, y, x)) + 12
+            centre = load(prediction, y, x)
+            exposed = (maximum(centre - far, 0) + maximum(255 - centre - far, 0)) * (1 / 255)
+            exposed = minimum(exposed, 1)
+            merit = exposed * exposed * load(usable, y, x)
+            hits += total((load(errors, y, x) > far * far) * merit)
+            exposure += total(exposed * merit)
+    return hits, exposure
+
+
+@kernel
+def _update(
+    errors: Floats, variance: Floats, usable: Floats, impulse: float, slack: float,
+    width: int, weights: Floats,
+) -> None:  # fmt: skip
+    odds = impulse / (1 - impulse) / 255 * np.sqrt(2 * np.pi)
+    for y in range(_MARGIN, len(errors) - _MARGIN):
+        for x in range(_MARGIN, width + _MARGIN, LANES):
+            spread = load(variance, y, x) * slack + 1e-4
+            likelihood = decay(minimum(load(errors, y, x) / (2 * spread), 35.0))
+            sound = likelihood / (likelihood + odds * sqrt(spread))
+            store(sound * load(usable, y, x), weights, y, x)

@@ -1,0 +1,166 @@
+"""Measure the variance of sound pixels, and how it grows with brightness.
+
+The sample is cut into 8x8 cells. Mean squared differences between pairs of sound pixels give
+the response of any linear filter without needing the struck pixels. The flattest cells and the
+highest frequencies hold the least of the picture.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ..arrays import Array, Floats
+from ..compute.jit import kernel
+from ..compute.lanes import LANES, load, splat, store
+from ..compute.rows import blank, roomy
+from ..compute.windows import mirrored, window_sum
+from ..detectors.road import road
+from .soundness import Soundness
+
+_CELL = 8
+_REACH = 2
+_LAGS = np.array([(dy, dx) for dy in range(3) for dx in range(-2, 3) if (dy, dx) > (0, 0)])
+# The autocorrelation of [1 -2 1] ⊗ [1 -2 1] turns squared differences into that filter's power.
+_SECOND_DIFFERENCE = np.array([6, -4, 1]) / 6
+_HIGH_PASS = -2 * _SECOND_DIFFERENCE[_LAGS[:, 0]] * _SECOND_DIFFERENCE[abs(_LAGS[:, 1])]
+_FLATTEST = 0.25
+_FEWEST_CELLS = 8
+_BRIGHTNESS_BINS = 12
+
+
+class Line(NamedTuple):
+    """variance = floor + gain * (value - dark)"""
+
+    floor: float
+    gain: float
+    dark: float
+
+
+@dataclass(frozen=True)
+class Cells:
+    """Statistics of the cells that can show noise, flattest first."""
+
+    level: Array
+    squares: Array
+    pairs: Array
+
+    def differences(self, chosen: Array) -> Array:
+        """Return half the mean squared difference at each lag: for white noise, its variance."""
+        if len(chosen):  # one missed impulse outweighs many quiet cells
+            power = self.squares[chosen].sum(1) / (self.pairs[chosen].sum(1) + 1e-9)
+            chosen = chosen[power <= 3 * np.median(power)]
+        return np.asarray(self.squares[chosen].sum(0) / (2 * self.pairs[chosen].sum(0) + 1e-9))
+
+    def constant_variance(self) -> float:
+        return _variance(self.differences(_flattest(np.arange(len(self.level)))))
+
+    def line(self, dark: float, gain: float | None) -> Line:
+        """Fit the variance to brightness; the gain is zero unless the growth is clear."""
+        constant = Line(self.constant_variance(), gain or 0.0, dark)
+        levels, variances, chance = self._by_brightness()
+        if gain == 0 or len(levels) < (3 if gain is None else 1) or not variances.any():
+            return constant
+        levels = levels - dark
+        expected = np.maximum(variances, variances.mean() / 10)
+        slope, doubt = gain or 0.0, np.ones(len(levels))
+        for _ in range(6):
+            weights = doubt / (expected * chance) ** 2
+            centre, mean = (np.average(v, weights=weights) for v in (levels, variances))
+            leverage = np.sum(weights * (levels - centre) ** 2)
+            if gain is None:
+                slope = np.sum(weights * (levels - centre) * variances) / leverage
+            fitted = mean + slope * (levels - centre)
+            expected = np.maximum(fitted, np.maximum(variances / 2, variances.mean() / 1000))
+            misfit = (variances - fitted) / (expected * chance)
+            doubt = 1 / (1 + (misfit / np.where(misfit > 0, 2, 4)) ** 2)  # texture only adds
+        if gain is None:
+            scatter = max(1.0, np.sum(doubt * misfit**2) / (len(levels) - 2))
+            if slope * np.sqrt(leverage / scatter) < 4.5 or fitted[-1] < 1.6 * fitted[0]:
+                return constant
+        floor = float(mean - slope * centre)
+        if floor < 0 < slope:  # the line reaches zero above the low end of the range
+            darkest = float(np.quantile(self.level, 0.01))
+            return Line(0.0, float(slope), min(dark - floor / float(slope), max(darkest, dark)))
+        return Line(floor, float(slope), dark)
+
+    def _by_brightness(self) -> tuple[Array, Array, Array]:
+        """Return the level, the variance and its relative error for each band of brightness."""
+        rows = []
+        if len(self.level):
+            # Bins widen with brightness, since most of a fluorescence image is background.
+            height = np.sqrt(self.level - self.level.min())
+            top = np.sort(height)[-min(len(height), _FEWEST_CELLS // 2)] + 1e-6
+            bins = np.minimum(height / top * _BRIGHTNESS_BINS, _BRIGHTNESS_BINS - 1).astype(int)
+            for index in np.flatnonzero(np.bincount(bins) >= _FEWEST_CELLS // 2):
+                chosen = _flattest(np.flatnonzero(bins == index))
+                differences = self.differences(chosen)
+                variance = _variance(differences)
+                texture = min(differences.mean() / (variance + 1e-9) - 1, 100)
+                error = np.sqrt(0.15 / len(chosen) + 0.04**2 + (0.2 * texture) ** 2)
+                rows.append((self.level[chosen].mean(), variance, error))
+        levels, variances, errors = np.array(rows).reshape(-1, 3).T
+        return levels, variances, errors
+
+
+def measure_cells(values: Floats, soundness: Soundness, salt_pepper: float) -> Cells:
+    """Gather the statistics, leaving out constant cells, and clipped ones if others remain."""
+    weights, prediction = soundness.weights, soundness.prediction
+    rows, columns = (-(-side // _CELL) for side in values.shape)
+    sums = blank(2, len(_LAGS), rows, columns * _CELL)
+    padding = ((0, rows * _CELL - len(values)), (0, columns * _CELL - values.shape[1]))
+    wide_values, wide_weights = (roomy(np.pad(a, padding), _REACH) for a in (values, weights))
+    _sum_differences(wide_values, wide_weights, _LAGS, columns * _CELL, sums)
+    ones = np.ones(_CELL, np.float32)
+    folded = sums[..., : columns * _CELL].reshape(2, len(_LAGS), -1, _CELL) @ ones
+    squares, pairs = folded.transpose(0, 2, 1).astype(np.float64)
+
+    def cell_sums(array: Array) -> Array:
+        whole = np.pad(array, padding) if np.any(padding) else array
+        down = whole.reshape(rows, _CELL, -1).sum(1, dtype=np.float64)
+        return np.asarray(down.reshape(-1, _CELL) @ ones)
+
+    pixels = cell_sums(np.ones_like(values))
+    count = cell_sums(weights) + 1e-9
+    level = cell_sums(weights * prediction) / count
+    # Ranking cells by their own noise would bias the estimate. Their coarse structure and their
+    # neighbours' power are both nearly independent of it.
+    smooth = window_sum(mirrored(prediction, 1), np.array([1, 0.5], np.float32)) / 4
+    structure = cell_sums(smooth * smooth) / pixels - (cell_sums(smooth) / pixels) ** 2
+    power = (squares.sum(1) / (pairs.sum(1) + 1e-9)).reshape(rows, columns).astype(np.float32)
+    around = window_sum(mirrored(power, 1), np.ones(2, np.float32), hollow=True).ravel() / 16
+    structure += around / 2
+    constant = cell_sums(weights * (road(mirrored(values, 1), 3, 4) == 0)) / count > 0.5
+    at_limit = (values == values.min()) | (values == values.max())
+    clipped = cell_sums(at_limit) / pixels > 0.04 + salt_pepper + np.sqrt(salt_pepper) / 4
+    usable = ~constant & (count > 0.4 * np.quantile(count, 0.9))
+    if np.sum(usable & ~clipped) >= max(_FEWEST_CELLS, usable.sum() / 20):
+        usable &= ~clipped
+    order = np.flatnonzero(usable)[np.argsort(structure[usable], kind="stable")]
+    return Cells(level[order], squares[order], pairs[order])
+
+
+def _variance(differences: Array) -> float:
+    return max(float(differences @ _HIGH_PASS), 0.0)
+
+
+def _flattest(cells: Array) -> Array:
+    return cells[: max(round(_FLATTEST * len(cells)), 2 * _FEWEST_CELLS)]
+
+
+@kernel
+def _sum_differences(values: Floats, weights: Floats, lags: Array, width: int, out: Floats) -> None:
+    for row in range(out.shape[2]):
+        for lag in range(len(lags)):
+            dy, dx = lags[lag, 0], lags[lag, 1]
+            for x in range(_REACH, width + _REACH, LANES):
+                squares, pairs = splat(0), splat(0)
+                for y in range(_REACH + row * _CELL, _REACH + (row + 1) * _CELL):
+                    # Centring each pair on the cell keeps all lags over the same ground.
+                    i, j = y - dy // 2, x - dx // 2
+                    pair = load(weights, i, j) * load(weights, i + dy, j + dx)
+                    step = load(values, i, j) - load(values, i + dy, j + dx)
+                    squares += pair * step * step
+                    pairs += pair
+                store(squares, out, 0, lag, row, x - _REACH)
+                store(pairs, out, 1, lag, row, x - _REACH)

@@ -1,0 +1,159 @@
+"""`denoise`: any filter on any array."""
+
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Image, saturate
+from ..checks import check_choice, check_dtype, check_image
+from ..compute.rows import trim
+from ..filters import DEFAULT_FILTER, FILTERS
+from ..filters.base import GAUSSIAN, Scene, Setup
+from ..noise.model import Amounts, NoiseModel
+from ..noise.stabilise import Scale
+from ..parameters import Call, Number, Parameter, Settings, check_settings
+from ..planes.apply import apply
+from ..planes.layout import Layout
+from ..planes.operation import Operation, Plan, Tile
+from ..planes.survey import Survey
+
+
+def denoise(
+    image: Image,
+    method: str = DEFAULT_FILTER,
+    *,
+    sigma: float | None = None,
+    impulse: float | None = None,
+    salt_pepper: float | None = None,
+    gain: float | None = None,
+    value_range: tuple[float, float] | None = None,
+    channel_axis: int | None = None,
+    axes: tuple[int, int] | None = None,
+    alpha: bool = False,
+    dtype: Any = None,
+    **filter_parameters: Any,
+) -> Image:
+    """Remove Gaussian or shot noise and impulses.
+
+    Parameters
+    ----------
+    image
+        Any real array of two or more axes. A dask array gives a lazy result.
+    method
+        The name of a filter; see `FILTERS`.
+    sigma, impulse, salt_pepper, gain, value_range
+        The noise, as in `NoiseModel`. What is left out is estimated for each plane and channel.
+    channel_axis
+        The axis of colour channels that belong together.
+    axes
+        The two picture axes, by default the last two. All others are filtered plane by plane.
+    alpha
+        Whether the last channel is opacity, which is left as it is.
+    dtype
+        The result's type, by default the image's. Rounding to integers wastes much of the gain
+        at low counts; ``"float32"`` keeps it.
+    **filter_parameters
+        The filter's own settings, by default the paper's formulas for the noise.
+
+    Returns
+    -------
+    An array of the image's shape. NaN, infinite and masked pixels stay as they were.
+
+    Examples
+    --------
+    >>> from skimage import data
+    >>> from napari_mixnoise import add_noise, denoise
+    >>> noisy = add_noise(data.coins(), sigma=10, impulse=0.2, rng=0)
+    >>> denoise(noisy).dtype
+    dtype('uint8')
+    """
+    amounts = Amounts(sigma, impulse, salt_pepper, gain, value_range)
+    operation = Denoising(method, amounts, filter_parameters, dtype)
+    image = check_image(image)
+    return apply(operation, image, Layout.of(image.shape, channel_axis, axes, alpha)).image
+
+
+@dataclass(frozen=True)
+class Denoising(Operation):
+    method: str = DEFAULT_FILTER
+    amounts: Amounts = field(default_factory=Amounts)
+    settings: Settings = field(default_factory=dict)
+    dtype: Any = None
+
+    def __post_init__(self) -> None:
+        parameters = FILTERS[check_choice("method", self.method, FILTERS)].parameters
+        object.__setattr__(self, "settings", check_settings(self.method, parameters, self.settings))
+        object.__setattr__(self, "dtype", check_dtype(self.dtype))
+
+    def result_dtype(self, dtype: np.dtype[Any]) -> np.dtype[Any]:
+        return dtype if self.dtype is None else np.dtype(self.dtype)
+
+    def call(self) -> Call:
+        dtype = {} if self.dtype is None else {"dtype": self.dtype.name}
+        arguments = {"method": self.method, **asdict(self.amounts), **self.settings, **dtype}
+        return Call("denoise", arguments)
+
+    def plan(self, survey: Survey) -> Plan:
+        entry = FILTERS[self.method]
+        noise = survey.noise(self.amounts)
+        scales = [Scale(model) for model in noise]
+        setups = [self.setup(scale) for scale in scales]
+        margin = max(map(entry.reach, setups))
+        return Plan(partial(self._run, scales, setups, margin), margin, noise, entry.tile_shape)
+
+    def setup(self, scale: Scale) -> Setup:
+        """Give each parameter its value on the filters' scale, in the order declared."""
+        setup = Setup(scene=Scene(scale.sigma, scale.noise.impulse, scale.noise.salt_pepper))
+        for parameter in FILTERS[self.method].parameters:
+            if parameter.name in self.settings:
+                value = self.settings[parameter.name]
+                if _is_intensity(parameter):
+                    value /= scale.unit
+            else:
+                default = parameter.default
+                value = default(setup) if callable(default) else default
+            setattr(setup, parameter.name, value)
+        return setup
+
+    def values(self, noise: NoiseModel) -> dict[str, Any]:
+        """Return each parameter's value for this noise, in the image's units."""
+        scale = Scale(noise)
+        values = vars(self.setup(scale))
+        return {
+            p.name: values[p.name] * scale.unit if _is_intensity(p) else values[p.name]
+            for p in FILTERS[self.method].parameters
+        }
+
+    def advice(self, noise: NoiseModel) -> str:
+        """Say so if the filter is not made for this noise."""
+        found = {
+            "Gaussian noise": Scale(noise).sigma > 5,
+            "random impulses": noise.impulse > 0.015,
+            "salt and pepper": noise.salt_pepper > 0.001,
+        }
+        left = [kind for kind in found if found[kind] and kind not in FILTERS[self.method].removes]
+        return f"Not made for {' or '.join(left)}: try {DEFAULT_FILTER}." if left else ""
+
+    def on_coarser_level(self) -> "Denoising":
+        return replace(self, amounts=Amounts())
+
+    def _run(
+        self, scales: Sequence[Scale], setups: Sequence[Setup], margin: int, tile: Tile
+    ) -> Array:
+        entry = FILTERS[self.method]
+        result = np.empty(tile.original.shape, self.result_dtype(tile.original.dtype))
+        for channel, (scale, setup) in enumerate(zip(scales, setups, strict=True)):
+            levels = scale.forward(trim(tile.values[channel], margin - entry.reach(setup)))
+            values = scale.backward(
+                entry.run(levels, setup), tile.values.dtype, mean=entry.removes >= GAUSSIAN
+            )
+            result[channel] = saturate(values, result.dtype)
+        tile.restore_missing(result)
+        return result
+
+
+def _is_intensity(parameter: Parameter) -> bool:
+    return isinstance(parameter, Number) and parameter.intensity

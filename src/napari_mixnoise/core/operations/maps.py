@@ -1,0 +1,119 @@
+"""Maps with a float32 value for each pixel: `road`, `roadgi` and their relatives."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Image, saturate
+from ..checks import check_choice, check_image, check_integer
+from ..detectors.statistics import STATISTICS
+from ..noise.model import Amounts, NoiseModel
+from ..parameters import Call, Settings, check_settings
+from ..planes.apply import apply
+from ..planes.layout import Layout
+from ..planes.operation import Operation, Plan, Tile
+from ..planes.survey import Survey
+
+Axes = tuple[int, int] | None
+# Stands in for the amounts that make no difference to a statistic, so none is estimated in vain.
+_ANY_NOISE: Settings = {
+    "sigma": 0,
+    "impulse": 0,
+    "salt_pepper": 0,
+    "gain": 0,
+    "value_range": (0, 255),
+}
+
+
+def road(
+    image: Image,
+    *,
+    size: int = 3,
+    count: int = 4,
+    channel_axis: int | None = None,
+    axes: Axes = None,
+    alpha: bool = False,
+) -> Image:
+    """Sum each pixel's `count` smallest absolute differences to its neighbours.
+
+    This is the rank-ordered absolute differences statistic (Garnett et al. 2005), in a window
+    `size` pixels wide. An impulse is far from most of its neighbours; a pixel on an edge is
+    close to half of them. Missing pixels give NaN. The axis arguments are those of `denoise`.
+
+    Examples
+    --------
+    >>> from napari_mixnoise import road
+    >>> float(road([[1, 2, 3], [4, 50, 6], [7, 8, 9]])[1, 1])
+    170.0
+    """
+    operation = Mapping("road", settings={"size": size, "count": count})
+    return _map(operation, image, channel_axis, axes, alpha)
+
+
+def roadgi(
+    image: Image,
+    *,
+    sigma: float | None = None,
+    size: int = 5,
+    count: int = 12,
+    channel_axis: int | None = None,
+    axes: Axes = None,
+    alpha: bool = False,
+) -> Image:
+    """Compute ``max(road / count - sigma, 0)``: ROAD less what Gaussian noise explains.
+
+    From Jin et al. (2017), eq. 14. With `sigma` left out it is estimated, and follows the
+    brightness if there is shot noise.
+    """
+    operation = Mapping("roadgi", Amounts(sigma=sigma), {"size": size, "count": count})
+    return _map(operation, image, channel_axis, axes, alpha)
+
+
+def _map(operation: Operation, image: Image, channel_axis: Any, axes: Any, alpha: Any) -> Image:
+    image = check_image(image)
+    return apply(operation, image, Layout.of(image.shape, channel_axis, axes, alpha)).image
+
+
+@dataclass(frozen=True)
+class Mapping(Operation):
+    statistic: str
+    amounts: Amounts = field(default_factory=Amounts)
+    settings: Settings = field(default_factory=dict)
+
+    is_map = True
+
+    def __post_init__(self) -> None:
+        parameters = STATISTICS[check_choice("statistic", self.statistic, STATISTICS)].parameters
+        settings: dict[str, Any] = {parameter.name: parameter.default for parameter in parameters}
+        settings |= check_settings(self.statistic, parameters, self.settings)
+        if "count" in settings:
+            check_integer("count", settings["count"], 1, settings["size"] ** 2 - 1)
+        object.__setattr__(self, "settings", settings)
+
+    def result_dtype(self, dtype: np.dtype[Any]) -> np.dtype[Any]:
+        return np.dtype(np.float32)
+
+    def call(self) -> Call:
+        amounts = {name: getattr(self.amounts, name) for name in STATISTICS[self.statistic].takes}
+        return Call(self.statistic, {**amounts, **self.settings})
+
+    def plan(self, survey: Survey) -> Plan:
+        entry = STATISTICS[self.statistic]
+        unused = {name: value for name, value in _ANY_NOISE.items() if name not in entry.needs}
+        if self.amounts.sigma is not None and "gain" not in entry.takes:
+            unused["gain"] = 0  # the sigma given is then all the noise there is
+        noise = survey.noise(replace(self.amounts, **unused))
+        return Plan(partial(self._run, noise), entry.reach(self.settings), noise)
+
+    def _run(self, noise: Sequence[NoiseModel], tile: Tile) -> Array:
+        run = STATISTICS[self.statistic].run
+        result = np.empty(tile.original.shape, np.float32)
+        for channel, model in enumerate(noise):
+            result[channel] = saturate(
+                run(tile.values[channel], model, self.settings), result.dtype
+            )
+        np.copyto(result, np.nan, where=tile.missing[tile.inside])
+        return result

@@ -1,0 +1,190 @@
+"""`add_noise`: the noise that the filters are made to remove."""
+
+import math
+from dataclasses import asdict, dataclass
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Image, as_float, is_lazy, saturate
+from ..checks import check_flag, check_image, check_memory
+from ..compute.threads import parallel_map
+from ..noise.model import Amounts, NoiseModel
+from ..parameters import Call
+
+_BLOCK = 2**18
+
+
+def add_noise(
+    image: Image,
+    *,
+    sigma: float = 0,
+    impulse: float = 0,
+    salt_pepper: float = 0,
+    gain: float = 0,
+    value_range: tuple[float, float] | None = None,
+    rng: int | np.random.Generator | None = None,
+    return_mask: bool = False,
+) -> Any:
+    """Add shot noise and Gaussian noise, then replace pixels by impulses.
+
+    Every element is struck independently. Integers saturate; floats are not clipped.
+
+    Parameters
+    ----------
+    image
+        Any real array of two or more axes. A dask array gives a lazy result, whose draws
+        depend on its chunks.
+    sigma, impulse, salt_pepper, gain
+        The noise, as in `NoiseModel`.
+    value_range
+        The span of the impulses: by default 0-255 for ``uint8``, otherwise the image's lowest and
+        highest value. Shot noise starts at its low end if it is given, and otherwise at zero or
+        the lowest value, whichever is less.
+    rng
+        A seed or a generator.
+    return_mask
+        Also return which elements were replaced by an impulse.
+    """
+    amounts = Amounts(sigma or 0, impulse or 0, salt_pepper or 0, gain or 0, value_range)
+    image = check_image(image)
+    check_flag("return_mask", return_mask)
+    noisy, mask = Noising(amounts, rng).run(image)
+    return (noisy, mask) if return_mask else noisy
+
+
+@dataclass(frozen=True)
+class Noising:
+    amounts: Amounts
+    rng: Any = None
+
+    def call(self) -> Call:
+        return Call("add_noise", {**asdict(self.amounts), "rng": self.rng})
+
+    def run(self, image: Image) -> tuple[Image, Image]:
+        """Return the noisy image and the mask of its impulses."""
+        if not is_lazy(image):
+            check_memory(math.prod(image.shape) * (image.dtype.itemsize + 1))
+            return self._noise(image).strike(image)
+        noise, no_mask = self._noise(image), np.empty((0,) * image.ndim, bool)
+        return (
+            image.map_blocks(noise.chunk, 0, dtype=image.dtype, meta=image._meta),
+            image.map_blocks(noise.chunk, 1, dtype=bool, meta=no_mask),
+        )
+
+    def part(self, image: Image, index: tuple[slice, ...]) -> tuple[Array, Array]:
+        """Return `run(image)` at `index`, drawing little more noise than that takes."""
+        if is_lazy(image):
+            noisy, mask = (whole[index].compute() for whole in self.run(image))
+            return noisy, mask
+        return self._noise(image).strike_part(image, index)
+
+    def _noise(self, image: Image) -> "_Noise":
+        try:
+            seed = int(np.random.default_rng(self.rng).integers(2**63))
+        except (TypeError, ValueError) as error:
+            raise type(error)(
+                f"rng must be a seed of at least 0 or a numpy.random.Generator, got {self.rng!r}"
+            ) from None
+        return _Noise(_model(image, self.amounts), seed)
+
+
+def plain_range(image: Image) -> tuple[float, float]:
+    """Return 0-255 for `uint8`, otherwise the lowest and highest finite value."""
+    if image.dtype == np.uint8 or not image.size:
+        return 0.0, 255.0
+    if is_lazy(image):
+        one = (1,) * image.ndim
+        ends = image.map_blocks(
+            lambda chunk: _ends(chunk).reshape(*one[1:], 2), chunks=(*one[1:], 2), dtype=float
+        ).compute()
+    else:
+        ends = np.array([_ends(_flat(image, block)) for block in _blocks(image)])
+    low, high = _ends(ends)
+    return (float(low), float(high)) if np.isfinite(low) else (0.0, 255.0)
+
+
+def _ends(values: Array) -> Array:
+    floats = as_float(values).ravel()
+    return np.array([end.reduce(floats, initial=np.nan) for end in (np.fmin, np.fmax)], float)
+
+
+def _flat(image: Array, block: slice) -> Array:
+    """Copy a run of elements, counted in C order."""
+    run: Array = image.reshape(-1)[block] if image.flags.c_contiguous else image.flat[block]
+    return run.copy()
+
+
+def _blocks(image: Array) -> list[slice]:
+    return [slice(start, start + _BLOCK) for start in range(0, image.size, _BLOCK)]
+
+
+def _model(image: Image, amounts: Amounts) -> NoiseModel:
+    sigma, impulse, salt_pepper, gain = (
+        amount or 0.0
+        for amount in (amounts.sigma, amounts.impulse, amounts.salt_pepper, amounts.gain)
+    )
+    needed = impulse or salt_pepper or gain
+    low, high = amounts.value_range or (plain_range(image) if needed else (0.0, 255.0))
+    offset = low if amounts.value_range else min(low, 0.0)
+    return NoiseModel(sigma, impulse, salt_pepper, gain, offset, (low, high))
+
+
+@dataclass(frozen=True)
+class _Noise:
+    model: NoiseModel
+    seed: int
+
+    def chunk(self, values: Array, part: int, block_id: tuple[int, ...] = ()) -> Array:
+        return self.strike(values, block_id)[part]
+
+    def strike(self, image: Array, place: tuple[int, ...] = ()) -> tuple[Array, Array]:
+        noisy = image.copy(order="C")
+        mask = np.zeros(image.shape, bool)
+
+        def strike_block(block: slice) -> None:
+            values = noisy.reshape(-1)[block]
+            mask.reshape(-1)[block] = self._strike(values, [self.seed, *place, block.start])
+
+        parallel_map(strike_block, _blocks(image), report=True)
+        return noisy, mask
+
+    def strike_part(self, image: Array, index: tuple[slice, ...]) -> tuple[Array, Array]:
+        places = np.ravel_multi_index(tuple(np.ogrid[index]), image.shape)
+        rising = places.ravel()
+        noisy, mask = np.empty(len(rising), image.dtype), np.empty(len(rising), bool)
+
+        def strike_block(block: slice) -> None:
+            hit = slice(*np.searchsorted(rising, [block.start, block.stop]))
+            if hit.stop > hit.start:
+                values, wanted = _flat(image, block), rising[hit] - block.start
+                mask[hit] = self._strike(values, [self.seed, block.start])[wanted]
+                noisy[hit] = values[wanted]
+
+        parallel_map(strike_block, _blocks(image))
+        return noisy.reshape(places.shape), mask.reshape(places.shape)
+
+    def _strike(self, values: Array, seed: list[int]) -> Array:
+        """Change `values` in place. Each kind has its own stream, so sliders are independent."""
+        model, (low, high) = self.model, self.model.value_range
+        shot, gauss, impulses = np.random.default_rng(seed).spawn(3)
+        floats = as_float(values).astype(np.float64)
+        present = ~np.isnan(floats)
+        if model.gain:
+            photons = np.fmax(floats - model.offset, 0) / model.gain
+            countable = np.minimum(photons, 1e15)
+            floats += model.gain * (shot.poisson(countable) - countable)
+        if model.sigma:
+            floats += model.sigma * gauss.standard_normal(len(floats))
+        struck = np.zeros(len(floats), bool)
+        if model.struck:
+            lot, level = impulses.random((2, len(floats)))
+            extreme = lot >= 1 - model.salt_pepper
+            struck = present & (extreme | (lot < model.impulse))
+            replacement = np.where(
+                extreme, np.where(level < 0.5, low, high), low + level * (high - low)
+            )
+            np.copyto(floats, replacement, where=struck)
+        changed = present if model.gain or model.sigma else struck
+        np.ma.getdata(values)[changed] = saturate(floats[changed], values.dtype)
+        return struck

@@ -1,0 +1,86 @@
+"""Declarations of settings. Validation, sliders, options and recipes all read these."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import KW_ONLY, dataclass
+from typing import Any, NamedTuple
+
+from .checks import check_choice, check_flag, check_integer, check_number, suggestion
+
+Settings = Mapping[str, Any]
+
+
+class Call(NamedTuple):
+    """A public function's name and keyword arguments, as plain data. None means "estimate it"."""
+
+    function: str
+    arguments: Settings
+
+
+@dataclass(frozen=True)
+class Parameter(ABC):
+    name: str
+    label: str
+    help: str
+    default: Any | Callable[..., Any]
+    """A value, or a formula of the scene and the settings declared before this one.
+
+    None means that it is found from the image.
+    """
+    _: KW_ONLY
+    symbol: str = ""
+
+    @property
+    def is_constant(self) -> bool:
+        return self.default is not None and not callable(self.default)
+
+    @abstractmethod
+    def check(self, value: Any) -> Any: ...
+
+
+@dataclass(frozen=True)
+class Number(Parameter):
+    usual: tuple[float, float]
+    """The span of a slider. Larger values are valid, up to `highest`."""
+    highest: float = float("inf")
+    intensity: bool = False
+    """Callers give an intensity in the image's units; formulas and filters use the 0-255 scale."""
+
+    def check(self, value: Any) -> float:
+        number = check_number(self.name, value, 0, self.highest)
+        if number == 0 < self.usual[0]:
+            raise ValueError(f"{self.name} must be above zero, got 0")
+        return number
+
+
+@dataclass(frozen=True)
+class Count(Parameter):
+    limits: tuple[int, int]
+    odd: bool = False
+
+    def check(self, value: Any) -> int:
+        return check_integer(self.name, value, *self.limits, odd=self.odd)
+
+
+@dataclass(frozen=True)
+class Switch(Parameter):
+    def check(self, value: Any) -> bool:
+        return check_flag(self.name, value)
+
+
+@dataclass(frozen=True)
+class Choice(Parameter):
+    options: tuple[str, ...]
+
+    def check(self, value: Any) -> str:
+        return check_choice(self.name, value, self.options)
+
+
+def check_settings(owner: str, parameters: Sequence[Parameter], given: Settings) -> dict[str, Any]:
+    """Validate `given`, dropping the settings that None leaves to their defaults."""
+    declared = {parameter.name: parameter for parameter in parameters}
+    for name in given:
+        if name not in declared:
+            known = [*declared, "sigma", "impulse", "salt_pepper", "gain", "value_range"]
+            raise TypeError(f"{owner} has no parameter {name!r}; {suggestion(name, known)}")
+    return {name: declared[name].check(value) for name, value in given.items() if value is not None}

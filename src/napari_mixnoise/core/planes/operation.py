@@ -1,0 +1,78 @@
+"""The contract between a public function and the code that walks over arrays.
+
+An operation looks at a whole plane once and freezes what it finds in a plan. A plan is local.
+Tiles lie on a grid anchored to the plane, so a preview, a dask chunk and the whole array run the
+very same tiles and agree to the last bit.
+"""
+
+from abc import ABC, abstractmethod
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, ClassVar
+
+import numpy as np
+
+from ..arrays import Array, Mask, saturate
+from ..noise.model import NoiseModel
+from ..parameters import Call
+from .survey import Survey
+
+WIDEST_MARGIN = 128
+TILE = (256, 512)
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A piece of a plane with its margin, as (channel, row, column)."""
+
+    values: Array
+    """Finite floats in the image's units, with missing pixels filled from their neighbours."""
+    missing: Mask
+    inside: tuple[slice, slice, slice]
+    """Where the piece lies within its margin."""
+    original: Array
+    """The piece without its margin, exactly as it is in the image."""
+
+    def restore_missing(self, result: Array) -> None:
+        """Put the missing pixels back as they were. An integer has no NaN, and gets zero."""
+        if (missing := self.missing[self.inside]).any():
+            kept = np.ma.getdata(self.original)[missing]
+            if kept.dtype.kind == "f" and result.dtype.kind != "f":
+                kept = saturate(np.nan_to_num(kept), result.dtype)
+            result[missing] = kept
+
+
+@dataclass(frozen=True)
+class Plan:
+    run: Callable[[Tile], Array]
+    """Returns the result for the inside of a tile."""
+    margin: int
+    noise: Sequence[NoiseModel] = ()
+    """For each channel, if the operation needed it."""
+    tile_shape: tuple[int, int] = TILE
+    mirrored: bool = True
+    """Whether the margin goes on past the plane's border, as its mirror image."""
+
+
+class Operation(ABC):
+    is_map: ClassVar[bool] = False
+    """A map describes the image instead of replacing it, so alpha does not carry over."""
+
+    @abstractmethod
+    def plan(self, survey: Survey) -> Plan: ...
+
+    @abstractmethod
+    def result_dtype(self, dtype: np.dtype[Any]) -> np.dtype[Any]: ...
+
+    @abstractmethod
+    def call(self) -> Call:
+        """Return the call of a public function that does the same."""
+
+    def on_coarser_level(self) -> "Operation":
+        """Adapt to a shrunken copy of the image, whose noise is not the original's."""
+        return self
+
+    def alpha(self, channel: Array) -> Array:
+        """Return what the result holds in the alpha channel."""
+        dtype = self.result_dtype(channel.dtype)
+        return np.zeros(channel.shape, dtype) if self.is_map else channel.astype(dtype)

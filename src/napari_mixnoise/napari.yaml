@@ -1,0 +1,53 @@
+name: napari-mixnoise
+display_name: Mixed noise
+visibility: public
+categories: ["Image Processing", "Visualization"]
+contributions:
+  commands:
+    - id: napari-mixnoise.denoise
+      python_name: napari_mixnoise.plugin.widgets.denoise:DenoiseWidget
+      title: Denoise
+    - id: napari-mixnoise.add_noise
+      python_name: napari_mixnoise.plugin.widgets.add_noise:AddNoiseWidget
+      title: Add noise
+    - id: napari-mixnoise.impulse_map
+      python_name: napari_mixnoise.plugin.widgets.impulse_map:ImpulseMapWidget
+      title: Impulse map
+    - id: napari-mixnoise.photo
+      python_name: napari_mixnoise.plugin.samples:photo
+      title: Load a photo
+    - id: napari-mixnoise.noisy_photo
+      python_name: napari_mixnoise.plugin.samples:noisy_photo
+      title: Load a photo with mixed noise
+    - id: napari-mixnoise.cell
+      python_name: napari_mixnoise.plugin.samples:cell
+      title: Load a microscope image
+    - id: napari-mixnoise.noisy_cell
+      python_name: napari_mixnoise.plugin.samples:noisy_cell
+      title: Load a microscope image with shot noise and impulses
+  widgets:
+    - command: napari-mixnoise.denoise
+      display_name: Denoise
+    - command: napari-mixnoise.add_noise
+      display_name: Add noise
+    - command: napari-mixnoise.impulse_map
+      display_name: Impulse map
+  menus:
+    napari/layers/filter:
+      - command: napari-mixnoise.denoise
+      - command: napari-mixnoise.add_noise
+    napari/layers/visualize:
+      - command: napari-mixnoise.impulse_map
+  sample_data:
+    - command: napari-mixnoise.photo
+      key: photo
+      display_name: Photo
+    - command: napari-mixnoise.noisy_photo
+      key: noisy_photo
+      display_name: Photo, noisy
+    - command: napari-mixnoise.cell
+      key: cell
+      display_name: Cell
+    - command: napari-mixnoise.noisy_cell
+      key: noisy_cell
+      display_name: Cell, noisy

@@ -1,0 +1,1 @@
+"""The napari side: widgets, their background job, and layer helpers."""

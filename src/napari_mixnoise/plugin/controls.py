@@ -1,0 +1,260 @@
+"""Controls for declared parameters. Each follows its default until the user touches it."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+from magicgui.widgets import (
+    CheckBox,
+    ComboBox,
+    Container,
+    Label,
+    LineEdit,
+    PushButton,
+    RadioButtons,
+    Slider,
+)
+from magicgui.widgets.bases import ValuedContainerWidget
+from psygnal import Signal
+from qtpy.QtCore import Qt
+from qtpy.QtWidgets import QSizePolicy
+
+from ..core.parameters import Choice, Count, Number, Parameter, Settings, Switch
+
+_LABEL_WIDTH = 124
+_STEPS = 500
+
+
+class ValueSlider(ValuedContainerWidget[float]):
+    """A slider with a text field, for numbers of any magnitude. Typing may pass the slider's end.
+
+    Its travel is quadratic unless it counts in steps, so that small values are easy to set.
+    """
+
+    def __init__(self, low: float, high: float, *, step: int = 0, percent: bool = False) -> None:
+        self._low, self._high, self._step = low, high, step
+        self._shown_per_unit = 100 if percent else 1
+        self._number = low
+        self._slider = Slider(min=0, max=_STEPS, readout=False)
+        self._field = LineEdit()
+        self._field.native.setFixedWidth(62)
+        super().__init__(widgets=[self._slider, self._field], layout="horizontal", labels=False)
+        self.margins = (0, 0, 0, 0)
+        self._slider.changed.connect(self._on_slide)
+        self._field.native.editingFinished.connect(self._on_typing)
+        self.set_span(low, high)
+
+    def get_value(self) -> float:
+        return int(self._number) if self._step else self._number
+
+    def set_value(self, value: float) -> None:
+        self._number = value
+        self._draw()
+        self.changed.emit(self.get_value())
+
+    def set_span(self, low: float, high: float) -> None:
+        self._low, self._high = low, high
+        self._draw()
+
+    def _draw(self) -> None:
+        travel = min(max((self._number - self._low) / (self._high - self._low or 1), 0), 1)
+        with self._slider.changed.blocked():
+            self._slider.max = int(self._high - self._low) // self._step if self._step else _STEPS
+            self._slider.value = round(self._slider.max * (travel if self._step else travel**0.5))
+        self._field.value = self._text()
+        self._field.native.setCursorPosition(0)
+
+    def _text(self) -> str:
+        shown = self._number * self._shown_per_unit
+        return f"{shown:.0f}" if 1000 <= abs(shown) < 1e7 else f"{shown:.3g}"
+
+    def _on_slide(self, position: int) -> None:
+        if self._step:
+            self.set_value(self._low + position * self._step)
+        else:
+            exact = self._low + (position / _STEPS) ** 2 * (self._high - self._low)
+            self.set_value(float(f"{exact:.3g}"))
+
+    def _on_typing(self) -> None:
+        try:
+            typed = float(self._field.value.replace(",", ".").rstrip("% "))
+        except ValueError:
+            typed = math.nan
+        if math.isfinite(typed) and self._field.value != self._text():
+            self.set_value(typed / self._shown_per_unit)
+        else:
+            self._draw()
+
+
+class Note(Label):
+    """Wrapping plain text, hidden while empty. A layer's name in it is never taken for HTML."""
+
+    def __init__(self, style: str = "") -> None:
+        super().__init__()
+        self.native.setTextFormat(Qt.TextFormat.PlainText)
+        self.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        self.native.setWordWrap(True)
+        self.native.setStyleSheet(style)
+        self.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
+        self.say("")
+
+    def say(self, text: str) -> None:
+        self.value = text
+        self.native.setVisible(bool(text))
+
+
+class Row(Container[Any]):
+    """A control behind a label of fixed width, so that rows line up across groups."""
+
+    def __init__(self, label: str, control: Any, tooltip: str = "") -> None:
+        self.caption = Label(value=label)
+        self.caption.native.setFixedWidth(_LABEL_WIDTH)
+        super().__init__(widgets=[self.caption, control], layout="horizontal", labels=False)
+        self.margins = (0, 0, 0, 0)
+        self.native.layout().setStretch(1, 1)
+        self.tooltip = tooltip
+
+
+def column(*widgets: Any) -> Container[Any]:
+    group: Container[Any] = Container(widgets=list(widgets), labels=False)
+    group.margins = (0, 0, 0, 0)
+    return group
+
+
+def side_by_side(*widgets: Any) -> Container[Any]:
+    group: Container[Any] = Container(widgets=list(widgets), layout="horizontal", labels=False)
+    group.margins = (0, 0, 0, 0)
+    return group
+
+
+def narrow(box: ComboBox) -> ComboBox:
+    """Keep a long entry from widening the dock."""
+    box.native.setSizeAdjustPolicy(
+        box.native.SizeAdjustPolicy.AdjustToMinimumContentsLengthWithIcon
+    )
+    box.native.setMinimumContentsLength(8)
+    return box
+
+
+class Toggle(RadioButtons):
+    """A row of fixed alternatives."""
+
+    def __init__(self, *options: str, value: str) -> None:
+        super().__init__(choices=options, orientation="horizontal")
+        self.value = value
+
+    def reset_choices(self, *_: Any) -> None:
+        # Rebuilding on each change of parent or layers would look like a click.
+        if not self.choices:
+            super().reset_choices()
+
+
+class Fold(Container[Any]):
+    """Controls that stay out of sight until asked for."""
+
+    def __init__(self, title: str, *widgets: Any) -> None:
+        self._title, self._content = title, column(*widgets)
+        self.button = PushButton()
+        self.button.native.setStyleSheet("text-align: left")
+        super().__init__(widgets=[self.button, self._content], labels=False)
+        self.margins = (0, 0, 0, 0)
+        self.button.clicked.connect(lambda: self.unfold(not self.is_open))
+        self.unfold(False)
+
+    @property
+    def is_open(self) -> bool:
+        return not self._content.native.isHidden()
+
+    def unfold(self, is_open: bool = True) -> None:
+        self._content.native.setVisible(is_open)
+        self.button.text = f"{'▾' if is_open else '▸'} {self._title}"
+
+
+class Form(Container[Any]):
+    """A row for each parameter. A touched one turns bold, and stays put until Reset."""
+
+    edited = Signal()
+
+    def __init__(self, parameters: Sequence[Parameter] = (), *, reset: str = "") -> None:
+        super().__init__(labels=False)
+        self.margins = (0, 0, 0, 0)
+        self.controls: dict[str, Any] = {}
+        self._rows: dict[str, Row] = {}
+        self._parameters: Sequence[Parameter] = ()
+        self._touched: set[str] = set()
+        self.reset_button = PushButton(text=reset, visible=False)
+        self.reset_button.clicked.connect(self.reset)
+        self.append(self.reset_button)
+        self.declare(parameters)
+
+    def declare(self, parameters: Sequence[Parameter]) -> None:
+        for row in self._rows.values():
+            self.remove(row)
+            row.native.deleteLater()
+        self._parameters, self.controls, self._rows = parameters, {}, {}
+        for place, parameter in enumerate(parameters):
+            control = self.controls[parameter.name] = _control_for(parameter)
+            if parameter.is_constant:
+                control.value = parameter.default
+            control.changed.connect(lambda _, name=parameter.name: self._on_touch(name))
+            symbol = f" In the paper: {parameter.symbol}." if parameter.symbol else ""
+            self._rows[parameter.name] = Row(parameter.label, control, parameter.help + symbol)
+            self.insert(place, self._rows[parameter.name])
+        self._mark(set())
+
+    @property
+    def given(self) -> dict[str, Any]:
+        """The values that the user has set."""
+        return {name: value for name, value in self.values.items() if name in self._touched}
+
+    @property
+    def values(self) -> dict[str, Any]:
+        return {name: control.value for name, control in self.controls.items()}
+
+    def give(self, settings: Settings) -> None:
+        """Set these as if by hand, and let the others follow their defaults."""
+        self._touched = set()
+        constant = {p.name: p.default for p in self._parameters if p.is_constant}
+        given = {name: settings[name] for name in self.controls if settings.get(name) is not None}
+        self.follow(constant | given)
+        self._mark(set(given))
+        self.edited.emit()
+
+    def reset(self) -> None:
+        self.give({})
+
+    def follow(self, defaults: Settings, unit: float | None = None) -> None:
+        """Show `defaults` in the untouched controls. `unit` is a 255th of the image's range."""
+        for parameter in self._parameters:
+            control = self.controls[parameter.name]
+            if unit and isinstance(parameter, Number) and parameter.intensity:
+                control.set_span(*(end * unit for end in parameter.usual))
+            if parameter.name in defaults and parameter.name not in self._touched:
+                with control.changed.blocked():
+                    control.value = defaults[parameter.name]
+
+    def _on_touch(self, name: str) -> None:
+        self._mark(self._touched | {name})
+        self.edited.emit()
+
+    def _mark(self, touched: set[str]) -> None:
+        self._touched = touched
+        if self.reset_button.text:
+            self.reset_button.visible = bool(touched)
+            for name, row in self._rows.items():
+                font = row.caption.native.font()
+                font.setBold(name in touched)
+                row.caption.native.setFont(font)
+
+
+def _control_for(parameter: Parameter) -> Any:
+    match parameter:
+        case Number():
+            return ValueSlider(*parameter.usual, percent=parameter.label.endswith("%"))
+        case Count():
+            return ValueSlider(*parameter.limits, step=1 + parameter.odd)
+        case Switch():
+            return CheckBox(text=" ")
+        case Choice():
+            return narrow(ComboBox(choices=parameter.options))
+    raise TypeError(f"no control for {parameter!r}")

@@ -1,0 +1,143 @@
+"""The Impulse map widget."""
+
+from dataclasses import dataclass
+from functools import partial
+from typing import Any
+
+import numpy as np
+from magicgui.widgets import ComboBox
+from napari.utils.colormaps import Colormap
+
+from ...core.arrays import Array, Image
+from ...core.detectors.statistics import STATISTICS
+from ...core.noise.model import Amounts, NoiseModel
+from ...core.operations.maps import Mapping
+from ...core.parameters import Number
+from ...core.planes.survey import Survey
+from ...core.planes.tiles import Region
+from ...core.records import KEY, record
+from ..controls import Form, Note, Row, Toggle, narrow
+from ..layers import mask_looks
+from ..results import compute_first_sight, run_on_levels
+from ..views import Layer, View, Viewer
+from .base import LayerWidget
+
+OVERLAY, MASK = "Overlay", "Mask"
+_HEAT = Colormap(
+    [[0.84, 0.37, 0, 0], [0.84, 0.37, 0, 0.8], [0.94, 0.89, 0.26, 1]],
+    controls=[0, 0.15, 1], name="impulses",
+)  # fmt: skip
+_MASK_LOOKS = mask_looks("#ff3fa4")
+_THRESHOLD = Number(
+    "threshold", "Threshold", "Pixels above this value are flagged.", None, (0, 255),
+    intensity=True,
+)  # fmt: skip
+
+
+@dataclass(frozen=True)
+class _Map:
+    shown: Array
+    region: Region
+    threshold: float
+    suggested: float
+    flagged: float
+
+
+class ImpulseMapWidget(LayerWidget):
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer, "impulse preview")
+        self.statistic = narrow(ComboBox(choices=[(s.title, s.name) for s in STATISTICS.values()]))
+        self.settings = Form(STATISTICS[self.statistic.value].parameters)
+        self.cut = Form([_THRESHOLD], reset="Suggest a threshold")
+        self.mode = Toggle(OVERLAY, MASK, value=OVERLAY)
+        self.share = Note()
+        self.statistic.changed.connect(self._on_statistic)
+        for changed in (self.settings.edited, self.cut.edited, self.mode.changed):
+            changed.connect(self.refresh)
+        self._lay_out(
+            Row("Statistic", self.statistic), self.settings, Row("Show as", self.mode), self.cut,
+            self.share,
+        )  # fmt: skip
+
+    def operation(self) -> Mapping:
+        settings = self.settings.values
+        if "count" in settings:  # the count's slider ends where the window does
+            neighbours = settings["size"] ** 2 - 1
+            self.settings.controls["count"].set_span(1, neighbours)
+            self.settings.follow({"count": neighbours // 2})
+            if self.settings.values["count"] > neighbours:
+                self.settings.controls["count"].value = neighbours
+        return Mapping(self.statistic.value, settings=self.settings.values)
+
+    def _on_statistic(self) -> None:
+        self.settings.declare(STATISTICS[self.statistic.value].parameters)
+        self.cut.reset()
+
+    def _on_new_source(self) -> None:
+        self.share.say("")
+        self.cut.reset()
+
+    def _preview(self, view: View) -> None:
+        operation, viewport = self.operation(), self._viewport_of(view)
+        given, as_mask = self.cut.given.get("threshold"), self.mode.value == MASK
+
+        def work(_: Any) -> _Map:
+            picture = viewport.render(operation, view.region)
+            suggested = _suggest(operation, viewport.survey)
+            threshold = suggested if given is None else given
+            values = picture.pixels.max(axis=0)
+            mask = values > threshold
+            shown = mask.view(np.uint8) if as_mask else _without_gaps(values)
+            flagged = np.count_nonzero(picture.pixels > threshold) / picture.pixels.size
+            return _Map(shown, picture.region, threshold, suggested, flagged)
+
+        self._previewing.submit(work, partial(self._show, view, as_mask))
+
+    def _show(self, view: View, as_mask: bool, found: _Map) -> None:
+        self._covered = found.region
+        options = _looks(as_mask, found.threshold)
+        self.preview.show(
+            self._source, view.unfold(found.shown), view.corner(found.region), options
+        )
+        self.cut.follow({"threshold": found.suggested}, 5 * found.suggested / 255)
+        self.share.say(f"{found.flagged:.2%} of the pixels in the preview are flagged.")
+
+    def _apply(self, view: View, corner: tuple[int, ...]) -> None:
+        operation = self.operation()
+        given, as_mask = self.cut.given.get("threshold"), self.mode.value == MASK
+
+        def work(_: Any) -> tuple[list[Image], list[NoiseModel], float]:
+            threshold = _suggest(operation, Survey(view.plane())) if given is None else given
+
+            def finish(values: Image) -> Image:
+                values = values.max(axis=-1) if view.rgb else values
+                return (values > threshold).astype(np.uint8) if as_mask else values
+
+            levels, noise = run_on_levels(operation, view, finish)
+            compute_first_sight(levels, view)
+            return levels, noise, threshold
+
+        def deliver(result: tuple[list[Image], list[NoiseModel], float]) -> None:
+            levels, noise, threshold = result
+            source: Layer = self._source
+            made = record(operation.call(), noise, source=source.name, threshold=threshold)
+            options = _looks(as_mask, threshold) | {"metadata": {KEY: made}}
+            self._add_result(levels, corner, operation.statistic + " mask" * as_mask, options)
+
+        self._start(work, deliver)
+
+
+def _suggest(operation: Mapping, survey: Survey) -> float:
+    threshold = STATISTICS[operation.statistic].threshold
+    return max(threshold(noise, operation.settings) for noise in survey.noise(Amounts()))
+
+
+def _without_gaps(values: Array) -> Array:
+    return np.nan_to_num(values, copy=False)
+
+
+def _looks(as_mask: bool, threshold: float) -> dict[str, Any]:
+    if as_mask:
+        return dict(_MASK_LOOKS)
+    limits = [threshold, 3 * threshold or 1]
+    return {"rgb": False, "colormap": _HEAT, "contrast_limits": limits, "blending": "translucent"}

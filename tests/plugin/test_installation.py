@@ -1,0 +1,51 @@
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+from driving import PLUGIN
+from npe2 import PluginManifest
+
+ROOT = Path(__file__).parents[2]
+MANIFEST = PluginManifest.from_file(ROOT / "src/napari_mixnoise/napari.yaml")
+
+
+@pytest.mark.parametrize("sample", [entry.key for entry in MANIFEST.contributions.sample_data])
+def test_samples_open(viewer, sample):
+    [layer] = viewer.open_sample(PLUGIN, sample)
+    assert layer.data.ndim == 2
+
+
+@pytest.mark.parametrize("name", [entry.display_name for entry in MANIFEST.contributions.widgets])
+def test_widgets_fit_a_narrow_dock_and_ask_for_an_image(viewer, dock, noisy, name):
+    widget = dock(name)
+    assert not widget.apply_button.enabled
+    assert "Open an image" in widget.status.value
+    viewer.add_image(noisy, name="a very long name " * 9)
+    assert widget.apply_button.enabled
+    assert widget.native.minimumSizeHint().width() <= 350
+    assert widget._body.native.minimumSizeHint().width() <= 310
+
+
+def test_a_built_wheel_holds_everything(tmp_path):
+    pip = [sys.executable, "-m", "pip", "install", "--quiet", "--no-deps", "--no-build-isolation"]
+    subprocess.run([*pip, "--target", tmp_path, ROOT], check=True)
+    code = (
+        "import napari_mixnoise as mn, npe2;"
+        "print(mn.__file__, npe2.PluginManifest.from_distribution('napari-mixnoise').name)"
+    )
+    environment = {**os.environ, "PYTHONPATH": str(tmp_path)}
+    found = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
+    assert found.split() == [str(tmp_path / "napari_mixnoise/__init__.py"), PLUGIN]
+    source = ROOT / "src"
+    data = [path for path in source.rglob("*.*") if path.suffix in (".yaml", ".npz", ".typed")]
+    assert all((tmp_path / path.relative_to(source)).exists() for path in data)
+
+
+def test_the_launcher_saves_a_picture_and_reports(tmp_path):
+    launch = [sys.executable, "-m", "napari_mixnoise.plugin.launch"]
+    report = subprocess.check_output([*launch, "--picture", tmp_path / "a.png"], text=True)
+    assert "Noise found: sigma" in report
+    assert "After: PSNR" in report
+    assert (tmp_path / "a.png").stat().st_size > 100_000
