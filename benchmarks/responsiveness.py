@@ -27,6 +27,9 @@ class Stopwatch:
             setattr(Image, name, self._napari(getattr(Image, name)))
         for name in ("insert", "remove"):
             setattr(LayerList, name, self._napari(getattr(LayerList, name)))
+        LayerList.selection = property(
+            LayerList.selection.fget, self._napari(LayerList.selection.fset)
+        )
         Job._receive, LayerWidget._look = self._ours(Job._receive), self._ours(LayerWidget._look)
 
     def _napari(self, function):

@@ -8,7 +8,7 @@ from .core.filters import FILTERS
 from .core.noise.model import NoiseModel
 from .core.operations.denoising import denoise
 from .core.operations.estimation import estimate_noise
-from .core.operations.maps import road, roadgi
+from .core.operations.maps import degree_of_similarity, road, roadgi, rold
 from .core.operations.synthesis import add_noise
 from .core.version import __version__
 
@@ -19,9 +19,11 @@ __all__ = [
     "NoiseModel",
     "__version__",
     "add_noise",
+    "degree_of_similarity",
     "denoise",
     "estimate_noise",
     "road",
     "roadgi",
+    "rold",
     "set_threads",
 ]

@@ -93,3 +93,14 @@ def test_a_bad_value_is_explained_in_the_widget(viewer, dock, noisy):
     assert "patch_size must be an odd" in widget.status.value
     widget.settings.controls["patch_size"].value = 5
     assert_array_equal(click(widget).data, mn.denoise(noisy, "pwmf", patch_size=5))
+
+
+def test_every_filter_gets_its_controls_and_a_preview(viewer, dock, noisy):
+    viewer.add_image(noisy)
+    widget = dock("Denoise")
+    for name, entry in mn.FILTERS.items():
+        widget.method.value = name
+        settle(widget)
+        assert list(widget.settings.controls) == [p.name for p in entry.parameters]
+        assert_array_equal(widget.preview.layer.data, mn.denoise(noisy, name))
+        assert bool(widget.advice.value) == (len(entry.removes) < 3)

@@ -76,6 +76,20 @@ class Choice(Parameter):
         return check_choice(self.name, value, self.options)
 
 
+def patch_size(default: Any) -> Count:
+    text = "Width of the patches that are compared, in pixels."
+    return Count("patch_size", "Patch", text, default, (3, 51), odd=True, symbol="d")
+
+
+def search_size(default: Any, widest: int = 101) -> Count:
+    text = "Width of the window whose pixels are averaged."
+    return Count("search_size", "Search window", text, default, (3, widest), odd=True, symbol="D")
+
+
+def nearest_odd(width: float) -> int:
+    return 2 * round((width - 1) / 2) + 1
+
+
 def check_settings(owner: str, parameters: Sequence[Parameter], given: Settings) -> dict[str, Any]:
     """Validate `given`, dropping the settings that None leaves to their defaults."""
     declared = {parameter.name: parameter for parameter in parameters}

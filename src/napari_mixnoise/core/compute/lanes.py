@@ -61,6 +61,11 @@ def power_of_two(whole: Lanes) -> Lanes:
     return np.exp2(whole)
 
 
+def exponent_of(positive: Lanes) -> Lanes:
+    """Return floor(log2(positive))."""
+    return np.floor(np.log2(positive))
+
+
 def total(a: Lanes) -> Any:
     return a.sum()
 
@@ -147,6 +152,11 @@ def _emit_power_of_two(builder: Any, whole: Any) -> Any:
     return builder.bitcast(builder.shl(exponent, _INTEGERS([23] * LANES)), _VECTOR)
 
 
+def _emit_exponent_of(builder: Any, positive: Any) -> Any:
+    biased = builder.lshr(builder.bitcast(positive, _INTEGERS), _INTEGERS([23] * LANES))
+    return builder.sitofp(builder.sub(biased, _INTEGERS([127] * LANES)), _VECTOR)
+
+
 def _emit_total(builder: Any, a: Any) -> Any:
     for step in (8, 4, 2, 1):
         partners = _INTEGERS([lane ^ step for lane in range(LANES)])
@@ -198,4 +208,5 @@ _elementwise(abs, 1, _intrinsic("fabs"))
 _elementwise(sqrt, 1, _intrinsic("sqrt"))
 _elementwise(floor, 1, _intrinsic("floor"))
 _elementwise(power_of_two, 1, _emit_power_of_two)
+_elementwise(exponent_of, 1, _emit_exponent_of)
 _elementwise(total, 1, _emit_total, types.float32)

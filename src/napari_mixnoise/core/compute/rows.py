@@ -10,7 +10,18 @@ import numpy as np
 
 from ..arrays import Array, Floats
 from .jit import inline, kernel
-from .lanes import LANES, Lanes, floor, load, maximum, minimum, power_of_two, store, where
+from .lanes import (
+    LANES,
+    Lanes,
+    exponent_of,
+    floor,
+    load,
+    maximum,
+    minimum,
+    power_of_two,
+    store,
+    where,
+)
 
 _LOG2_E = 1.442695041
 NEGLIGIBLE = 40.0
@@ -25,6 +36,11 @@ def blank(*shape: int) -> Floats:
     memory = np.zeros(size + LANES, np.float32)
     start = -memory.ctypes.data % (4 * LANES) // 4
     return memory[start : start + size].reshape(shape)
+
+
+def ranks(count: int) -> Floats:
+    """Return room for `count` vectors, one to a row."""
+    return blank(count * LANES)[: count * LANES].reshape(count, LANES)
 
 
 def roomy(values: Array, margin: int = 0) -> Floats:
@@ -77,6 +93,15 @@ def decay_to_zero(x: Lanes) -> Lanes:
 
 
 @inline
+def log2(positive: Lanes) -> Lanes:
+    """Return the logarithm to 5 decimals, from the series of artanh."""
+    whole = exponent_of(positive * math.sqrt(2))
+    fraction = positive * power_of_two(0.0 - whole)
+    t = (fraction - 1.0) / (fraction + 1.0)
+    return whole + (2 * _LOG2_E) * t * (1.0 + t * t * (1 / 3 + t * t * (1 / 5)))
+
+
+@inline
 def insert_sorted(value: Lanes, smallest: Floats, seen: int) -> None:
     """Keep the smallest values so far in rising order, one to a row of `smallest`.
 
@@ -88,6 +113,16 @@ def insert_sorted(value: Lanes, smallest: Floats, seen: int) -> None:
         value = maximum(held, value)
     if seen < len(smallest):
         store(value, smallest, seen, 0)
+
+
+@inline
+def sort_window(values: Floats, y: int, x: int, radius: int, ranked: Floats) -> None:
+    """Sort the windows centred on (y, x) and the 15 pixels after it, as far as `ranked` holds."""
+    seen = 0
+    for i in range(y - radius, y + radius + 1):
+        for j in range(x - radius, x + radius + 1):
+            insert_sorted(load(values, i, j), ranked, seen)
+            seen += 1
 
 
 @inline

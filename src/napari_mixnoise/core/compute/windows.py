@@ -5,7 +5,7 @@ import numpy as np
 from ..arrays import Floats
 from .jit import kernel
 from .lanes import LANES, load, store
-from .rows import blank, insert_sorted, roomy, sum_across, sum_down
+from .rows import blank, ranks, roomy, sort_window, sum_across, sum_down
 
 
 def window_sum(values: Floats, taps: Floats, *, hollow: bool = False) -> Floats:
@@ -32,7 +32,7 @@ def window_median(values: Floats, size: int) -> Floats:
     """Take the median of each window. The result loses the window's margin."""
     height, width = (side - size + 1 for side in values.shape)
     out = blank(height, width)
-    _window_median(roomy(values), size, width, np.empty((size**2 // 2 + 1, LANES), "f4"), out)
+    _window_median(roomy(values), size, width, ranks(size**2 // 2 + 1), out)
     return out[:, :width]
 
 
@@ -40,10 +40,14 @@ def window_median(values: Floats, size: int) -> Floats:
 def _window_median(values: Floats, size: int, width: int, lower: Floats, out: Floats) -> None:
     for y in range(len(out)):
         for x in range(0, width, LANES):
-            for dy in range(size):
-                for dx in range(size):
-                    insert_sorted(load(values, y + dy, x + dx), lower, dy * size + dx)
+            sort_window(values, y + size // 2, x + size // 2, size // 2, lower)
             store(load(lower, len(lower) - 1, 0), out, y, x)
+
+
+def half_window(radius: int) -> np.ndarray:
+    """List one of each pair of opposite offsets: a distance serves both directions."""
+    offsets = np.indices((2 * radius + 1,) * 2).reshape(2, -1).T - radius
+    return np.ascontiguousarray(offsets[len(offsets) // 2 + 1 :])
 
 
 def mirrored(values: Floats, margin: int) -> Floats:

@@ -7,16 +7,18 @@ import numpy as np
 
 from ..arrays import Floats
 from ..compute.jit import kernel
-from ..compute.lanes import LANES, load, splat, store
-from ..compute.rows import blank, insert_sorted, roomy
+from ..compute.lanes import LANES, load, maximum, splat, store
+from ..compute.rows import blank, insert_sorted, log2, ranks, roomy
 
 
 def road(tile: Floats, size: int, count: int) -> Floats:
     """Sum the `count` smallest differences to a pixel's neighbours (Hu et al. 2016, eq. 12)."""
-    height, width = (side - size + 1 for side in tile.shape)
-    out = blank(height, width)
-    _sum_of_smallest(roomy(tile), size, width, np.empty((count, LANES), np.float32), out)
-    return out[:, :width]
+    return _ranked_sum(tile, size, count, logarithmic=False)
+
+
+def rold(tile: Floats, size: int, count: int) -> Floats:
+    """Sum 1 + max(log2 difference, -5) / 5 instead, on a scale of 0 to 1 (Dong et al. 2007)."""
+    return _ranked_sum(tile, size, count, logarithmic=True)
 
 
 def roadgi(tile: Floats, size: int, count: int, sigma: float | Floats) -> Floats:
@@ -25,8 +27,17 @@ def roadgi(tile: Floats, size: int, count: int, sigma: float | Floats) -> Floats
     return excess
 
 
+def _ranked_sum(tile: Floats, size: int, count: int, logarithmic: bool) -> Floats:
+    height, width = (side - size + 1 for side in tile.shape)
+    out = blank(height, width)
+    _sum_of_smallest(roomy(tile), size, logarithmic, width, ranks(count), out)
+    return out[:, :width]
+
+
 @kernel
-def _sum_of_smallest(tile: Floats, size: int, width: int, smallest: Floats, out: Floats) -> None:
+def _sum_of_smallest(
+    tile: Floats, size: int, logarithmic: bool, width: int, smallest: Floats, out: Floats
+) -> None:
     radius = size // 2
     for y in range(len(out)):
         for x in range(0, width, LANES):
@@ -39,5 +50,6 @@ def _sum_of_smallest(tile: Floats, size: int, width: int, smallest: Floats, out:
                         seen += 1
             summed = splat(0)
             for rank in range(len(smallest)):
-                summed += load(smallest, rank, 0)
+                difference = load(smallest, rank, 0)
+                summed += 1 + log2(maximum(difference, 2**-5)) / 5 if logarithmic else difference
             store(summed, out, y, x)

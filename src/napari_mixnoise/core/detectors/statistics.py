@@ -5,13 +5,14 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..arrays import Array, Floats
+from ..arrays import Array, Floats, rescale
 from ..compute.rows import trim
 from ..compute.windows import window_median
 from ..noise.model import NoiseModel
 from ..noise.stabilise import Scale
-from ..parameters import Count, Parameter, Settings
-from .road import road, roadgi
+from ..parameters import Count, Number, Parameter, Settings, nearest_odd, patch_size, search_size
+from .road import road, roadgi, rold
+from .similarity import degree_of_similarity
 
 
 @dataclass(frozen=True)
@@ -22,8 +23,8 @@ class Statistic:
     reach: Callable[[Settings], int]
     run: Callable[[Array, NoiseModel, Settings], Array]
     """Takes one channel of a tile with a margin of `reach`, and returns its map without."""
-    threshold: Callable[[NoiseModel, Settings], float]
-    """A first guess at the value that parts sound pixels from impulses."""
+    threshold: Callable[[NoiseModel, Settings], float] | None
+    """A first guess at the value that parts sound pixels from impulses; None if it does not."""
     needs: tuple[str, ...] = ()
     """The amounts of noise that `run` reads."""
     takes: tuple[str, ...] = ()
@@ -62,6 +63,31 @@ def _roadgi(values: Array, noise: NoiseModel, settings: Settings) -> Array:
     return roadgi(_single(values), settings["size"], settings["count"], sigma)
 
 
+def _rold(values: Array, noise: NoiseModel, settings: Settings) -> Array:
+    low, high = noise.value_range
+    return rold(rescale(values, low, high - low), settings["size"], settings["count"])
+
+
+def _rold_threshold(noise: NoiseModel, settings: Settings) -> float:
+    share = _suspect_difference(noise, settings) / Scale(noise).unit / 255
+    return float(settings["count"] * (1 + np.log2(share) / 5) * 0.9)
+
+
+def _similarity(values: Array, noise: NoiseModel, settings: Settings) -> Array:
+    scale = Scale(noise)
+    return degree_of_similarity(scale.forward(values), scale.sigma, **settings)
+
+
+_SIMILARITY = (
+    patch_size(9),
+    search_size(lambda noise: nearest_odd(np.interp(Scale(noise).sigma, [10, 30], [7, 15]))),
+    Number(
+        "alpha", "Risk", "The chance that two copies of a patch are not found similar.",
+        0.1, (0.001, 0.5), highest=1, symbol="alpha",
+    ),
+)  # fmt: skip
+
+
 def _suspect_difference(noise: NoiseModel, settings: Settings) -> float:
     """The mean ranked difference that texture and Gaussian noise seldom reach."""
     scale = Scale(noise)
@@ -81,6 +107,15 @@ STATISTICS = {
             "roadgi", "ROADGI", _window(5, 12), _radius, _roadgi,
             lambda noise, settings: _suspect_difference(noise, settings) * 0.6,
             needs=("sigma", "gain", "value_range"), takes=("sigma",),
+        ),
+        Statistic(
+            "rold", "ROLD", _window(3, 4), _radius, _rold, _rold_threshold,
+            needs=("value_range",), takes=("value_range",),
+        ),
+        Statistic(
+            "degree_of_similarity", "Degree of similarity", _SIMILARITY,
+            lambda settings: settings["patch_size"] // 2 + settings["search_size"] // 2,
+            _similarity, None, needs=("sigma", "gain", "value_range"), takes=("sigma",),
         ),
     )
 }  # fmt: skip

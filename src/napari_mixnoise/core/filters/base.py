@@ -1,13 +1,17 @@
 """What a filter declares about itself."""
 
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import KW_ONLY, dataclass
 from types import SimpleNamespace
-from typing import Any
+from typing import Any, ClassVar
+
+import numpy as np
 
 from ..arrays import Floats
-from ..parameters import Count, Parameter
-from ..planes.operation import TILE
+from ..compute.rows import trim
+from ..parameters import Number, Parameter
+from ..planes.operation import TILE, Tile
 
 
 @dataclass(frozen=True)
@@ -28,36 +32,112 @@ class Setup(SimpleNamespace):
     """A channel's scene, and a value for each of the filter's parameters."""
 
     scene: Scene
+    sample: Callable[[], Floats]
+    """Returns the plane's fixed sample. Only the formulas for defaults may call it."""
+
+
+Formula = Callable[[Setup], Any]
 
 
 @dataclass(frozen=True)
-class Filter:
+class Filter(ABC):
     name: str
     title: str
+    _: KW_ONLY
     parameters: Sequence[Parameter]
-    reach: Callable[[Setup], int]
-    """How far from a pixel its result can depend on."""
-    run: Callable[[Floats, Setup], Floats]
-    """Takes one channel of a tile with a margin of `reach`, and returns it without."""
     removes: frozenset[str]
     """The kinds of noise that it is made for."""
+    reach: Callable[[Setup], int]
+    """The margin that a tile needs."""
     tile_shape: tuple[int, int] = TILE
 
+    mirrored: ClassVar[bool]
 
+    @abstractmethod
+    def filter_tile(
+        self, levels: Sequence[Floats], setups: Sequence[Setup], tile: Tile
+    ) -> Sequence[Floats]:
+        """Return the inside of each channel of a tile."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class LocalFilter(Filter):
+    """Filters each channel alone. No result depends on a pixel further away than `reach`."""
+
+    run: Callable[[Floats, Setup], Floats]
+    """Takes one channel of a tile with a margin of `reach`, and returns it without."""
+
+    mirrored = True
+
+    def filter_tile(
+        self, levels: Sequence[Floats], setups: Sequence[Setup], tile: Tile
+    ) -> Sequence[Floats]:
+        margin = tile.inside[1].start
+        return [
+            self.run(trim(channel, margin - self.reach(setup)), setup)
+            for channel, setup in zip(levels, setups, strict=True)
+        ]
+
+
+@dataclass(frozen=True, kw_only=True)
+class PatchFilter(Filter):
+    """Iterates on groups of patches. Its influence fades within `reach` rather than ending."""
+
+    run: Callable[[Floats, Sequence[Setup], tuple[int, int]], Floats]
+    """Takes all channels of a tile and where in the plane it starts, and returns the same shape."""
+
+    # A patch's mirror image repeats its noise, and would pass for a second witness.
+    mirrored = False
+
+    def filter_tile(
+        self, levels: Sequence[Floats], setups: Sequence[Setup], tile: Tile
+    ) -> Sequence[Floats]:
+        return list(self.run(np.stack(levels), setups, tile.corner)[tile.inside])
+
+
+FLAT = 100.0  # a Gaussian this wide is flat over any useful window
 GAUSSIAN = frozenset({"Gaussian noise"})
 SALT_PEPPER = frozenset({"salt and pepper"})
 IMPULSES = SALT_PEPPER | {"random impulses"}
 
 
-def patch_size(default: Any) -> Count:
-    text = "Width of the patches that are compared, in pixels."
-    return Count("patch_size", "Patch", text, default, (3, 51), odd=True, symbol="d")
+def intensity(name: str, label: str, text: str, default: Any, top: float, symbol: str) -> Number:
+    return Number(name, label, text, default, (top / 500, top), intensity=True, symbol=symbol)
 
 
-def search_size(default: Any, widest: int = 101) -> Count:
-    text = "Width of the window whose pixels are averaged."
-    return Count("search_size", "Search window", text, default, (3, widest), odd=True, symbol="D")
+def similarity_width(default: Any, symbol: str) -> Number:
+    text = "Patches that differ by about this much are averaged."
+    return intensity("similarity_width", "Smoothing", text, default, 50, symbol)
 
 
-def nearest_odd(width: float) -> int:
-    return 2 * round((width - 1) / 2) + 1
+def impulse_width(default: Any) -> Number:
+    text = "Pixels with a ROAD well above this are ignored."
+    return intensity("impulse_width", "Impulse tolerance", text, default, 500, "sigma_I")
+
+
+def joint_width(default: Any) -> Number:
+    text = "Two pixels with a mean ROAD well above this are not compared."
+    return intensity("joint_width", "Pair tolerance", text, default, 500, "sigma_J")
+
+
+def patch_width(default: Any, symbol: str) -> Number:
+    text = "Distance in pixels at which a patch's pixels fade."
+    return Number("patch_width", "Patch falloff", text, default, (0.5, FLAT), symbol=symbol)
+
+
+def bandwidth_sigma(default: Any) -> Number:
+    text = "The noise that the bandwidth is solved for."
+    return Number(
+        "bandwidth_sigma",
+        "Smoothing",
+        text,
+        default,
+        (0, 80),
+        intensity=True,
+        symbol="sigma in eq. 10",
+    )
+
+
+def rarity(scene: Scene) -> float:
+    """Widen a detector's tolerance where impulses are rarer than in any paper, to spare detail."""
+    return float(np.interp(scene.struck, [0, 0.01, 0.1], [3, 1.5, 1]))

@@ -16,7 +16,7 @@ from ..compute.jit import kernel
 from ..compute.lanes import LANES, load, maximum, minimum, store, total
 from ..compute.rows import blank, decay, decay_to_zero, roomy, sum_across, sum_down, trim
 from ..compute.threads import checkpoint
-from ..compute.windows import window_median
+from ..compute.windows import half_window, window_median
 
 # Similarity stops falling at exp(-30), so a pixel like no other gets its trusted neighbours' mean.
 LEAST_SIMILAR = 30.0
@@ -70,14 +70,10 @@ class PatchMeans:
         return weighted[:, :width]
 
 
-def half_window(radius: int) -> np.ndarray:
-    """List one of each pair of opposite offsets: a distance serves both directions."""
-    offsets = np.indices((2 * radius + 1,) * 2).reshape(2, -1).T - radius
-    return np.ascontiguousarray(offsets[len(offsets) // 2 + 1 :])
-
-
 def rescue(mean: Floats, weights: Floats, surround: Floats) -> Floats:
     """Take the 3x3 median of `surround` where no neighbour had any weight."""
+    if weights.min() >= LEAST_WEIGHT:
+        return mean
     return np.where(weights < LEAST_WEIGHT, window_median(surround, 3), mean)
 
 

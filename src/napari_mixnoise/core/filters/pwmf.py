@@ -14,11 +14,10 @@ import numpy as np
 from ..arrays import Floats
 from ..compute.rows import gaussian_taps, trim, weight_of
 from ..detectors.road import road
-from ..parameters import Count, Number
-from .base import GAUSSIAN, IMPULSES, Filter, Setup, nearest_odd, patch_size, search_size
+from ..parameters import Count, Number, nearest_odd, patch_size, search_size
+from . import base
+from .base import FLAT, GAUSSIAN, IMPULSES, LocalFilter, Setup
 from .patch_means import PatchMeans
-
-_FLAT = 100.0  # a Gaussian this wide is flat over any useful window
 
 
 def _mixedness(setup: Setup) -> float:
@@ -31,7 +30,7 @@ def _impulse_width(setup: Setup) -> float:
     width = 50 + 5 * sigma / 3 * _mixedness(setup)
     if setup.detector_size > 3:
         width = (160 + 3 * sigma * _mixedness(setup)) * (setup.detector_size**2 - 1) / 24
-    return float(width * np.interp(struck, [0, 0.01, 0.1, 0.5, 0.7], [3, 1.5, 1, 1, 0.8]))
+    return float(width * base.rarity(setup.scene) * np.interp(struck, [0.5, 0.7], [1, 0.8]))
 
 
 def _similarity_width(setup: Setup) -> float:
@@ -41,11 +40,11 @@ def _similarity_width(setup: Setup) -> float:
 
 
 def _distance_width(setup: Setup) -> float:
-    return min(_FLAT, (0.6 + setup.scene.struck) / max(1 - _mixedness(setup), 1e-3) ** 0.5)
+    return min(FLAT, (0.6 + setup.scene.struck) / max(1 - _mixedness(setup), 1e-3) ** 0.5)
 
 
 def _patch_width(setup: Setup) -> float:
-    return min(_FLAT, 2 / max(_mixedness(setup), 1e-6) ** 0.5)
+    return min(FLAT, 2 / max(_mixedness(setup), 1e-6) ** 0.5)
 
 
 def _reach(setup: Setup) -> int:
@@ -64,7 +63,7 @@ def weights(tile: Floats, setup: Setup) -> PatchMeans:
     )
 
 
-PWMF = Filter(
+PWMF = LocalFilter(
     "pwmf",
     "patch-based weighted means",
     parameters=(
@@ -75,22 +74,13 @@ PWMF = Filter(
             lambda s: 3 if s.scene.impulse + 1.4 * s.scene.salt_pepper < 0.35 else 5,
             (3, 7), odd=True,
         ),
-        Number(
-            "impulse_width", "Impulse tolerance", "Pixels with a ROAD well above this are ignored.",
-            _impulse_width, (10, 500), intensity=True, symbol="sigma_I",
-        ),
-        Number(
-            "similarity_width", "Smoothing", "Patches that differ by about this much are averaged.",
-            _similarity_width, (0.1, 50), intensity=True, symbol="sigma_M",
-        ),
+        base.impulse_width(_impulse_width),
+        base.similarity_width(_similarity_width, "sigma_M"),
         Number(
             "distance_width", "Search falloff", "Distance in pixels at which neighbours fade.",
-            _distance_width, (0.3, _FLAT), symbol="sigma_S",
+            _distance_width, (0.3, FLAT), symbol="sigma_S",
         ),
-        Number(
-            "patch_width", "Patch falloff", "Distance in pixels at which a patch's pixels fade.",
-            _patch_width, (0.5, _FLAT), symbol="sigma_S,M",
-        ),
+        base.patch_width(_patch_width, "sigma_S,M"),
     ),
     reach=_reach,
     run=lambda tile, setup: weights(tile, setup).mean(),

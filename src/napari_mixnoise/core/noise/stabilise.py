@@ -77,8 +77,9 @@ class _Anscombe:
         if mean:
             # The mean of a root is under the root of the mean: by a quarter of a photon in the
             # light, and by less in the dark. This fit is within 0.01 photon for Poisson noise.
-            photons = np.maximum(levels, 0) / self._gain + self._floor_in_photons
-            levels += self._gain / 4 * (1 - np.exp(-1.7 * photons))
+            photons: Array = np.maximum(levels, 0) / self._gain + self._floor_in_photons
+            shortfall: Array = self._gain / 4 * (1 - np.exp(-1.7 * photons))
+            levels += shortfall
         return np.asarray(levels + self._dark, np.float32)
 
     def _unit_noise(self, levels: Array) -> Array:

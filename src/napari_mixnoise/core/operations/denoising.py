@@ -9,9 +9,9 @@ import numpy as np
 
 from ..arrays import Array, Image, saturate
 from ..checks import check_choice, check_dtype, check_image
-from ..compute.rows import trim
 from ..filters import DEFAULT_FILTER, FILTERS
 from ..filters.base import GAUSSIAN, Scene, Setup
+from ..noise.estimate import Evidence
 from ..noise.model import Amounts, NoiseModel
 from ..noise.stabilise import Scale
 from ..parameters import Call, Number, Parameter, Settings, check_settings
@@ -100,13 +100,15 @@ class Denoising(Operation):
         entry = FILTERS[self.method]
         noise = survey.noise(self.amounts)
         scales = [Scale(model) for model in noise]
-        setups = [self.setup(scale) for scale in scales]
-        margin = max(map(entry.reach, setups))
-        return Plan(partial(self._run, scales, setups, margin), margin, noise, entry.tile_shape)
+        setups = [self.setup(*pair) for pair in zip(scales, survey.channels, strict=True)]
+        run, margin = partial(self._run, scales, setups), max(map(entry.reach, setups))
+        settings = [self._in_image_units(*pair) for pair in zip(setups, scales, strict=True)]
+        return Plan(run, margin, noise, settings, entry.tile_shape, entry.mirrored)
 
-    def setup(self, scale: Scale) -> Setup:
+    def setup(self, scale: Scale, evidence: Evidence) -> Setup:
         """Give each parameter its value on the filters' scale, in the order declared."""
-        setup = Setup(scene=Scene(scale.sigma, scale.noise.impulse, scale.noise.salt_pepper))
+        scene = Scene(scale.sigma, scale.noise.impulse, scale.noise.salt_pepper)
+        setup = Setup(scene=scene, sample=lambda: scale.forward(evidence.sample))
         for parameter in FILTERS[self.method].parameters:
             if parameter.name in self.settings:
                 value = self.settings[parameter.name]
@@ -116,12 +118,11 @@ class Denoising(Operation):
                 default = parameter.default
                 value = default(setup) if callable(default) else default
             setattr(setup, parameter.name, value)
+        del setup.sample  # plans are kept for every plane of a stack, and travel to workers
         return setup
 
-    def values(self, noise: NoiseModel) -> dict[str, Any]:
-        """Return each parameter's value for this noise, in the image's units."""
-        scale = Scale(noise)
-        values = vars(self.setup(scale))
+    def _in_image_units(self, setup: Setup, scale: Scale) -> Settings:
+        values = vars(setup)
         return {
             p.name: values[p.name] * scale.unit if _is_intensity(p) else values[p.name]
             for p in FILTERS[self.method].parameters
@@ -140,15 +141,15 @@ class Denoising(Operation):
     def on_coarser_level(self) -> "Denoising":
         return replace(self, amounts=Amounts())
 
-    def _run(
-        self, scales: Sequence[Scale], setups: Sequence[Setup], margin: int, tile: Tile
-    ) -> Array:
+    def _run(self, scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile) -> Array:
         entry = FILTERS[self.method]
+        levels = [
+            scale.forward(channel) for scale, channel in zip(scales, tile.values, strict=True)
+        ]
         result = np.empty(tile.original.shape, self.result_dtype(tile.original.dtype))
-        for channel, (scale, setup) in enumerate(zip(scales, setups, strict=True)):
-            levels = scale.forward(trim(tile.values[channel], margin - entry.reach(setup)))
-            values = scale.backward(
-                entry.run(levels, setup), tile.values.dtype, mean=entry.removes >= GAUSSIAN
+        for channel, filtered in enumerate(entry.filter_tile(levels, setups, tile)):
+            values = scales[channel].backward(
+                filtered, tile.values.dtype, mean=entry.removes >= GAUSSIAN
             )
             result[channel] = saturate(values, result.dtype)
         tile.restore_missing(result)

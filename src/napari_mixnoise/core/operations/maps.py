@@ -9,6 +9,7 @@ import numpy as np
 
 from ..arrays import Array, Image, saturate
 from ..checks import check_choice, check_image, check_integer
+from ..compute.rows import trim
 from ..detectors.statistics import STATISTICS
 from ..noise.model import Amounts, NoiseModel
 from ..parameters import Call, Settings, check_settings
@@ -72,6 +73,46 @@ def roadgi(
     return _map(operation, image, channel_axis, axes, alpha)
 
 
+def rold(
+    image: Image,
+    *,
+    size: int = 3,
+    count: int = 4,
+    value_range: tuple[float, float] | None = None,
+    channel_axis: int | None = None,
+    axes: Axes = None,
+    alpha: bool = False,
+) -> Image:
+    """Sum the `count` smallest of ``1 + max(log2(abs(difference)), -5) / 5``.
+
+    This is the rank-ordered logarithmic difference (Dong et al. 2007), with differences as shares
+    of `value_range`. It lifts faint impulses that ROAD leaves among the sound pixels.
+    """
+    operation = Mapping("rold", Amounts(value_range=value_range), {"size": size, "count": count})
+    return _map(operation, image, channel_axis, axes, alpha)
+
+
+def degree_of_similarity(
+    image: Image,
+    *,
+    sigma: float | None = None,
+    patch_size: int = 9,
+    search_size: int | None = None,
+    alpha: float = 0.1,
+    channel_axis: int | None = None,
+    axes: Axes = None,
+) -> Image:
+    """Find the share of patches in each pixel's search window that are similar to its own.
+
+    Two patches are similar if Gaussian noise alone would set them that far apart with a chance
+    of at least `alpha` (Hu et al. 2016, definition 3). The map's mean is the image's degree of
+    similarity. `search_size` follows the noise, from 7 to 15, unless given.
+    """
+    settings = {"patch_size": patch_size, "search_size": search_size, "alpha": alpha}
+    operation = Mapping("degree_of_similarity", Amounts(sigma=sigma), settings)
+    return _map(operation, image, channel_axis, axes, False)
+
+
 def _map(operation: Operation, image: Image, channel_axis: Any, axes: Any, alpha: Any) -> Image:
     image = check_image(image)
     return apply(operation, image, Layout.of(image.shape, channel_axis, axes, alpha)).image
@@ -87,7 +128,7 @@ class Mapping(Operation):
 
     def __post_init__(self) -> None:
         parameters = STATISTICS[check_choice("statistic", self.statistic, STATISTICS)].parameters
-        settings: dict[str, Any] = {parameter.name: parameter.default for parameter in parameters}
+        settings: dict[str, Any] = {p.name: p.default for p in parameters if p.is_constant}
         settings |= check_settings(self.statistic, parameters, self.settings)
         if "count" in settings:
             check_integer("count", settings["count"], 1, settings["size"] ** 2 - 1)
@@ -106,14 +147,19 @@ class Mapping(Operation):
         if self.amounts.sigma is not None and "gain" not in entry.takes:
             unused["gain"] = 0  # the sigma given is then all the noise there is
         noise = survey.noise(replace(self.amounts, **unused))
-        return Plan(partial(self._run, noise), entry.reach(self.settings), noise)
+        formulas = {p.name: p.default for p in entry.parameters if callable(p.default)}
+        settings = [
+            {name: formula(model) for name, formula in formulas.items()} | dict(self.settings)
+            for model in noise
+        ]
+        margin = max(map(entry.reach, settings))
+        return Plan(partial(self._run, noise, settings), margin, noise, settings)
 
-    def _run(self, noise: Sequence[NoiseModel], tile: Tile) -> Array:
-        run = STATISTICS[self.statistic].run
+    def _run(self, noise: Sequence[NoiseModel], settings: Sequence[Settings], tile: Tile) -> Array:
+        entry = STATISTICS[self.statistic]
         result = np.empty(tile.original.shape, np.float32)
-        for channel, model in enumerate(noise):
-            result[channel] = saturate(
-                run(tile.values[channel], model, self.settings), result.dtype
-            )
+        for channel, (model, chosen) in enumerate(zip(noise, settings, strict=True)):
+            values = trim(tile.values[channel], tile.inside[1].start - entry.reach(chosen))
+            result[channel] = saturate(entry.run(values, model, chosen), result.dtype)
         np.copyto(result, np.nan, where=tile.missing[tile.inside])
         return result

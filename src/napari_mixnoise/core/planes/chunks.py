@@ -9,7 +9,7 @@ from ..arrays import Array, Image
 from .layout import Layout
 from .operation import WIDEST_MARGIN, Operation, Plan
 from .survey import Survey, sample_spans
-from .tiles import run_tiles, whole, widen, within
+from .tiles import corner_of, run_tiles, whole, widen, within
 
 PIECE = 1024
 """The side of the pieces that a large plane is cut into: a multiple of every tile's side."""
@@ -72,6 +72,6 @@ def _run_piece(chunk: Array, plans: Array, shape: tuple[int, int], block_id: Any
         slice(index * PIECE, min((index + 1) * PIECE, side))
         for index, side in zip(block_id[-2:], shape, strict=True)
     )
-    inside = within((rows, columns), widen((rows, columns), WIDEST_MARGIN, shape))
-    result = run_tiles(plan, _plane_of(chunk), inside)
+    wide = widen((rows, columns), WIDEST_MARGIN, shape)
+    result = run_tiles(plan, _plane_of(chunk), within((rows, columns), wide), corner_of(wide))
     return result.reshape(chunk.shape[:-2] + result.shape[-2:])

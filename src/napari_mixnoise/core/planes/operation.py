@@ -14,7 +14,7 @@ import numpy as np
 
 from ..arrays import Array, Mask, saturate
 from ..noise.model import NoiseModel
-from ..parameters import Call
+from ..parameters import Call, Settings
 from .survey import Survey
 
 WIDEST_MARGIN = 128
@@ -32,6 +32,8 @@ class Tile:
     """Where the piece lies within its margin."""
     original: Array
     """The piece without its margin, exactly as it is in the image."""
+    corner: tuple[int, int]
+    """Where in the plane the first pixel of `values` lies."""
 
     def restore_missing(self, result: Array) -> None:
         """Put the missing pixels back as they were. An integer has no NaN, and gets zero."""
@@ -49,6 +51,8 @@ class Plan:
     margin: int
     noise: Sequence[NoiseModel] = ()
     """For each channel, if the operation needed it."""
+    settings: Sequence[Settings] = ()
+    """For each channel, the value that each parameter took."""
     tile_shape: tuple[int, int] = TILE
     mirrored: bool = True
     """Whether the margin goes on past the plane's border, as its mirror image."""

@@ -9,6 +9,11 @@ from ..compute.threads import parallel_map
 from .operation import Plan, Tile
 
 Region = tuple[slice, slice]
+Corner = tuple[int, int]
+
+
+def corner_of(region: Region) -> Corner:
+    return region[0].start, region[1].start
 
 
 def whole(plane: Image) -> Region:
@@ -50,7 +55,8 @@ def within(region: Region, outer: Region) -> Region:
     return rows, columns
 
 
-def run_tile(plan: Plan, plane: Array, region: Region) -> Array:
+def run_tile(plan: Plan, plane: Array, region: Region, origin: Corner = (0, 0)) -> Array:
+    """Compute one tile. `plane` may be a part of the plane that starts at `origin`."""
     wide = widen(region, plan.margin, plane.shape)
     values = as_float(plane[:, *wide])
     missing = np.isnan(values)
@@ -68,12 +74,13 @@ def run_tile(plan: Plan, plane: Array, region: Region) -> Array:
             missing = np.pad(missing, [(0, 0), *lacking], "reflect") if filled else np.isnan(values)
         rows, columns = (slice(plan.margin, side - plan.margin) for side in values.shape[1:])
         inside = rows, columns
-    return plan.run(Tile(values, missing, (slice(None), *inside), plane[:, *region]))
+    top, left = (at + a.start - b.start for at, a, b in zip(origin, region, inside, strict=True))
+    return plan.run(Tile(values, missing, (slice(None), *inside), plane[:, *region], (top, left)))
 
 
-def run_tiles(plan: Plan, plane: Array, region: Region) -> Array:
+def run_tiles(plan: Plan, plane: Array, region: Region, origin: Corner = (0, 0)) -> Array:
     """Compute a region that is made of whole tiles."""
     tiles = grid(plan, region)
-    pieces = parallel_map(lambda tile: run_tile(plan, plane, tile), tiles, report=True)
+    pieces = parallel_map(lambda tile: run_tile(plan, plane, tile, origin), tiles, report=True)
     across = sum(tile[0] == tiles[0][0] for tile in tiles)
     return np.block([pieces[start : start + across] for start in range(0, len(pieces), across)])

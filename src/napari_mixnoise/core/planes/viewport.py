@@ -8,7 +8,7 @@ from ..arrays import Array, Image
 from ..compute.threads import parallel_map
 from .operation import Operation, Plan
 from .survey import Survey, read
-from .tiles import Region, grid, run_tile, snap, widen, within
+from .tiles import Corner, Region, corner_of, grid, run_tile, snap, widen, within
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Viewport:
         self.plane = plane
         self.survey = Survey(plane)
         self._last: tuple[Operation, Plan] | None = None
-        self._tiles: dict[tuple[int, int], Array] = {}
+        self._tiles: dict[Corner, Array] = {}
 
     def plan(self, operation: Operation) -> Plan:
         if self._last is None or self._last[0] != operation:
@@ -37,16 +37,17 @@ class Viewport:
         """Compute the whole tiles that cover `region`."""
         plan = self.plan(operation)
         region = snap(plan, region, self.plane.shape)
-        tiles = {(tile[0].start, tile[1].start): tile for tile in grid(plan, region)}
+        tiles = {corner_of(tile): tile for tile in grid(plan, region)}
         self._tiles = {corner: self._tiles[corner] for corner in tiles.keys() & self._tiles.keys()}
         wide = widen(region, plan.margin, self.plane.shape)
         source = read(self.plane[:, *wide]) if len(self._tiles) < len(tiles) else np.empty(0)
         shape = (len(self.plane), *(span.stop - span.start for span in region))
         pixels = np.empty(shape, operation.result_dtype(self.plane.dtype))
 
-        def paint(corner: tuple[int, int]) -> None:
+        def paint(corner: Corner) -> None:
             if corner not in self._tiles:
-                self._tiles[corner] = run_tile(plan, source, within(tiles[corner], wide))
+                part = within(tiles[corner], wide)
+                self._tiles[corner] = run_tile(plan, source, part, corner_of(wide))
             pixels[:, *within(tiles[corner], region)] = self._tiles[corner]
 
         parallel_map(paint, list(tiles), report=True)

@@ -102,13 +102,11 @@ class DenoiseWidget(LayerWidget):
         options = looks(self._source) | {"visible": self.show_side.value == AFTER}
         corner = view.corner(result.region)
         self.preview.show(self._source, view.unfold(result.pixels), corner, options)
-        # The middle channel of a photo is green, which carries most of its brightness.
-        self._show_noise(operation, result.plan.noise[len(result.plan.noise) // 2])
-
-    def _show_noise(self, operation: Denoising, noise: NoiseModel) -> None:
+        middle = len(result.pixels) // 2  # in a photo, green: most of its brightness
+        noise = result.plan.noise[middle]
         unit = Scale(noise).unit
         self.amounts.follow(asdict(noise), unit)
-        self.settings.follow(operation.values(noise), unit)
+        self.settings.follow(result.plan.settings[middle], unit)
         self.advice.say(operation.advice(noise))
 
     def _apply(self, view: View, corner: tuple[int, ...]) -> None:

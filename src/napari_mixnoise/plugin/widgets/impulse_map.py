@@ -46,7 +46,9 @@ class _Map:
 class ImpulseMapWidget(LayerWidget):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, "impulse preview")
-        self.statistic = narrow(ComboBox(choices=[(s.title, s.name) for s in STATISTICS.values()]))
+        self.statistic = narrow(
+            ComboBox(choices=[(s.title, s.name) for s in STATISTICS.values() if s.threshold])
+        )
         self.settings = Form(STATISTICS[self.statistic.value].parameters)
         self.cut = Form([_THRESHOLD], reset="Suggest a threshold")
         self.mode = Toggle(OVERLAY, MASK, value=OVERLAY)
@@ -129,6 +131,7 @@ class ImpulseMapWidget(LayerWidget):
 
 def _suggest(operation: Mapping, survey: Survey) -> float:
     threshold = STATISTICS[operation.statistic].threshold
+    assert threshold is not None
     return max(threshold(noise, operation.settings) for noise in survey.noise(Amounts()))
 
 

@@ -1,0 +1,64 @@
+"""The mixed noise filter: Li, Liu, Xu and Luo (2011), eqs. 9 to 16.
+
+Departures from the paper:
+
+- Eq. 15 reaches zero at high p, so the widths stop falling at 35.
+- The paper leaves each pixel out of its own mean. Under lighter noise than it tried, that blurs
+  more than it cleans, so the pixel then stays in.
+"""
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats
+from ..compute.rows import trim, weight_of
+from ..detectors.road import road
+from ..parameters import Switch, nearest_odd, patch_size, search_size
+from . import base
+from .base import GAUSSIAN, IMPULSES, LocalFilter, Setup
+from .patch_means import PatchMeans
+
+
+def _impulse_width(setup: Setup) -> float:
+    return max(100 + setup.scene.sigma - 160 * setup.scene.struck, 35)
+
+
+def _similarity_width(setup: Setup) -> float:
+    sigma, p = setup.scene.sigma, setup.scene.struck
+    fade = min(sigma / 8, 1)
+    return 0.1 + math.sqrt((18 * sigma * fade + 400 * (p + p**2) + 0.4 * sigma**2 * p) / 2)
+
+
+def weights(tile: Floats, setup: Setup) -> PatchMeans:
+    ranks = road(tile, 3, 4)
+    return PatchMeans(
+        trim(tile, 1),
+        trust=weight_of(ranks, setup.impulse_width),
+        patch_taps=np.ones(setup.patch_size // 2 + 1, np.float32),
+        search_taps=np.ones(setup.search_size // 2 + 1, np.float32),
+        similarity_width=setup.similarity_width,
+        hollow_patch=False,
+        hollow_search=setup.exclude_self,
+        impulsiveness=ranks / np.float32(math.sqrt(8) * setup.joint_width),
+    )
+
+
+MNF = LocalFilter(
+    "mnf",
+    "mixed noise filter",
+    parameters=(
+        patch_size(lambda s: nearest_odd(np.interp(s.scene.sigma, [22, 28], [3, 7]))),
+        search_size(lambda s: nearest_odd(np.interp(s.scene.sigma, [22, 28], [7, 15]))),
+        base.impulse_width(_impulse_width),
+        base.joint_width(_impulse_width),
+        base.similarity_width(_similarity_width, "sigma_M"),
+        Switch(
+            "exclude_self", "Neighbours only", "Leave each pixel out of its own mean.",
+            lambda s: s.scene.sigma + 80 * s.scene.struck >= 9.5,
+        ),
+    ),
+    removes=GAUSSIAN | IMPULSES,
+    reach=lambda setup: setup.patch_size // 2 + setup.search_size // 2 + 1,
+    run=lambda tile, setup: weights(tile, setup).mean(),
+)  # fmt: skip

@@ -1,0 +1,33 @@
+"""The optimal weights filter: Jin et al. (2017), eqs. 7 to 11, with the kernel of eq. 17.
+
+The paper prints sqrt(2 sigma) in eq. 7 for sqrt(2) sigma.
+"""
+
+import numpy as np
+
+from ..arrays import Floats
+from ..parameters import patch_size, search_size
+from . import base
+from .base import GAUSSIAN, LocalFilter, Setup
+from .optimal_weights import TILE, WIDEST_SEARCH, OptimalWeights
+
+
+def weights(tile: Floats, setup: Setup) -> OptimalWeights:
+    trust = np.ones_like(tile)
+    sizes = setup.patch_size, setup.search_size
+    return OptimalWeights(tile, trust, trust, *sizes, setup.scene.sigma, setup.bandwidth_sigma)
+
+
+OWF = LocalFilter(
+    "owf",
+    "optimal weights",
+    parameters=(
+        patch_size(27),
+        search_size(13, WIDEST_SEARCH),
+        base.bandwidth_sigma(lambda setup: setup.scene.sigma),
+    ),
+    removes=GAUSSIAN,
+    reach=lambda setup: setup.patch_size // 2 + setup.search_size // 2,
+    run=lambda tile, setup: weights(tile, setup).mean(),
+    tile_shape=TILE,
+)

@@ -1,0 +1,83 @@
+"""The optimal weights mixed filter: Jin et al. (2017), eqs. 14 to 18.
+
+Departures from the paper:
+
+- The patch distance is divided by Σ kappa J J, not by Σ kappa, and the patch is 25 wide, not 15.
+- With impulses alone the bandwidth collapses, so its equation takes a sigma of at least 8.
+- Where strong Gaussian noise meets many impulses, ROADGI subtracts only a part of sigma, and H_1
+  and H_2 follow. Otherwise impulses within sigma of their neighbours pass for sound.
+"""
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats
+from ..compute.rows import trim, weight_of
+from ..detectors.road import roadgi
+from ..parameters import Number, patch_size, search_size
+from . import base
+from .base import GAUSSIAN, IMPULSES, LocalFilter, Setup
+from .optimal_weights import TILE, WIDEST_SEARCH, OptimalWeights
+
+
+def _patch_tolerance(setup: Setup) -> float:
+    sigma, p = setup.scene.sigma, setup.scene.struck
+    printed = 5 + 30 / (1 + 20 * p) + max(sigma - 10, 0) * max(0.5 - p, 0)
+    return float(printed + 0.6 * max(sigma - setup.allowance, 0))
+
+
+def _tolerance(setup: Setup) -> float:
+    return float(
+        max(27 - 20 * setup.scene.struck - 0.15 * (setup.scene.sigma - setup.allowance), 5)
+    )
+
+
+def _allowance(setup: Setup) -> float:
+    sigma, p = setup.scene.sigma, setup.scene.struck
+    return sigma * float(np.interp(sigma * p + 50 * max(p - 0.5, 0), [5, 15], [1, 0.4]))
+
+
+def _bandwidth_sigma(setup: Setup) -> float:
+    return max(setup.scene.sigma, float(np.interp(setup.scene.struck, [0, 0.1], [0, 8])))
+
+
+def weights(tile: Floats, setup: Setup) -> OptimalWeights:
+    excess = roadgi(tile, 5, 12, setup.allowance)
+    return OptimalWeights(
+        trim(tile, 2),
+        weight_of(excess, setup.patch_tolerance / math.sqrt(2)),
+        weight_of(excess, setup.tolerance / math.sqrt(2)),
+        setup.patch_size,
+        setup.search_size,
+        setup.scene.sigma,
+        setup.bandwidth_sigma,
+    )
+
+
+OWMF = LocalFilter(
+    "owmf",
+    "optimal weights, mixed",
+    parameters=(
+        patch_size(25),
+        search_size(13, WIDEST_SEARCH),
+        base.bandwidth_sigma(_bandwidth_sigma),
+        Number(
+            "allowance", "Noise allowance", "What ROADGI subtracts for the Gaussian noise.",
+            _allowance, (0, 80), intensity=True, symbol="sigma in eq. 14",
+        ),
+        base.intensity(
+            "patch_tolerance", "Patch tolerance",
+            "Pixels with a ROADGI well above this are left out of patches.",
+            _patch_tolerance, 80, "H_1",
+        ),
+        base.intensity(
+            "tolerance", "Impulse tolerance",
+            "Pixels with a ROADGI well above this are left out of the mean.", _tolerance, 80, "H_2",
+        ),
+    ),
+    removes=GAUSSIAN | IMPULSES,
+    reach=lambda setup: setup.patch_size // 2 + setup.search_size // 2 + 2,
+    run=lambda tile, setup: weights(tile, setup).mean(),
+    tile_shape=TILE,
+)  # fmt: skip

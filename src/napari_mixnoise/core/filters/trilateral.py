@@ -1,0 +1,111 @@
+"""The trilateral filter: Garnett et al. (2005), as in Hu et al. (2016), eqs. 13 to 15.
+
+The passes and widths are those of Hu et al., section 4.2, interpolated between its levels. The
+quasi-Gaussian noise is measured once, on the input: measuring on each pass blurs the result.
+"""
+
+import math
+
+import numpy as np
+
+from ..arrays import Floats
+from ..compute.jit import kernel
+from ..compute.lanes import LANES, load, maximum, splat, store
+from ..compute.rows import blank, decay_to_zero, roomy, trim, weight_of
+from ..compute.threads import checkpoint
+from ..compute.windows import mirrored, window_sum
+from ..detectors.road import road
+from ..parameters import Count, Number, search_size
+from . import base
+from .base import GAUSSIAN, IMPULSES, LocalFilter, Setup
+from .patch_means import LEAST_WEIGHT, rescue
+
+
+def quasi_gaussian_sigma(sample: Floats, impulse_width: float) -> float:
+    """Immerkær's noise estimate, with each pixel counting by its impulse weight."""
+    sample = mirrored(sample, 1)
+    # [1 -2 1] ⊗ [1 -2 1] is four times the separable window (1, -1/2).
+    laplacian = 4 * window_sum(sample, np.array([1, -0.5], np.float32))
+    impulse_weight = weight_of(road(sample, 3, 4), impulse_width)
+    response = np.einsum("ij,ij->i", np.abs(laplacian), impulse_weight).sum(dtype=float)
+    return float(math.sqrt(math.pi / 2) * response / (6 * impulse_weight.sum() + 1e-20))
+
+
+def _passes(setup: Setup) -> int:
+    for_impulses = 1 + int(np.searchsorted([0.25, 0.43, 0.46, 0.6], setup.scene.struck))
+    return max(for_impulses, 2 if setup.scene.sigma > 6 else 1)
+
+
+def _distance_width(sigmas: list[float], widths: list[float]) -> base.Formula:
+    return lambda setup: float(np.exp(np.interp(setup.scene.sigma, sigmas, np.log(widths))))
+
+
+def _run(tile: Floats, setup: Setup) -> Floats:
+    radius = setup.search_size // 2
+    for done in range(setup.passes):
+        checkpoint()
+        height, width = trim(tile, radius + 1).shape
+        mean, weights = blank(height, width), blank(height, width)
+        distance_width = setup.later_distance_width if done else setup.distance_width
+        widths = distance_width, setup.range_width, setup.impulse_width, 2 * setup.joint_width
+        falloffs = np.array([0.5 / max(value, 1e-3) ** 2 for value in widths], np.float32)
+        _one_pass(
+            roomy(trim(tile, 1)), roomy(road(tile, 3, 4)), radius, falloffs, width, mean, weights
+        )
+        tile = rescue(mean[:, :width], weights[:, :width], trim(tile, radius))
+    return tile
+
+
+@kernel
+def _one_pass(
+    values: Floats, ranks: Floats, radius: int, falloffs: Floats, width: int,
+    mean: Floats, weights: Floats,
+) -> None:  # fmt: skip
+    spatial, radiometric, impulsive, joint = falloffs[0], falloffs[1], falloffs[2], falloffs[3]
+    for y in range(len(mean)):
+        for x in range(0, width, LANES):
+            centre = load(values, y + radius, x + radius)
+            own_rank = load(ranks, y + radius, x + radius)
+            weighted, summed = splat(0), splat(0)
+            for dy in range(-radius, radius + 1):
+                for dx in range(-radius, radius + 1):
+                    value = load(values, y + radius + dy, x + radius + dx)
+                    rank = load(ranks, y + radius + dy, x + radius + dx)
+                    both_sound = decay_to_zero((own_rank + rank) * (own_rank + rank) * joint)
+                    # The product w_S w_R^J w_I^(1 - J), as one exponential.
+                    weight = decay_to_zero(
+                        spatial * np.float32(dy * dy + dx * dx)
+                        + both_sound * (value - centre) * (value - centre) * radiometric
+                        + (1 - both_sound) * rank * rank * impulsive
+                    )
+                    weighted += weight * value
+                    summed += weight
+            store(weighted / maximum(summed, LEAST_WEIGHT), mean, y, x)
+            store(summed, weights, y, x)
+
+
+TRILATERAL = LocalFilter(
+    "trilateral",
+    "trilateral filter",
+    parameters=(
+        search_size(5, widest=15),
+        Count("passes", "Passes", "How many times the filter runs.", _passes, (1, 10)),
+        base.impulse_width(lambda s: 40 * base.rarity(s.scene)),
+        base.joint_width(lambda s: 50 * base.rarity(s.scene)),
+        base.intensity(
+            "range_width", "Smoothing", "Sound pixels that differ by about this much are averaged.",
+            lambda s: 2 * quasi_gaussian_sigma(s.sample(), s.impulse_width), 150, "sigma_R",
+        ),
+        Number(
+            "distance_width", "First falloff", "Where neighbours fade in the first pass.",
+            _distance_width([5, 8, 22, 28], [0.5, 0.3, 0.3, 15]), (0.2, 15), symbol="sigma_S",
+        ),
+        Number(
+            "later_distance_width", "Later falloff", "The same, in later passes.",
+            _distance_width([3, 10, 20], [0.5, 1, 15]), (0.2, 15), symbol="sigma_S",
+        ),
+    ),
+    removes=GAUSSIAN | IMPULSES,
+    reach=lambda setup: setup.passes * (setup.search_size // 2 + 1),
+    run=_run,
+)  # fmt: skip

@@ -1,0 +1,142 @@
+"""Weighted encoding with sparse non-local regularisation, from an alpha-trimmed start.
+
+This follows eqs. 10 to 12 of the paper that pairs Jiang et al.'s (2014) method with that start.
+Fitted to the noisy image, eq. 12 diverges. We fit the previous estimate, with the weights from
+the noisy image minus that estimate. A patch is left out of its own non-local prediction.
+"""
+
+from collections.abc import Sequence
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+
+from ..arrays import Array, Floats
+from ..compute.patches import at_least, match, patch_grid
+from ..compute.rows import blank, gaussian_taps, roomy, weight_of
+from ..compute.threads import checkpoint
+from ..compute.windows import mirrored, window_median, window_sum
+from ..detectors.truth_degree import judge
+from ..parameters import Choice, Count, Number, Switch, search_size
+from . import alpha_trimmed
+from .base import GAUSSIAN, IMPULSES, Formula, PatchFilter, Setup, intensity
+from .weighted_encoding import PATCH, WIDE, classify, encode
+
+STEP = 3
+SMOOTH = 4.0  # a patch with less high-pass variance than this belongs to class 0
+_MATCH_EVERY = 4
+_NEIGHBOUR_FALLOFF = 70.0
+_LUMA = np.array([0.299, 0.587, 0.114], np.float32)
+
+
+@cache
+def dictionaries() -> tuple[Floats, Floats]:
+    """Return the classes' centroids, and their atoms as (class, both ways round, row, column)."""
+    with (
+        (files(__package__) / "wesnr_dictionaries.npz").open("rb") as file,
+        np.load(file) as stored,
+    ):
+        centroids, atoms = stored["centroids"], stored["atoms"]
+    padded = np.zeros((len(atoms), 2, PATCH**2, WIDE), np.float32)
+    padded[:, 0, :, : PATCH**2], padded[:, 1, :, : PATCH**2] = atoms, atoms.transpose(0, 2, 1)
+    return centroids.astype(np.float32), padded
+
+
+def high_pass(image: Floats) -> Floats:
+    taps = gaussian_taps(3, 1.7)
+    detail: Floats = image - window_sum(mirrored(image, 3), taps) / (2 * taps.sum() - 1) ** 2
+    return detail
+
+
+def _start(noisy: Floats, setup: Setup) -> Floats:
+    if setup.start == "adaptive_median":
+        start = judge(mirrored(noisy, 5), 11).adaptive_median
+    else:
+        passes = alpha_trimmed.passes_for(setup.scene.salt_pepper)
+        start = alpha_trimmed.restore(mirrored(noisy, 2 * passes), 5, passes)
+    if setup.median_start:  # neither start sees random impulses, and the encoding would keep them
+        tolerance = 2 * setup.scene.sigma + np.interp(setup.scene.impulse, [0, 0.1], [80, 10])
+        for size in (5, 3):
+            median = window_median(mirrored(start, size // 2), size)
+            start = np.where(abs(start - median) > tolerance * (size - 1) / 2, median, start)
+    return start
+
+
+def _iterate(noisy: Floats, estimate: Floats, setup: Setup, corner: tuple[int, int]) -> Floats:
+    centroids, atoms = dictionaries()
+    patches = patch_grid(noisy.shape, PATCH, STEP, corner)
+    radius = setup.search_size // 2
+    neighbours = min(setup.neighbours, (radius + 1) ** 2)
+    for done in range(setup.iterations):
+        if done % _MATCH_EVERY == 0:
+            similar, distances = match(estimate[None], patches, PATCH, radius, neighbours)
+            # The patch itself would take all the weight, and predict its own noise.
+            distances[:, 0] = np.inf
+            shares = np.exp((distances.min(axis=1, keepdims=True) - distances) / _NEIGHBOUR_FALLOFF)
+            shares = np.where(shares > 1e-9, shares / shares.sum(axis=1, keepdims=True), 0)
+            classes = classify(high_pass(estimate), patches, centroids, SMOOTH)
+        fidelity = roomy(weight_of(noisy - estimate, setup.residual_width))
+        sums = blank(2, *noisy.shape)
+        previous = roomy(estimate)
+        for part in np.array_split(np.arange(len(patches)), len(patches) // 4096 + 1):
+            checkpoint()
+            groups: Array = similar[part]
+            encode(
+                previous, fidelity, groups, shares[part], classes[part], atoms, setup.sparsity, sums
+            )
+        estimate = sums[0, :, : noisy.shape[1]] / sums[1, :, : noisy.shape[1]]
+    return estimate
+
+
+def _run(tile: Floats, setups: Sequence[Setup], corner: tuple[int, int]) -> Floats:
+    noisy = at_least(tile, PATCH + max(setup.search_size for setup in setups) // 2)
+    starts = np.stack([_start(*pair) for pair in zip(noisy, setups, strict=True)])
+    if setups[0].colour == "luma" and len(tile) == 3:
+        # Changing Y alone in YCbCr adds the same to red, green and blue.
+        luma, start = (np.einsum("c,cyx->yx", _LUMA, planes) for planes in (noisy, starts))
+        return np.asarray(starts + (_iterate(luma, start, setups[1], corner) - start))
+    channels = zip(noisy, starts, setups, strict=True)
+    return np.stack([_iterate(*channel, corner) for channel in channels])
+
+
+def _by_sigma(low: int, middle: int, high: int) -> Formula:
+    return lambda s: low if s.scene.sigma < 13 else middle if s.scene.sigma < 23 else high
+
+
+WESNR = PatchFilter(
+    "wesnr",
+    "weighted sparse encoding",
+    parameters=(
+        Choice(
+            "start", "Start from", "The filter that removes salt and pepper first.",
+            "alpha_trimmed", ("alpha_trimmed", "adaptive_median"),
+        ),
+        Switch(
+            "median_start", "Then a median",
+            "Then replace pixels far from their median, for random impulses.",
+            lambda s: s.scene.impulse > 0.005,
+        ),
+        Choice(
+            "colour", "Colour", "Clean every channel, or as in the paper only the Y of YCbCr.",
+            "channels", ("channels", "luma"),
+        ),
+        Number(
+            "sparsity", "Smoothing", "How hard codes are drawn to those of similar patches.",
+            lambda s: float(np.interp(s.scene.sigma, [0, 10, 20, 50], [0.01, 1.5, 2.6, 4])),
+            (0.01, 8), symbol="lambda",
+        ),
+        intensity(
+            "residual_width", "Impulse tolerance",
+            "Pixels much further from the estimate are ignored.", 25.0, 100, "1 / sqrt(2 a)",
+        ),
+        Count("iterations", "Iterations", "Rounds of encoding.", _by_sigma(8, 10, 12), (1, 30)),
+        Count(
+            "neighbours", "Similar patches", "How many patches predict each one.",
+            _by_sigma(20, 60, 60), (2, 100),
+        ),
+        search_size(25, widest=51),
+    ),
+    removes=GAUSSIAN | IMPULSES,
+    reach=lambda setup: 24 + setup.search_size // 2,
+    run=_run,
+)  # fmt: skip
