@@ -8,7 +8,8 @@ from .core.filters import FILTERS
 from .core.noise.model import NoiseModel
 from .core.operations.denoising import denoise
 from .core.operations.estimation import estimate_noise
-from .core.operations.maps import degree_of_similarity, road, roadgi, rold
+from .core.operations.maps import degree_of_similarity, impulse_probability, road, roadgi, rold
+from .core.operations.repair import repair_impulses
 from .core.operations.synthesis import add_noise
 from .core.version import __version__
 
@@ -22,6 +23,8 @@ __all__ = [
     "degree_of_similarity",
     "denoise",
     "estimate_noise",
+    "impulse_probability",
+    "repair_impulses",
     "road",
     "roadgi",
     "rold",

@@ -60,3 +60,20 @@ def test_estimate_tells_the_kinds_apart(photo, rounded, sigma, impulse, salt_pep
     assert noise.gain == 0
     if impulse or salt_pepper:  # nothing else marks the ends of the range
         assert noise.value_range == approx(FULL, abs=12)
+
+
+@pytest.mark.parametrize("gain", [0.5, 2, 8])
+@pytest.mark.parametrize("name", ["camera", "cell", "coins"])
+def test_gain_is_found_among_impulses(name, gain):
+    noisy = mn.add_noise(
+        getattr(data, name)().astype(float), sigma=2, gain=gain, impulse=0.05, rng=0
+    )
+    assert mn.estimate_noise(noisy).gain == approx(gain, rel=0.25)
+
+
+@pytest.mark.parametrize("method", [name for name in mn.FILTERS if name not in ("median",)])
+def test_filters_keep_the_mean_under_shot_noise(method):
+    scene = np.repeat(np.linspace(4, 40, 200)[None], 200, axis=0)
+    noisy = mn.add_noise(scene, gain=1, rng=0)
+    given = {"sigma": 0, "gain": 1, "impulse": 0, "salt_pepper": 0, "value_range": (0, 100)}
+    assert mn.denoise(noisy, method, **given).mean() == approx(noisy.mean(), rel=0.01)

@@ -1,4 +1,5 @@
 import numpy as np
+import pytest
 from driving import click, settle
 from numpy.testing import assert_array_equal
 
@@ -25,3 +26,33 @@ def test_the_mask_follows_threshold_window_and_count(viewer, dock, noisy):
     assert_array_equal(widget.preview.layer.data, expected)
     assert f"{np.mean(expected):.2%}" in widget.share.value
     assert_array_equal(click(widget).data, expected)
+
+
+def test_repair_equals_the_python_function(viewer, dock, noisy):
+    viewer.add_image(noisy)
+    widget = dock("Impulse map")
+    assert_array_equal(widget.preview.layer.data, mn.impulse_probability(noisy))
+    result = click(widget, "repair_button")
+    assert_array_equal(result.data, mn.repair_impulses(noisy))
+    assert result.metadata["mixnoise"]["operation"] == "repair_impulses"
+
+
+@pytest.mark.parametrize("apply_first", [False, True])
+def test_repair_uses_what_was_painted_and_erased(viewer, dock, noisy, apply_first):
+    stack = np.stack([noisy, noisy])
+    viewer.add_image(stack)
+    viewer.dims.set_current_step(0, 1)
+    widget = dock("Impulse map", mode="Mask")
+    mask = click(widget) if apply_first else widget.preview.layer
+    mask.brush_size = 9
+    mask.paint((int(apply_first), 20, 20), 1)
+    mask.paint((int(apply_first), 80, 80), 0)
+    expected = np.stack([mn.impulse_probability(noisy) > 0.5, mask.data[-1] > 0])
+    assert np.any(expected[0] > expected[1])
+    assert np.any(expected[0] < expected[1])
+    for plane in (0, 1):  # strokes outlive a visit to another plane
+        viewer.dims.set_current_step(0, plane)
+        settle(widget)
+    assert_array_equal(
+        click(widget, "repair_button").data, mn.repair_impulses(stack, mask=expected)
+    )

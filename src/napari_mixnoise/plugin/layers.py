@@ -1,7 +1,7 @@
 """Make layers that lie exactly on the one they came from."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from typing import Any
 
 import numpy as np
@@ -66,6 +66,15 @@ class Preview:
         self._viewer, self._name = viewer, name
         self._layer: Layer | None = None
         self._kind: object = None
+        viewer.layers.events.removing.connect(self._claim_gl_context)
+
+    def _claim_gl_context(self, _: Any) -> None:
+        """napari frees a layer's textures in whichever OpenGL context is current.
+
+        After a dock alone has repainted, that is the window's, and the next draw crashes.
+        """
+        with suppress(AttributeError, RuntimeError):  # there is no window, or it has closed
+            self._viewer.window._qt_viewer.canvas.native.makeCurrent()
 
     @property
     def layer(self) -> Layer | None:

@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..arrays import Floats
-from .jit import kernel
-from .lanes import LANES, load, store
+from .jit import inline, kernel
+from .lanes import LANES, Lanes, load, maximum, minimum, splat, store
 from .rows import blank, ranks, roomy, sort_window, sum_across, sum_down
 
 
@@ -40,8 +40,37 @@ def window_median(values: Floats, size: int) -> Floats:
 def _window_median(values: Floats, size: int, width: int, lower: Floats, out: Floats) -> None:
     for y in range(len(out)):
         for x in range(0, width, LANES):
-            sort_window(values, y + size // 2, x + size // 2, size // 2, lower)
-            store(load(lower, len(lower) - 1, 0), out, y, x)
+            if size == 3:
+                store(median_of_nine(values, y + 1, x + 1, 1), out, y, x)
+            else:
+                sort_window(values, y + size // 2, x + size // 2, size // 2, lower)
+                store(load(lower, len(lower) - 1, 0), out, y, x)
+
+
+@inline
+def _middle(a: Lanes, b: Lanes, c: Lanes) -> Lanes:
+    return maximum(minimum(a, b), minimum(maximum(a, b), c))
+
+
+@inline
+def median_of_nine(values: Floats, y: int, x: int, step: int) -> Lanes:
+    low, high = splat(-np.inf), splat(np.inf)
+    first = second = third = low
+    for i in (y - step, y, y + step):
+        a, b, c = load(values, i, x - step), load(values, i, x), load(values, i, x + step)
+        low = maximum(low, minimum(minimum(a, b), c))
+        high = minimum(high, maximum(maximum(a, b), c))
+        first, second, third = second, third, _middle(a, b, c)
+    return _middle(low, _middle(first, second, third), high)
+
+
+@inline
+def span_of_nine(values: Floats, y: int, x: int) -> tuple[Lanes, Lanes]:
+    low = high = load(values, y, x)
+    for i in range(y - 1, y + 2):
+        for j in range(x - 1, x + 2):
+            low, high = minimum(low, load(values, i, j)), maximum(high, load(values, i, j))
+    return low, high
 
 
 def half_window(radius: int) -> np.ndarray:

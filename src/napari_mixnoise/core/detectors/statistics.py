@@ -10,7 +10,17 @@ from ..compute.rows import trim
 from ..compute.windows import window_median
 from ..noise.model import NoiseModel
 from ..noise.stabilise import Scale
-from ..parameters import Count, Number, Parameter, Settings, nearest_odd, patch_size, search_size
+from ..parameters import (
+    Choice,
+    Count,
+    Number,
+    Parameter,
+    Settings,
+    nearest_odd,
+    patch_size,
+    search_size,
+)
+from . import sharpness
 from .road import road, roadgi, rold
 from .similarity import degree_of_similarity
 
@@ -78,6 +88,19 @@ def _similarity(values: Array, noise: NoiseModel, settings: Settings) -> Array:
     return degree_of_similarity(scale.forward(values), scale.sigma, **settings)
 
 
+def local_probability(values: Array, noise: NoiseModel, settings: Settings) -> Array:
+    levels = rescale(values, noise.value_range[0], Scale(noise).unit)
+    return sharpness.probability(levels, noise, settings["sensitivity"], settings["polarity"])
+
+
+DETECTION = (
+    Number(
+        "sensitivity", "Sensitivity", "Above 1 flags fainter impulses; below 1, only plain ones.",
+        1.0, (0.2, 3), highest=10,
+    ),
+    Choice("polarity", "Look for", "Which impulses to flag.", "both", tuple(sharpness.POLARITIES)),
+)  # fmt: skip
+_EVERY_AMOUNT = ("sigma", "impulse", "salt_pepper", "gain", "value_range")
 _SIMILARITY = (
     patch_size(9),
     search_size(lambda noise: nearest_odd(np.interp(Scale(noise).sigma, [10, 30], [7, 15]))),
@@ -99,6 +122,10 @@ def _suspect_difference(noise: NoiseModel, settings: Settings) -> float:
 STATISTICS = {
     entry.name: entry
     for entry in (
+        Statistic(
+            "impulse_probability", "Probability", DETECTION, lambda _: sharpness.REACH,
+            local_probability, lambda *_: 0.5, needs=_EVERY_AMOUNT, takes=_EVERY_AMOUNT,
+        ),
         Statistic(
             "road", "ROAD", _window(3, 4), _radius, _road,
             lambda noise, settings: settings["count"] * _suspect_difference(noise, settings),

@@ -2,23 +2,50 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from ..arrays import Array, Floats, fill_missing, rescale
 from ..compute.windows import mirrored, window_median
 from ..lazy import lazy
-from .extent import Spikes, find_range, find_spikes, quantile
+from .extent import Spikes, find_quantum, find_range, find_spikes, quantile
 from .model import Amounts, NoiseModel
-from .soundness import weigh
+from .soundness import Line, weigh
 from .variance import Cells, measure_cells
+
+_BRIGHT_PHOTON = 3.0  # levels
 
 
 @dataclass(frozen=True)
 class _Measurement:
     impulse: float
     cells: Cells
+    counted: Line | None = None
+    """Shot noise known from seeing single counts."""
+
+    def line(self, gain: float | None) -> Line:
+        fitted = self.cells.line(gain, self.impulse)
+        return self.counted if self.counted and gain is None and not fitted.gain else fitted
+
+
+def _measure(values: Floats, usable: Floats, salt_pepper: float) -> _Measurement:
+    def measure(shot: Line | None) -> _Measurement:
+        soundness = weigh(values, usable, shot)
+        return _Measurement(soundness.impulse, measure_cells(values, soundness, salt_pepper))
+
+    if quantum := find_quantum(values):
+        counted = Line(0, quantum, float(values.min()))
+        found = measure(counted)
+        # Dark specks in a compressed photo look like counts too, but it lacks their noise.
+        if (excess := found.cells.excess_over(counted)) > 0.3:
+            return replace(found, counted=counted._replace(gain=quantum * max(excess, 1)))
+    found = measure(None)
+    # In dim light single photons pass for impulses, and their loss hides some of the gain.
+    for _ in range(2):
+        if found.impulse > 0.001 and (shot := found.line(None)).gain > _BRIGHT_PHOTON:
+            found = measure(shot)
+    return found
 
 
 class Evidence:
@@ -37,16 +64,18 @@ class Evidence:
             salt_pepper = min(self._spikes.share, 1 - (impulse or 0)) if self._spikes else 0.0
         if impulse is None:
             impulse = self._measure(low, high).impulse * (1 - salt_pepper)
+        correlation = self._measure(low, high).cells.correlation() if sigma is None else 0.0
         if sigma is None or gain is None or (gain and not given.value_range):
             unit = (high - low) / 255
-            line = self._measure(low, high).cells.line(0, gain and gain / unit)
+            line = self._measure(low, high).line(gain and gain / unit)
             gain = line.gain * unit if gain is None else gain
             offset += line.dark * unit
             if sigma is None:
                 sigma = math.sqrt(line.floor) * unit
             elif gain and not given.value_range:
                 offset -= (line.floor * unit**2 - sigma**2) / gain
-        return NoiseModel(sigma, impulse, salt_pepper, gain, offset if gain else 0.0, (low, high))
+        offset = offset if gain else 0.0
+        return NoiseModel(sigma, impulse, salt_pepper, gain, offset, (low, high), correlation)
 
     @lazy
     def _raw(self) -> Array:
@@ -93,7 +122,6 @@ class Evidence:
             usable = ~np.isnan(self._raw)
             if self._spikes:
                 usable &= (self.sample != self._spikes.pepper) & (self.sample != self._spikes.salt)
-            soundness = weigh(values, usable.astype(np.float32))
-            cells = measure_cells(values, soundness, self._spikes.share if self._spikes else 0.0)
-            self._measurements[low, high] = _Measurement(soundness.impulse, cells)
+            salt_pepper = self._spikes.share if self._spikes else 0.0
+            self._measurements[low, high] = _measure(values, usable.astype(np.float32), salt_pepper)
         return self._measurements[low, high]

@@ -44,6 +44,8 @@ class NoiseModel:
         Shot noise: the variance at value ``u`` is ``sigma**2 + gain * (u - offset)``.
     value_range
         What the papers call 0 to 255.
+    correlation
+        How alike the noise in adjacent pixels is, where that can be told from texture.
     """
 
     sigma: float = 0.0
@@ -52,6 +54,7 @@ class NoiseModel:
     gain: float = 0.0
     offset: float = 0.0
     value_range: tuple[float, float] = (0.0, 255.0)
+    correlation: float = 0.0
 
     @property
     def struck(self) -> float:

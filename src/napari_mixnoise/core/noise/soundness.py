@@ -8,9 +8,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Array, Floats
 from ..compute.jit import kernel
-from ..compute.lanes import LANES, load, maximum, minimum, sqrt, store, total
+from ..compute.lanes import LANES, load, maximum, minimum, splat, sqrt, store, total
 from ..compute.rows import blank, decay, gaussian_taps, roomy, sum_across, sum_down
 from ..compute.threads import checkpoint
 from ..compute.windows import mirrored
@@ -22,7 +22,18 @@ _PREDICTION_TAPS = gaussian_taps(2, 0.9)
 _SPREAD_TAPS = gaussian_taps(3, 2.5)
 _MARGIN = 3
 _FAR = 4.0  # standard deviations that a sound pixel next to never strays
+# Levels added to that. The first keeps the long tails of clean areas out of the count. The second
+# tells uniform impulses, which go on as far as the range, from single photons, which do not.
+_BEYOND = (12.0, 80.0)
 _RAREST = 1e-3  # keeps stray hot pixels out of the variance even when none was counted
+
+
+class Line(NamedTuple):
+    """variance = floor + gain * (value - dark)"""
+
+    floor: float
+    gain: float
+    dark: float
 
 
 class Soundness(NamedTuple):
@@ -32,8 +43,11 @@ class Soundness(NamedTuple):
     """The share of impulses among the usable pixels."""
 
 
-def weigh(values: Floats, usable: Floats) -> Soundness:
-    """Fit a Gaussian and a uniform part by turns. `values` are scaled to 0-255."""
+def weigh(values: Floats, usable: Floats, shot: Line | None = None) -> Soundness:
+    """Fit a Gaussian and a uniform part by turns. `values` are scaled to 0-255.
+
+    `shot` is noise that sound pixels have however quiet their neighbours are.
+    """
     height, width = values.shape
     inside = np.s_[_MARGIN : _MARGIN + height, _MARGIN : _MARGIN + width]
     ranks = road(mirrored(values, 1), 3, 3)
@@ -48,8 +62,15 @@ def weigh(values: Floats, usable: Floats) -> Soundness:
         _neighbours_mean(padded, weights, _PREDICTION_TAPS, width, scratch, sums, prediction)
         np.square(np.subtract(padded, prediction, out=errors), out=errors)
         _neighbours_mean(errors, weights, _SPREAD_TAPS, width, scratch, sums, variance)
-        hits, exposure = _count_far(errors, prediction, variance, usable, width)
-        impulse = min(hits / (exposure + 20), 0.9)
+        if shot is not None:
+            # Halfway to the pixel, which allows for the skew of a few photons.
+            level = np.maximum((padded + prediction) / 2 - shot.dark, shot.gain / 2)
+            np.maximum(variance, shot.floor + shot.gain * level, out=variance)
+        (hits, exposure), (far_hits, far_exposure) = _count_far(
+            errors, prediction, variance, usable, width
+        )
+        at_most = 1.1 * (far_hits + 2 * np.sqrt(far_hits) + 2) / (far_exposure + 1e-9)
+        impulse = float(min(hits / (exposure + 20), at_most, 0.9))
         # Dense impulses pass for a wide Gaussian unless the fit starts out suspicious.
         wary = done == 0 or (done < _WARY_ROUNDS and impulse > 0.25 + 0.08 * done)
         prior = max(impulse, 0.5 if wary else _RAREST)
@@ -79,20 +100,23 @@ def _neighbours_mean(
 @kernel
 def _count_far(
     errors: Floats, prediction: Floats, variance: Floats, usable: Floats, width: int
-) -> tuple[float, float]:
+) -> Array:
     """Count pixels far from their prediction, and how many there would be if all were struck."""
-    hits = exposure = 0.0
+    counts = np.zeros((2, 2))
     for y in range(_MARGIN, len(errors) - _MARGIN):
-        for x in range(_MARGIN, width + _MARGIN, LANES):
-            # The added levels keep the long tails of clean, smooth areas out of the count.
-            far = _FAR * sqrt(load(variance, y, x)) + 12
-            centre = load(prediction, y, x)
-            exposed = (maximum(centre - far, 0) + maximum(255 - centre - far, 0)) * (1 / 255)
-            exposed = minimum(exposed, 1)
-            merit = exposed * exposed * load(usable, y, x)
-            hits += total((load(errors, y, x) > far * far) * merit)
-            exposure += total(exposed * merit)
-    return hits, exposure
+        for test in range(2):
+            hits, exposure = splat(0), splat(0)
+            for x in range(_MARGIN, width + _MARGIN, LANES):
+                far = _FAR * sqrt(load(variance, y, x)) + _BEYOND[test]
+                centre = load(prediction, y, x)
+                exposed = (maximum(centre - far, 0) + maximum(255 - centre - far, 0)) * (1 / 255)
+                exposed = minimum(exposed, 1)
+                merit = exposed * exposed * load(usable, y, x)
+                hits += (load(errors, y, x) > far * far) * merit
+                exposure += exposed * merit
+            counts[test, 0] += total(hits)
+            counts[test, 1] += total(exposure)
+    return counts
 
 
 @kernel

@@ -68,8 +68,7 @@ class _Anscombe:
         self.stretch = 255 / (top - self._zero)
 
     def forward(self, levels: Floats) -> Floats:
-        stable: Floats = (self._unit_noise(levels) - self._zero) * self.stretch
-        return stable
+        return np.asarray((self._unit_noise(levels) - self._zero) * self.stretch, np.float32)
 
     def backward(self, stable: Floats, mean: bool) -> Floats:
         f = stable / self.stretch + self._zero

@@ -6,7 +6,6 @@ highest frequencies hold the least of the picture.
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
@@ -16,25 +15,20 @@ from ..compute.lanes import LANES, load, splat, store
 from ..compute.rows import blank, roomy
 from ..compute.windows import mirrored, window_sum
 from ..detectors.road import road
-from .soundness import Soundness
+from ..lazy import lazy
+from .soundness import Line, Soundness
 
 _CELL = 8
-_REACH = 2
-_LAGS = np.array([(dy, dx) for dy in range(3) for dx in range(-2, 3) if (dy, dx) > (0, 0)])
+_REACH = 2  # pairs are centred on their cell, so this is half the longest lag
+_NEAR = np.array([(dy, dx) for dy in range(3) for dx in range(-2, 3) if (dy, dx) > (0, 0)])
+_LAGS = np.array([*_NEAR, (0, 4), (4, 0)])
+_ALONG_AXES = {lag: (_LAGS.sum(1) == lag) & (_LAGS.prod(1) == 0) for lag in (1, 2, 4)}
 # The autocorrelation of [1 -2 1] ⊗ [1 -2 1] turns squared differences into that filter's power.
 _SECOND_DIFFERENCE = np.array([6, -4, 1]) / 6
-_HIGH_PASS = -2 * _SECOND_DIFFERENCE[_LAGS[:, 0]] * _SECOND_DIFFERENCE[abs(_LAGS[:, 1])]
+_HIGH_PASS = -2 * _SECOND_DIFFERENCE[_NEAR[:, 0]] * _SECOND_DIFFERENCE[abs(_NEAR[:, 1])]
 _FLATTEST = 0.25
 _FEWEST_CELLS = 8
 _BRIGHTNESS_BINS = 12
-
-
-class Line(NamedTuple):
-    """variance = floor + gain * (value - dark)"""
-
-    floor: float
-    gain: float
-    dark: float
 
 
 @dataclass(frozen=True)
@@ -52,16 +46,37 @@ class Cells:
             chosen = chosen[power <= 3 * np.median(power)]
         return np.asarray(self.squares[chosen].sum(0) / (2 * self.pairs[chosen].sum(0) + 1e-9))
 
-    def constant_variance(self) -> float:
-        return _variance(self.differences(_flattest(np.arange(len(self.level)))))
+    @lazy
+    def _quietest(self) -> Array:
+        return self.differences(_flattest(np.arange(len(self.level))))
 
-    def line(self, dark: float, gain: float | None) -> Line:
+    @lazy
+    def _correlated(self) -> float:
+        """How surely, from 0 to 1, the highest frequencies hold less than their share of noise.
+
+        Demosaicing and compression do that. Differences between pixels 2 and 4 apart still hold
+        all the noise, and texture shows as their growth.
+        """
+        if len(self.level) < 100:
+            return 0.0
+        ratio = _nugget(self._quietest, 2, 2.2) / (_fine(self._quietest) + 1e-9)
+        return float(np.interp(ratio, [1.15, 1.4], [0, 1]))
+
+    def _variance(self, differences: Array) -> float:
+        fine = _fine(differences)
+        return fine + self._correlated * max(_nugget(differences, 2, 1.2) - fine, 0)
+
+    def correlation(self) -> float:
+        """Return the correlation of the noise in adjacent pixels."""
+        unshared = _nugget(self._quietest, 1, 0.7) / (self._variance(self._quietest) + 1e-9)
+        return self._correlated * float(np.clip(1 - unshared, 0, 0.8))
+
+    def line(self, gain: float | None, impulse: float) -> Line:
         """Fit the variance to brightness; the gain is zero unless the growth is clear."""
-        constant = Line(self.constant_variance(), gain or 0.0, dark)
+        constant = Line(self._variance(self._quietest), gain or 0.0, 0.0)
         levels, variances, chance = self._by_brightness()
         if gain == 0 or len(levels) < (3 if gain is None else 1) or not variances.any():
             return constant
-        levels = levels - dark
         expected = np.maximum(variances, variances.mean() / 10)
         slope, doubt = gain or 0.0, np.ones(len(levels))
         for _ in range(6):
@@ -76,13 +91,21 @@ class Cells:
             doubt = 1 / (1 + (misfit / np.where(misfit > 0, 2, 4)) ** 2)  # texture only adds
         if gain is None:
             scatter = max(1.0, np.sum(doubt * misfit**2) / (len(levels) - 2))
-            if slope * np.sqrt(leverage / scatter) < 4.5 or fitted[-1] < 1.6 * fitted[0]:
+            # Impulses too faint to be caught add variance, and add less near the range's ends.
+            growth = fitted[-1] - 200 * impulse**2 > (1.6 + 2 * impulse) * max(fitted[0], 0)
+            if slope * np.sqrt(leverage / scatter) < 4.5 or not growth:
                 return constant
         floor = float(mean - slope * centre)
         if floor < 0 < slope:  # the line reaches zero above the low end of the range
             darkest = float(np.quantile(self.level, 0.01))
-            return Line(0.0, float(slope), min(dark - floor / float(slope), max(darkest, dark)))
-        return Line(floor, float(slope), dark)
+            return Line(0.0, float(slope), min(-floor / float(slope), max(darkest, 0)))
+        return Line(floor, float(slope), 0.0)
+
+    def excess_over(self, shot: Line) -> float:
+        """Return the measured variance as a multiple of what this shot noise would give."""
+        levels, variances, _ = self._by_brightness()
+        needed = shot.gain * np.maximum(levels - shot.dark, shot.gain / 10)
+        return float(np.quantile(variances / needed, 0.2)) if len(levels) else 1.0
 
     def _by_brightness(self) -> tuple[Array, Array, Array]:
         """Return the level, the variance and its relative error for each band of brightness."""
@@ -95,8 +118,8 @@ class Cells:
             for index in np.flatnonzero(np.bincount(bins) >= _FEWEST_CELLS // 2):
                 chosen = _flattest(np.flatnonzero(bins == index))
                 differences = self.differences(chosen)
-                variance = _variance(differences)
-                texture = min(differences.mean() / (variance + 1e-9) - 1, 100)
+                variance = self._variance(differences)
+                texture = min(differences[: len(_NEAR)].mean() / (variance + 1e-9) - 1, 100)
                 error = np.sqrt(0.15 / len(chosen) + 0.04**2 + (0.2 * texture) ** 2)
                 rows.append((self.level[chosen].mean(), variance, error))
         levels, variances, errors = np.array(rows).reshape(-1, 3).T
@@ -140,8 +163,14 @@ def measure_cells(values: Floats, soundness: Soundness, salt_pepper: float) -> C
     return Cells(level[order], squares[order], pairs[order])
 
 
-def _variance(differences: Array) -> float:
-    return max(float(differences @ _HIGH_PASS), 0.0)
+def _fine(differences: Array) -> float:
+    return max(float(differences[: len(_NEAR)] @ _HIGH_PASS), 0.0)
+
+
+def _nugget(differences: Array, lag: int, texture: float) -> float:
+    """Return the differences at `lag`, less `texture` times their growth from lag 2 to lag 4."""
+    along = {lag: float(differences[lags].mean()) for lag, lags in _ALONG_AXES.items()}
+    return along[lag] - texture * max(along[4] - along[2], 0)
 
 
 def _flattest(cells: Array) -> Array:

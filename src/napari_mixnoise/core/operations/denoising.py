@@ -132,7 +132,7 @@ class Denoising(Operation):
         """Say so if the filter is not made for this noise."""
         found = {
             "Gaussian noise": Scale(noise).sigma > 5,
-            "random impulses": noise.impulse > 0.015,
+            "random impulses": noise.impulse > 0.005,
             "salt and pepper": noise.salt_pepper > 0.001,
         }
         left = [kind for kind in found if found[kind] and kind not in FILTERS[self.method].removes]

@@ -113,6 +113,30 @@ def degree_of_similarity(
     return _map(operation, image, channel_axis, axes, False)
 
 
+def impulse_probability(
+    image: Image,
+    *,
+    sensitivity: float = 1.0,
+    polarity: str = "both",
+    sigma: float | None = None,
+    impulse: float | None = None,
+    salt_pepper: float | None = None,
+    gain: float | None = None,
+    value_range: tuple[float, float] | None = None,
+    channel_axis: int | None = None,
+    axes: Axes = None,
+    alpha: bool = False,
+) -> Image:
+    """Return the chance, from 0 to 1, that each pixel is an impulse.
+
+    `repair_impulses` replaces the pixels above 0.5, and shares `sensitivity` and `polarity`. The
+    other arguments are those of `denoise`.
+    """
+    amounts = Amounts(sigma, impulse, salt_pepper, gain, value_range)
+    settings = {"sensitivity": sensitivity, "polarity": polarity}
+    return _map(Mapping("impulse_probability", amounts, settings), image, channel_axis, axes, alpha)
+
+
 def _map(operation: Operation, image: Image, channel_axis: Any, axes: Any, alpha: Any) -> Image:
     image = check_image(image)
     return apply(operation, image, Layout.of(image.shape, channel_axis, axes, alpha)).image

@@ -80,12 +80,11 @@ class AddNoiseWidget(LayerWidget):
             return levels, masks
 
         def deliver(result: tuple[list[Image], list[Image]]) -> None:
-            source: Layer = self._source
-            metadata = {"metadata": {KEY: record(noising.call(), source=source.name)}}
-            options = looks(source) | {"blending": source.blending} | metadata
-            noisy = self._add_result(result[0], corner, "noisy", options)
+            made = record(noising.call())
+            noisy = self._add_image(result[0], corner, "noisy", made)
             if with_mask:
-                self._add_result(result[1], corner, "impulses", mask_looks("#f0e442") | metadata)
+                options = mask_looks("#f0e442") | {"metadata": {KEY: made}}
+                self._add_result(result[1], corner, "impulses", options)
                 self._viewer.layers.selection.active = noisy
 
         self._start(work, deliver)

@@ -11,9 +11,10 @@ from ...core.arrays import Image
 from ...core.compute.jit import is_compiling
 from ...core.planes.tiles import Region
 from ...core.planes.viewport import Viewport
+from ...core.records import KEY
 from ..controls import Note, Row, column, narrow, side_by_side
 from ..jobs import Job, Work, explain
-from ..layers import Preview, make_layer, placement, usable_images
+from ..layers import Preview, looks, make_layer, placement, usable_images
 from ..views import Layer, View, Viewer, covers
 
 Result = TypeVar("Result")
@@ -152,6 +153,17 @@ class LayerWidget(Container[Any]):
         layer = make_layer(levels, options | {"name": f"{self._source.name} {suffix}"})
         self._viewer.layers.append(layer)
         self.status.say(f"Added {layer.name}.")
+        return layer
+
+    def _add_image(
+        self, levels: Sequence[Image], corner: Sequence[int], suffix: str, made: dict[str, Any]
+    ) -> Layer:
+        """Add a result that looks like its source, with the record of how it was made."""
+        source: Layer = self._source
+        metadata = {KEY: made | {"source": source.name}}
+        options = looks(source) | {"blending": source.blending, "metadata": metadata}
+        layer = self._add_result(levels, corner, suffix, options)
+        layer.contrast_limits_range = source.contrast_limits_range
         return layer
 
     def _remove_preview(self) -> None:

@@ -15,7 +15,7 @@ from ...core.noise.stabilise import Scale
 from ...core.operations.denoising import Denoising
 from ...core.planes.survey import read
 from ...core.planes.viewport import Picture, Viewport
-from ...core.records import KEY, record
+from ...core.records import record
 from .. import truths
 from ..controls import Fold, Form, Note, Row, Toggle, narrow
 from ..layers import looks
@@ -119,11 +119,8 @@ class DenoiseWidget(LayerWidget):
 
         def deliver(result: tuple[list[Image], list[NoiseModel]]) -> None:
             levels, noise = result
-            source: Layer = self._source
-            made = record(operation.call(), noise, source=source.name, axes=list(view.axes))
-            options = looks(source) | {"blending": source.blending, "metadata": {KEY: made}}
-            self._result = self._add_result(levels, corner, operation.method, options)
-            self._result.contrast_limits_range = source.contrast_limits_range
+            made = record(operation.call(), noise, axes=list(view.axes))
+            self._result = self._add_image(levels, corner, operation.method, made)
             self.show_side.value = AFTER
 
         self._start(work, deliver)

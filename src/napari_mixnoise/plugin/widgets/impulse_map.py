@@ -5,20 +5,24 @@ from functools import partial
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import ComboBox
+from magicgui.widgets import ComboBox, PushButton
 from napari.utils.colormaps import Colormap
 
 from ...core.arrays import Array, Image
 from ...core.detectors.statistics import STATISTICS
 from ...core.noise.model import Amounts, NoiseModel
 from ...core.operations.maps import Mapping
-from ...core.parameters import Number
+from ...core.operations.repair import Detection, spread
+from ...core.parameters import Call, Number
+from ...core.planes.apply import apply
+from ...core.planes.inpaint import inpaint
 from ...core.planes.survey import Survey
 from ...core.planes.tiles import Region
 from ...core.records import KEY, record
 from ..controls import Form, Note, Row, Toggle, narrow
 from ..layers import mask_looks
-from ..results import compute_first_sight, run_on_levels
+from ..painting import Strokes, paint
+from ..results import browsable, compute_first_sight, run_on_levels
 from ..views import Layer, View, Viewer
 from .base import LayerWidget
 
@@ -53,12 +57,19 @@ class ImpulseMapWidget(LayerWidget):
         self.cut = Form([_THRESHOLD], reset="Suggest a threshold")
         self.mode = Toggle(OVERLAY, MASK, value=OVERLAY)
         self.share = Note()
+        self.repair_button = PushButton(text="Repair")
+        self.repair_button.tooltip = (
+            "Replace the flagged pixels. Paint or erase in the mask to choose."
+        )
+        self.repair_button.clicked.connect(self.repair)
+        self._strokes = Strokes()
+        self._applied_mask: tuple[Layer, tuple[int, ...]] | None = None
         self.statistic.changed.connect(self._on_statistic)
         for changed in (self.settings.edited, self.cut.edited, self.mode.changed):
             changed.connect(self.refresh)
         self._lay_out(
             Row("Statistic", self.statistic), self.settings, Row("Show as", self.mode), self.cut,
-            self.share,
+            self.share, self.repair_button,
         )  # fmt: skip
 
     def operation(self) -> Mapping:
@@ -71,12 +82,16 @@ class ImpulseMapWidget(LayerWidget):
                 self.settings.controls["count"].value = neighbours
         return Mapping(self.statistic.value, settings=self.settings.values)
 
+    def repair(self) -> None:
+        self._run_on_layer(self._repair)
+
     def _on_statistic(self) -> None:
         self.settings.declare(STATISTICS[self.statistic.value].parameters)
         self.cut.reset()
 
     def _on_new_source(self) -> None:
         self.share.say("")
+        self._strokes, self._applied_mask = Strokes(), None
         self.cut.reset()
 
     def _preview(self, view: View) -> None:
@@ -87,9 +102,9 @@ class ImpulseMapWidget(LayerWidget):
             picture = viewport.render(operation, view.region)
             suggested = _suggest(operation, viewport.survey)
             threshold = suggested if given is None else given
-            values = picture.pixels.max(axis=0)
+            values = np.fmax.reduce(picture.pixels)
             mask = values > threshold
-            shown = mask.view(np.uint8) if as_mask else _without_gaps(values)
+            shown = mask.view(np.uint8) if as_mask else np.nan_to_num(values)
             flagged = np.count_nonzero(picture.pixels > threshold) / picture.pixels.size
             return _Map(shown, picture.region, threshold, suggested, flagged)
 
@@ -98,15 +113,23 @@ class ImpulseMapWidget(LayerWidget):
     def _show(self, view: View, as_mask: bool, found: _Map) -> None:
         self._covered = found.region
         options = _looks(as_mask, found.threshold)
-        self.preview.show(
-            self._source, view.unfold(found.shown), view.corner(found.region), options
+        corner, shown = view.corner(found.region), view.unfold(found.shown)
+        if as_mask:
+            shown = paint(shown, corner, self._strokes.collect())
+        self.preview.show(self._source, shown, corner, options)
+        if as_mask:
+            self._strokes.watch(self.preview.layer, corner)
+        self.cut.follow(
+            {"threshold": found.suggested},
+            (2 if found.suggested == 0.5 else 5) * found.suggested / 255,
         )
-        self.cut.follow({"threshold": found.suggested}, 5 * found.suggested / 255)
         self.share.say(f"{found.flagged:.2%} of the pixels in the preview are flagged.")
 
     def _apply(self, view: View, corner: tuple[int, ...]) -> None:
         operation = self.operation()
         given, as_mask = self.cut.given.get("threshold"), self.mode.value == MASK
+
+        strokes = self._strokes.collect()
 
         def work(_: Any) -> tuple[list[Image], list[NoiseModel], float]:
             threshold = _suggest(operation, Survey(view.plane())) if given is None else given
@@ -116,6 +139,8 @@ class ImpulseMapWidget(LayerWidget):
                 return (values > threshold).astype(np.uint8) if as_mask else values
 
             levels, noise = run_on_levels(operation, view, finish)
+            if as_mask:
+                levels[0] = paint(levels[0], corner, strokes)
             compute_first_sight(levels, view)
             return levels, noise, threshold
 
@@ -124,7 +149,61 @@ class ImpulseMapWidget(LayerWidget):
             source: Layer = self._source
             made = record(operation.call(), noise, source=source.name, threshold=threshold)
             options = _looks(as_mask, threshold) | {"metadata": {KEY: made}}
-            self._add_result(levels, corner, operation.statistic + " mask" * as_mask, options)
+            layer = self._add_result(
+                levels, corner, operation.statistic + " mask" * as_mask, options
+            )
+            self._applied_mask = (layer, corner) if as_mask else None
+
+        self._start(work, deliver)
+
+    def _mask_layer_on_show(self, view: View, corner: tuple[int, ...]) -> Image | None:
+        """Return the part under `view` of the mask that Apply added, if no preview replaced it."""
+        if self._applied_mask is None or self.preview.layer is not None:
+            return None
+        layer, start = self._applied_mask
+        if layer not in self._viewer.layers:
+            return None
+        data = layer.data[0] if layer.multiscale else layer.data
+        shape = view.data.shape[: len(corner)]
+        spans = [
+            slice(a - b, a - b + side) for a, b, side in zip(corner, start, shape, strict=True)
+        ]
+        if min(span.start for span in spans) < 0 or data[tuple(spans)].shape != shape:
+            raise ValueError(
+                f"{layer.name} does not cover what is to be repaired; change Apply to."
+            )
+        return data[tuple(spans)]
+
+    def _repair(self, view: View, corner: tuple[int, ...]) -> None:
+        operation, given = self.operation(), self.cut.given.get("threshold")
+        strokes = self._strokes.collect() if self.mode.value == MASK else {}
+        mask_layer = self._mask_layer_on_show(view, corner)
+
+        def work(_: Any) -> tuple[list[Image], dict[str, Any]]:
+            threshold = _suggest(operation, Survey(view.plane())) if given is None else given
+            detection = Detection(operation, threshold)
+            found = [
+                apply(detection, view.level(at), view.layout) for at in range(len(view.levels))
+            ]
+            masks = [outcome.image for outcome in found]
+            flagged = masks[0].any(axis=-1) if view.rgb else masks[0]
+            shown = paint(flagged, corner, strokes) if mask_layer is None else mask_layer != 0
+            if view.rgb:  # a flagged pixel loses its struck channels, and a painted one all three
+                shown = shown[..., None] & (masks[0] | ~flagged[..., None])
+            masks[0] = spread(shown, view.data, view.layout)
+            levels = [
+                browsable(inpaint(view.level(at), mask, view.layout))
+                for at, mask in enumerate(masks)
+            ]
+            compute_first_sight(levels, view)
+            if detection.is_standard and not strokes and mask_layer is None:
+                return levels, record(detection.call(), found[0].noise)
+            mask = {"statistic": operation.statistic, **operation.settings, "threshold": threshold}
+            may_be_edited = bool(strokes) or mask_layer is not None
+            return levels, record(Call("repair_impulses", {}), mask=mask, edited=may_be_edited)
+
+        def deliver(result: tuple[list[Image], dict[str, Any]]) -> None:
+            self._add_image(result[0], corner, "repaired", result[1])
 
         self._start(work, deliver)
 
@@ -135,12 +214,8 @@ def _suggest(operation: Mapping, survey: Survey) -> float:
     return max(threshold(noise, operation.settings) for noise in survey.noise(Amounts()))
 
 
-def _without_gaps(values: Array) -> Array:
-    return np.nan_to_num(values, copy=False)
-
-
 def _looks(as_mask: bool, threshold: float) -> dict[str, Any]:
     if as_mask:
         return dict(_MASK_LOOKS)
-    limits = [threshold, 3 * threshold or 1]
+    limits = [threshold, 2 * threshold or 1]
     return {"rgb": False, "colormap": _HEAT, "contrast_limits": limits, "blending": "translucent"}

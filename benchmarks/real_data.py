@@ -1,0 +1,86 @@
+"""What the default settings do to real microscope, neutron and telescope frames."""
+
+import numpy as np
+from scipy import ndimage
+
+import napari_mixnoise as mn
+
+from . import material
+
+NEIGHBOURS = np.array([[1, 1, 1], [1, 0, 1], [1, 1, 1]])
+
+
+def excess(image):
+    return image.astype(float) - ndimage.median_filter(image, 5)
+
+
+def neutron():
+    """Return the share of hot pixels repaired, and the share of all pixels changed."""
+    edge, dark = (material.image(f"impulses/neutron_{name}.tif") for name in ("edge", "dark"))
+    hot = (excess(edge) > 2000) & (excess(dark) > 2000)
+    result = mn.repair_impulses(edge)
+    return np.mean(excess(result)[hot] < 1000), np.mean(result != edge)
+
+
+def cosmic_rays():
+    """Count the pixels over 100 above their 5x5 median, before and after."""
+    image = material.image("impulses/cosmic_rays.tif")
+    return [np.sum(excess(frame) > 100) for frame in (image, mn.repair_impulses(image))]
+
+
+def cytometry():
+    """List the spikes before and after, and return the least share of a channel's signal kept.
+
+    A spike is over 30 counts and three times its brightest neighbour.
+    """
+
+    def spikes(stack):
+        brightest = ndimage.maximum_filter(stack, footprint=NEIGHBOURS[None])
+        return np.sort(stack[(stack > 30) & (stack > 3 * brightest)]).astype(int).tolist()
+
+    image = material.image("impulses/cytometry.ome.tiff")
+    result = mn.repair_impulses(image)
+    return spikes(image), spikes(result), np.min(result.sum((1, 2)) / image.sum((1, 2)))
+
+
+def changed(path):
+    image = material.image(path)
+    return np.mean(mn.repair_impulses(image) != image)
+
+
+def spot_peaks():
+    """Return the least share of its peak that any spot keeps."""
+    image = material.image("stacks/spots_zcyx.tif")
+    smooth = ndimage.gaussian_filter(image.astype(float), 1, axes=(2, 3))
+    peaks = (image == ndimage.maximum_filter(image, (1, 1, 7, 7))) & (smooth > smooth.max() / 4)
+    return np.min(mn.repair_impulses(image)[peaks] / image[peaks])
+
+
+def confocal(name):
+    """Return the PSNR after denoising, and the relative change of the mean."""
+    noisy, truth = (material.image(f"confocal/{name}_{kind}.png") for kind in ("noisy", "truth"))
+    result = mn.denoise(noisy)
+    return material.psnr(truth, result), result.mean() / noisy.mean() - 1
+
+
+QUIET_FRAMES = (
+    "confocal/bpae_g_noisy.png",
+    "confocal/mice_noisy.png",
+    "fluorescence/cells_noisy.tif",
+    "fluorescence/speckles_12bit.tif",
+)
+
+
+def main():
+    print("neutron: {:.1%} of hot pixels repaired, {:.1%} of all pixels changed".format(*neutron()))
+    print("cosmic rays: {} struck pixels, {} left".format(*cosmic_rays()))
+    print("cytometry: spikes {}, left {}; channels keep {:.1%} or more".format(*cytometry()))
+    for path in QUIET_FRAMES:
+        print(f"{path}: {changed(path):.3%} of pixels changed")
+    print(f"spots keep at least {spot_peaks():.0%} of their peaks")
+    for name in ("bpae_g", "mice"):
+        print("{}: {:.2f} dB, mean {:+.2%}".format(name, *confocal(name)))
+
+
+if __name__ == "__main__":
+    main()
