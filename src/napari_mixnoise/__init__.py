@@ -11,6 +11,7 @@ from .core.operations.estimation import estimate_noise
 from .core.operations.maps import degree_of_similarity, impulse_probability, road, roadgi, rold
 from .core.operations.repair import repair_impulses
 from .core.operations.synthesis import add_noise
+from .core.recipe import Recipe
 from .core.version import __version__
 
 __all__ = [
@@ -18,6 +19,7 @@ __all__ = [
     "CancelledError",
     "Monitor",
     "NoiseModel",
+    "Recipe",
     "__version__",
     "add_noise",
     "degree_of_similarity",

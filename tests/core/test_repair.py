@@ -55,11 +55,12 @@ def test_a_given_mask_replaces_detection_on_every_plane(frame, wrap):
         mn.repair_impulses(stack, mask=mask[:5, :5])
 
 
-def test_probability_knows_that_bright_pixels_are_noisier():
+@pytest.mark.parametrize("method", ["bayes", "sharpness"])
+def test_probability_knows_that_bright_pixels_are_noisier(method):
     scene = np.repeat(np.linspace(20, 4000, 256)[None], 256, axis=0)
     image = mn.add_noise(scene, gain=4, rng=0)
     image[100, [3, 250]] = scene[100, [3, 250]] + 250
-    probability = mn.impulse_probability(image)
+    probability = mn.impulse_probability(image, method=method)
     assert probability[100, 3] > 0.9
     assert probability[100, 250] < 0.1
     assert 0 <= probability.min() <= probability.max() <= 1

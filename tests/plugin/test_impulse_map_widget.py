@@ -31,7 +31,7 @@ def test_the_mask_follows_threshold_window_and_count(viewer, dock, noisy):
 def test_repair_equals_the_python_function(viewer, dock, noisy):
     viewer.add_image(noisy)
     widget = dock("Impulse map")
-    assert_array_equal(widget.preview.layer.data, mn.impulse_probability(noisy))
+    assert_array_equal(widget.preview.layer.data, mn.impulse_probability(noisy, method="sharpness"))
     result = click(widget, "repair_button")
     assert_array_equal(result.data, mn.repair_impulses(noisy))
     assert result.metadata["mixnoise"]["operation"] == "repair_impulses"
@@ -47,7 +47,9 @@ def test_repair_uses_what_was_painted_and_erased(viewer, dock, noisy, apply_firs
     mask.brush_size = 9
     mask.paint((int(apply_first), 20, 20), 1)
     mask.paint((int(apply_first), 80, 80), 0)
-    expected = np.stack([mn.impulse_probability(noisy) > 0.5, mask.data[-1] > 0])
+    expected = np.stack(
+        [mn.impulse_probability(noisy, method="sharpness") > 0.5, mask.data[-1] > 0]
+    )
     assert np.any(expected[0] > expected[1])
     assert np.any(expected[0] < expected[1])
     for plane in (0, 1):  # strokes outlive a visit to another plane

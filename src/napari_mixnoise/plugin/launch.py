@@ -12,7 +12,8 @@ import numpy as np
 from qtpy.QtWidgets import QApplication
 
 from ..core.noise.model import NoiseModel
-from ..core.records import KEY
+from ..core.recipe import KEY
+from ..files import formats
 from .views import Viewer
 from .widgets.denoise import AFTER, BEFORE
 
@@ -27,8 +28,30 @@ def open_viewer(path: Path | None) -> tuple[Viewer, Any]:
     if path is None:
         viewer.open_sample(PLUGIN, "noisy_photo")
     else:
-        viewer.open(path)
+        open_file(viewer, path)
     return viewer, viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")[1]
+
+
+def open_file(viewer: Viewer, path: Path) -> None:
+    """Read our formats with their axes and calibration, and leave the rest to reader plugins."""
+    if path.suffix.lower() not in formats.FORMATS:
+        viewer.open(path, plugin=None)
+        return
+    for series in formats.read(path).series:
+        data, axes = series.data, series.axes
+        rgb = "S" in axes and data.shape[axes.index("S")] in (3, 4)
+        if "S" in axes:
+            data, axes = np.moveaxis(data, axes.index("S"), -1 if rgb else 0), axes.replace("S", "")
+            axes = axes if rgb else "S" + axes
+        split = {"channel_axis": axes.index("C")} if "C" in axes and not rgb else {}
+        name = (list(series.channel_names) if split else None) or path.stem
+        steps = [
+            series.spacing.get(axis, (1, "")) for axis in (axes.replace("C", "") if split else axes)
+        ]
+        units = [unit or "pixel" for _, unit in steps]
+        viewer.add_image(
+            data, name=name, rgb=rgb, scale=[step for step, _ in steps], units=units, **split
+        )
 
 
 def settle(widget: Any) -> None:

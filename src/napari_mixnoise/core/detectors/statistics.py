@@ -31,8 +31,11 @@ class Statistic:
     title: str
     parameters: Sequence[Parameter]
     reach: Callable[[Settings], int]
-    run: Callable[[Array, NoiseModel, Settings], Array]
-    """Takes one channel of a tile with a margin of `reach`, and returns its map without."""
+    run: Callable[[Array, NoiseModel, Settings], Array] | None
+    """Takes one channel of a tile with a margin of `reach`, and returns its map without.
+
+    None if the filter of the same name supplies the map.
+    """
     threshold: Callable[[NoiseModel, Settings], float] | None
     """A first guess at the value that parts sound pixels from impulses; None if it does not."""
     needs: tuple[str, ...] = ()
@@ -119,12 +122,17 @@ def _suspect_difference(noise: NoiseModel, settings: Settings) -> float:
     return float((10 + 1.1 * scale.sigma) * (0.5 + share) * rarity * scale.unit)
 
 
+PROBABILITIES = ("bayes", "sharpness")
 STATISTICS = {
     entry.name: entry
     for entry in (
         Statistic(
-            "impulse_probability", "Probability", DETECTION, lambda _: sharpness.REACH,
+            "sharpness", "Probability, by sharpness", DETECTION, lambda _: sharpness.REACH,
             local_probability, lambda *_: 0.5, needs=_EVERY_AMOUNT, takes=_EVERY_AMOUNT,
+        ),
+        Statistic(
+            "bayes", "Probability, by bayes", (), lambda _: 0,
+            None, lambda *_: 0.5, needs=_EVERY_AMOUNT, takes=_EVERY_AMOUNT,
         ),
         Statistic(
             "road", "ROAD", _window(3, 4), _radius, _road,

@@ -3,6 +3,7 @@
 from .alpha_trimmed import ALPHA_TRIMMED
 from .base import Filter
 from .baselines import MEAN, MEDIAN
+from .bayes import BAYES
 from .mmtd import ADAPTIVE_MMTD, MMTD
 from .mnf import MNF
 from .nlm import NLM
@@ -15,6 +16,7 @@ from .wesnr import WESNR
 FILTERS: dict[str, Filter] = {
     entry.name: entry
     for entry in (
+        BAYES,
         PWMF,
         OWMF,
         MNF,
@@ -29,4 +31,4 @@ FILTERS: dict[str, Filter] = {
         MEAN,
     )
 }
-DEFAULT_FILTER = PWMF.name
+DEFAULT_FILTER = BAYES.name

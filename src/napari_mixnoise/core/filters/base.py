@@ -10,7 +10,8 @@ import numpy as np
 
 from ..arrays import Floats
 from ..compute.rows import trim
-from ..parameters import Number, Parameter
+from ..noise.stabilise import Scale
+from ..parameters import Number, Parameter, Settings
 from ..planes.operation import TILE, Tile
 
 
@@ -21,6 +22,16 @@ class Scene:
     sigma: float
     impulse: float
     salt_pepper: float
+    correlation: float = 0.0
+    shot: bool = False
+    """Whether `sigma` is shot noise that has been stabilised."""
+    clipped: tuple[float, float] | None = None
+    """The limits that the data were clipped to, if a filter looked for them."""
+
+    @classmethod
+    def of(cls, scale: Scale) -> "Scene":
+        noise = scale.noise
+        return cls(scale.sigma, noise.impulse, noise.salt_pepper, noise.correlation, noise.gain > 0)
 
     @property
     def struck(self) -> float:
@@ -51,7 +62,21 @@ class Filter(ABC):
     """The margin that a tile needs."""
     tile_shape: tuple[int, int] = TILE
 
+    refine: Callable[[Scene, Floats], Scene] | None = None
+    """Takes a closer look at the plane's sample than the noise estimate did."""
+
     mirrored: ClassVar[bool]
+
+    def setup(
+        self, scene: Scene, given: Settings, sample: Callable[[], Floats] | None = None
+    ) -> Setup:
+        """Give each parameter its value, in the order declared. All is on the scale of 0 to 255."""
+        setup = Setup(scene=scene, sample=sample)
+        for parameter in self.parameters:
+            value = given.get(parameter.name, parameter.default)
+            setattr(setup, parameter.name, value(setup) if callable(value) else value)
+        del setup.sample  # plans are kept for every plane of a stack, and travel to workers
+        return setup
 
     @abstractmethod
     def filter_tile(
@@ -85,6 +110,9 @@ class PatchFilter(Filter):
 
     run: Callable[[Floats, Sequence[Setup], tuple[int, int]], Floats]
     """Takes all channels of a tile and where in the plane it starts, and returns the same shape."""
+
+    probability: Callable[[Floats, Sequence[Setup], tuple[int, int]], Floats] | None = None
+    """Like `run`, but returns the chance that each pixel is an impulse."""
 
     # A patch's mirror image repeats its noise, and would pass for a second witness.
     mirrored = False

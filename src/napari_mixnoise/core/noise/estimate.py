@@ -1,8 +1,9 @@
 """Estimate, from a sample of one channel, whatever the caller left out of the noise model."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Hashable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -54,6 +55,8 @@ class Evidence:
     def __init__(self, read: Callable[[], Array]) -> None:
         """`read` returns the sample as floats, with NaN where data are missing."""
         self._read = read
+        self.notes: dict[Hashable, Any] = {}
+        """For others to keep what they have found in the sample."""
         self._measurements: dict[tuple[float, float], _Measurement] = {}
 
     def noise(self, given: Amounts) -> NoiseModel:

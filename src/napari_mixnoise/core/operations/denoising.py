@@ -7,10 +7,10 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Image, saturate
+from ..arrays import Array, Floats, Image, saturate
 from ..checks import check_choice, check_dtype, check_image
 from ..filters import DEFAULT_FILTER, FILTERS
-from ..filters.base import GAUSSIAN, Scene, Setup
+from ..filters.base import GAUSSIAN, PatchFilter, Scene, Setup
 from ..noise.estimate import Evidence
 from ..noise.model import Amounts, NoiseModel
 from ..noise.stabilise import Scale
@@ -98,28 +98,31 @@ class Denoising(Operation):
 
     def plan(self, survey: Survey) -> Plan:
         entry = FILTERS[self.method]
-        noise = survey.noise(self.amounts)
-        scales = [Scale(model) for model in noise]
-        setups = [self.setup(*pair) for pair in zip(scales, survey.channels, strict=True)]
+        looks = [self.look(evidence) for evidence in survey.channels]
+        scales, setups = [scale for scale, _ in looks], [setup for _, setup in looks]
         run, margin = partial(self._run, scales, setups), max(map(entry.reach, setups))
-        settings = [self._in_image_units(*pair) for pair in zip(setups, scales, strict=True)]
+        settings = [self._in_image_units(setup, scale) for scale, setup in looks]
+        noise = [scale.noise for scale in scales]
         return Plan(run, margin, noise, settings, entry.tile_shape, entry.mirrored)
 
-    def setup(self, scale: Scale, evidence: Evidence) -> Setup:
-        """Give each parameter its value on the filters' scale, in the order declared."""
-        scene = Scene(scale.sigma, scale.noise.impulse, scale.noise.salt_pepper)
-        setup = Setup(scene=scene, sample=lambda: scale.forward(evidence.sample))
-        for parameter in FILTERS[self.method].parameters:
-            if parameter.name in self.settings:
-                value = self.settings[parameter.name]
-                if _is_intensity(parameter):
-                    value /= scale.unit
-            else:
-                default = parameter.default
-                value = default(setup) if callable(default) else default
-            setattr(setup, parameter.name, value)
-        del setup.sample  # plans are kept for every plane of a stack, and travel to workers
-        return setup
+    def look(self, evidence: Evidence) -> tuple[Scale, Setup]:
+        """Settle one channel's noise, and with it every parameter."""
+        entry, scale = FILTERS[self.method], Scale(evidence.noise(self.amounts))
+        scene = Scene.of(scale)
+        if (refine := entry.refine) is not None:
+            key = self.method, self.amounts
+            if key not in evidence.notes:
+                evidence.notes[key] = refine(scene, scale.forward(evidence.sample))
+            # A share that the caller gave stands.
+            impulse = evidence.notes[key].impulse if self.amounts.impulse is None else scene.impulse
+            scene = replace(evidence.notes[key], impulse=impulse)
+            scale = Scale(replace(scale.noise, impulse=impulse))
+        intensities = [p.name for p in entry.parameters if _is_intensity(p)]
+        given = {
+            name: value / scale.unit if name in intensities else value
+            for name, value in self.settings.items()
+        }
+        return scale, entry.setup(scene, given, lambda: scale.forward(evidence.sample))
 
     def _in_image_units(self, setup: Setup, scale: Scale) -> Settings:
         values = vars(setup)
@@ -138,14 +141,17 @@ class Denoising(Operation):
         left = [kind for kind in found if found[kind] and kind not in FILTERS[self.method].removes]
         return f"Not made for {' or '.join(left)}: try {DEFAULT_FILTER}." if left else ""
 
+    def draft(self) -> "Denoising | None":
+        if isinstance(FILTERS[self.method], PatchFilter):
+            return replace(self, method="pwmf", settings={"search_size": 7})
+        return None
+
     def on_coarser_level(self) -> "Denoising":
         return replace(self, amounts=Amounts())
 
     def _run(self, scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile) -> Array:
         entry = FILTERS[self.method]
-        levels = [
-            scale.forward(channel) for scale, channel in zip(scales, tile.values, strict=True)
-        ]
+        levels = _levels(scales, tile)
         result = np.empty(tile.original.shape, self.result_dtype(tile.original.dtype))
         for channel, filtered in enumerate(entry.filter_tile(levels, setups, tile)):
             values = scales[channel].backward(
@@ -154,6 +160,23 @@ class Denoising(Operation):
             result[channel] = saturate(values, result.dtype)
         tile.restore_missing(result)
         return result
+
+
+class Suspicion(Denoising):
+    """Instead of a filter's result, its belief that each pixel is an impulse."""
+
+    is_map = True
+
+    def _run(self, scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile) -> Array:
+        entry = FILTERS[self.method]
+        assert isinstance(entry, PatchFilter)
+        assert entry.probability is not None
+        chance = entry.probability(np.stack(_levels(scales, tile)), setups, tile.corner)
+        return np.where(tile.missing, np.float32(np.nan), chance)[tile.inside]
+
+
+def _levels(scales: Sequence[Scale], tile: Tile) -> list[Floats]:
+    return [scale.forward(channel) for scale, channel in zip(scales, tile.values, strict=True)]
 
 
 def _is_intensity(parameter: Parameter) -> bool:

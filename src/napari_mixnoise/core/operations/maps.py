@@ -10,13 +10,14 @@ import numpy as np
 from ..arrays import Array, Image, saturate
 from ..checks import check_choice, check_image, check_integer
 from ..compute.rows import trim
-from ..detectors.statistics import STATISTICS
+from ..detectors.statistics import PROBABILITIES, STATISTICS
 from ..noise.model import Amounts, NoiseModel
 from ..parameters import Call, Settings, check_settings
 from ..planes.apply import apply
 from ..planes.layout import Layout
 from ..planes.operation import Operation, Plan, Tile
 from ..planes.survey import Survey
+from .denoising import Suspicion
 
 Axes = tuple[int, int] | None
 # Stands in for the amounts that make no difference to a statistic, so none is estimated in vain.
@@ -116,8 +117,7 @@ def degree_of_similarity(
 def impulse_probability(
     image: Image,
     *,
-    sensitivity: float = 1.0,
-    polarity: str = "both",
+    method: str = "bayes",
     sigma: float | None = None,
     impulse: float | None = None,
     salt_pepper: float | None = None,
@@ -126,15 +126,17 @@ def impulse_probability(
     channel_axis: int | None = None,
     axes: Axes = None,
     alpha: bool = False,
+    **settings: Any,
 ) -> Image:
     """Return the chance, from 0 to 1, that each pixel is an impulse.
 
-    `repair_impulses` replaces the pixels above 0.5, and shares `sensitivity` and `polarity`. The
-    other arguments are those of `denoise`.
+    ``method="bayes"`` gives the belief of that filter, which is the better judge of texture.
+    ``"sharpness"`` is much quicker and takes `sensitivity` and `polarity`; `repair_impulses`
+    replaces the pixels that it puts above 0.5. The other arguments are those of `denoise`.
     """
     amounts = Amounts(sigma, impulse, salt_pepper, gain, value_range)
-    settings = {"sensitivity": sensitivity, "polarity": polarity}
-    return _map(Mapping("impulse_probability", amounts, settings), image, channel_axis, axes, alpha)
+    operation = Mapping(check_choice("method", method, PROBABILITIES), amounts, settings)
+    return _map(operation, image, channel_axis, axes, alpha)
 
 
 def _map(operation: Operation, image: Image, channel_axis: Any, axes: Any, alpha: Any) -> Image:
@@ -163,10 +165,16 @@ class Mapping(Operation):
 
     def call(self) -> Call:
         amounts = {name: getattr(self.amounts, name) for name in STATISTICS[self.statistic].takes}
+        if self.statistic in PROBABILITIES:
+            return Call(
+                "impulse_probability", {"method": self.statistic, **amounts, **self.settings}
+            )
         return Call(self.statistic, {**amounts, **self.settings})
 
     def plan(self, survey: Survey) -> Plan:
         entry = STATISTICS[self.statistic]
+        if entry.run is None:
+            return Suspicion(entry.name, self.amounts).plan(survey)
         unused = {name: value for name, value in _ANY_NOISE.items() if name not in entry.needs}
         if self.amounts.sigma is not None and "gain" not in entry.takes:
             unused["gain"] = 0  # the sigma given is then all the noise there is
@@ -181,6 +189,7 @@ class Mapping(Operation):
 
     def _run(self, noise: Sequence[NoiseModel], settings: Sequence[Settings], tile: Tile) -> Array:
         entry = STATISTICS[self.statistic]
+        assert entry.run is not None
         result = np.empty(tile.original.shape, np.float32)
         for channel, (model, chosen) in enumerate(zip(noise, settings, strict=True)):
             values = trim(tile.values[channel], tile.inside[1].start - entry.reach(chosen))

@@ -1,7 +1,7 @@
 """`repair_impulses`: replace the impulses, and leave every other pixel bit for bit."""
 
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import asdict, dataclass, replace
 from functools import partial
 from typing import Any
 
@@ -66,7 +66,7 @@ def repair_impulses(
     """
     amounts = Amounts(sigma, impulse, salt_pepper, gain, value_range)
     settings = {"sensitivity": sensitivity, "polarity": polarity}
-    detection = Detection(Mapping("impulse_probability", amounts, settings))
+    detection = Detection(Mapping("sharpness", amounts, settings))
     check_flag("return_mask", return_mask)
     image = check_image(image)
     layout = Layout.of(image.shape, channel_axis, axes, alpha)
@@ -90,10 +90,10 @@ class Detection(Operation):
     @property
     def is_standard(self) -> bool:
         """Whether `repair_impulses` flags the same pixels."""
-        return self.mapping.statistic == "impulse_probability" and self.threshold == 0.5
+        return self.mapping.statistic == "sharpness" and self.threshold == 0.5
 
     def call(self) -> Call:
-        return Call("repair_impulses", self.mapping.call().arguments)
+        return Call("repair_impulses", {**asdict(self.mapping.amounts), **self.mapping.settings})
 
     def plan(self, survey: Survey) -> Plan:
         plan = self.mapping.plan(survey)

@@ -11,6 +11,7 @@ from ..checks import check_flag, check_image, check_memory
 from ..compute.threads import parallel_map
 from ..noise.model import Amounts, NoiseModel
 from ..parameters import Call
+from ..planes.layout import Layout
 
 _BLOCK = 2**18
 
@@ -61,16 +62,19 @@ class Noising:
     def call(self) -> Call:
         return Call("add_noise", {**asdict(self.amounts), "rng": self.rng})
 
-    def run(self, image: Image) -> tuple[Image, Image]:
-        """Return the noisy image and the mask of its impulses."""
-        if not is_lazy(image):
+    def run(self, image: Image, layout: Layout | None = None) -> tuple[Image, Image]:
+        """Return the noisy image and the mask of its impulses. A layout's alpha is left clean."""
+        if is_lazy(image):
+            noise, no_mask = self._noise(image), np.empty((0,) * image.ndim, bool)
+            noisy = image.map_blocks(noise.chunk, 0, dtype=image.dtype, meta=image._meta)
+            mask = image.map_blocks(noise.chunk, 1, dtype=bool, meta=no_mask)
+        else:
             check_memory(math.prod(image.shape) * (image.dtype.itemsize + 1))
-            return self._noise(image).strike(image)
-        noise, no_mask = self._noise(image), np.empty((0,) * image.ndim, bool)
-        return (
-            image.map_blocks(noise.chunk, 0, dtype=image.dtype, meta=image._meta),
-            image.map_blocks(noise.chunk, 1, dtype=bool, meta=no_mask),
-        )
+            noisy, mask = self._noise(image).strike(image)
+        if layout is not None and layout.alpha:
+            alpha = (*(slice(None),) * layout.order[-3], -1)
+            noisy[alpha], mask[alpha] = image[alpha], False
+        return noisy, mask
 
     def part(self, image: Image, index: tuple[slice, ...]) -> tuple[Array, Array]:
         """Return `run(image)` at `index`, drawing little more noise than that takes."""

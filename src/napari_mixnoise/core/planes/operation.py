@@ -72,6 +72,10 @@ class Operation(ABC):
     def call(self) -> Call:
         """Return the call of a public function that does the same."""
 
+    def draft(self) -> "Operation | None":
+        """Return a quick stand-in to show while a slow operation runs."""
+        return None
+
     def on_coarser_level(self) -> "Operation":
         """Adapt to a shrunken copy of the image, whose noise is not the original's."""
         return self

@@ -10,13 +10,14 @@ from ...core.arrays import Array, Image, is_lazy
 from ...core.noise.model import AMOUNTS, Amounts
 from ...core.operations.synthesis import Noising, plain_range
 from ...core.planes.tiles import widen
-from ...core.records import KEY, record
+from ...core.recipe import KEY, Recipe, record
 from .. import truths
 from ..controls import Form, Row
 from ..layers import looks, mask_looks
 from ..results import browsable, compute_first_sight
 from ..views import Layer, View, Viewer
 from .base import PLANE_ON_SHOW, LayerWidget
+from .recipe_bar import RecipeBar
 
 _SPARE = 128  # pixels around the view, so that a small pan needs no new preview
 
@@ -24,18 +25,29 @@ _SPARE = 128  # pixels around the view, so that a small pan needs no new preview
 class AddNoiseWidget(LayerWidget):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, "noise preview")
+        self._value_range: tuple[float, float] | None = None
         self.amounts = Form(AMOUNTS)
         self.seed = SpinBox(min=0, max=2**31 - 1)
         self.with_mask = CheckBox(text="Also add the true impulse mask")
         for changed in (self.amounts.edited, self.seed.changed, self.scope.changed):
             changed.connect(self.refresh)
         seed = Row("Seed", self.seed, "The same seed gives the same noise.")
-        self._lay_out(self.amounts, seed, self.with_mask)
+        self.recipes = RecipeBar(self, "add_noise")
+        self._lay_out(self.amounts, seed, self.with_mask, self.recipes)
+
+    def recipe(self, view: View) -> Recipe:
+        return Recipe("add_noise", dict(self._noising(view).call().arguments))
+
+    def adopt(self, recipe: Recipe) -> None:
+        self._value_range = recipe.settings["value_range"]
+        self.seed.value = recipe.settings["rng"]
+        self.amounts.give(recipe.settings)
 
     def _on_new_source(self) -> None:
         if self._source is not None:
             low, high = self._shown_range()
-            self.amounts.give({})
+            self._value_range = None
+            self.amounts.reset()
             defaults = {"sigma": (high - low) / 25.5, "gain": 0, "impulse": 0.1, "salt_pepper": 0}
             self.amounts.follow(defaults, (high - low) / 255)
 
@@ -46,7 +58,7 @@ class AddNoiseWidget(LayerWidget):
 
     def _noising(self, view: View) -> Noising:
         # Finding the lowest and highest value of lazy data would read all of it.
-        value_range = self._shown_range() if is_lazy(view.data) else None
+        value_range = self._value_range or (self._shown_range() if is_lazy(view.data) else None)
         return Noising(Amounts(**self.amounts.values, value_range=value_range), self.seed.value)
 
     def _follow_looks(self) -> None:
@@ -71,7 +83,9 @@ class AddNoiseWidget(LayerWidget):
         noising, with_mask = self._noising(view), self.with_mask.value
 
         def work(_: Any) -> tuple[list[Image], list[Image]]:
-            pairs = [_strike(noising, view, level) for level in range(len(view.levels))]
+            pairs = [
+                noising.run(view.level(level), view.layout) for level in range(len(view.levels))
+            ]
             levels = [browsable(noisy) for noisy, _ in pairs]
             value_range = noising.amounts.value_range or plain_range(view.data)
             truths.remember(levels[0], truths.Truth(view.data, pairs[0][1], value_range))
@@ -88,11 +102,3 @@ class AddNoiseWidget(LayerWidget):
                 self._viewer.layers.selection.active = noisy
 
         self._start(work, deliver)
-
-
-def _strike(noising: Noising, view: View, level: int) -> tuple[Image, Image]:
-    clean = view.level(level)
-    noisy, mask = noising.run(clean)
-    if view.layout.alpha:
-        noisy[..., -1], mask[..., -1] = clean[..., -1], False
-    return noisy, mask

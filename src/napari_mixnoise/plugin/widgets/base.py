@@ -11,7 +11,7 @@ from ...core.arrays import Image
 from ...core.compute.jit import is_compiling
 from ...core.planes.tiles import Region
 from ...core.planes.viewport import Viewport
-from ...core.records import KEY
+from ...core.recipe import KEY, Recipe
 from ..controls import Note, Row, column, narrow, side_by_side
 from ..jobs import Job, Work, explain
 from ..layers import Preview, looks, make_layer, placement, usable_images
@@ -87,6 +87,12 @@ class LayerWidget(Container[Any]):
         """Process all of `view`'s data, whose first pixel lies on `corner` of the layer."""
         raise NotImplementedError
 
+    def recipe(self, view: View) -> Recipe:
+        raise NotImplementedError
+
+    def adopt(self, recipe: Recipe) -> None:
+        raise NotImplementedError
+
     def _on_new_source(self) -> None:
         """Forget what was said of the last layer."""
 
@@ -98,6 +104,11 @@ class LayerWidget(Container[Any]):
     @property
     def busy(self) -> bool:
         return self._previewing.busy or self._applying.busy
+
+    def view(self) -> View:
+        if self._source is None:
+            raise ValueError("Open an image to begin.")
+        return View.of(self._viewer, self._source)
 
     def refresh(self) -> None:
         """Preview again, because a control has changed."""
@@ -123,7 +134,7 @@ class LayerWidget(Container[Any]):
             return
         self.status.say("")
         try:
-            view = View.of(self._viewer, self._source)
+            view = self.view()
             if view.is_stack and self.scope.value == PLANE_ON_SHOW:
                 start(view.only_this_plane(), view.corner())
             else:
@@ -160,7 +171,7 @@ class LayerWidget(Container[Any]):
     ) -> Layer:
         """Add a result that looks like its source, with the record of how it was made."""
         source: Layer = self._source
-        metadata = {KEY: made | {"source": source.name}}
+        metadata = {KEY: made | {"context": made["context"] | {"source": source.name}}}
         options = looks(source) | {"blending": source.blending, "metadata": metadata}
         layer = self._add_result(levels, corner, suffix, options)
         layer.contrast_limits_range = source.contrast_limits_range
@@ -206,7 +217,7 @@ class LayerWidget(Container[Any]):
         if self._source is None:
             return
         try:
-            view = View.of(self._viewer, self._source)
+            view = self.view()
             self._scope_row.native.setVisible(view.is_stack)
             self._follow_looks()
             if self._resting or (view == self._view and self._is_covered(view)):

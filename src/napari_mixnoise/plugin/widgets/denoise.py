@@ -15,13 +15,14 @@ from ...core.noise.stabilise import Scale
 from ...core.operations.denoising import Denoising
 from ...core.planes.survey import read
 from ...core.planes.viewport import Picture, Viewport
-from ...core.records import record
+from ...core.recipe import Recipe, record
 from .. import truths
 from ..controls import Fold, Form, Note, Row, Toggle, narrow
 from ..layers import looks
 from ..results import compute_first_sight, run_on_levels
 from ..views import Layer, View, Viewer
 from .base import LayerWidget
+from .recipe_bar import RecipeBar
 
 BEFORE, AFTER = "Before", "After"
 
@@ -36,6 +37,8 @@ class DenoiseWidget(LayerWidget):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, "denoise preview")
         self._result: Layer | None = None
+        self._loaded: dict[str, Any] = {}
+        """Settings of a loaded recipe that have no control."""
         choices = [(f"{name}: {entry.title}", name) for name, entry in FILTERS.items()]
         self.method = narrow(ComboBox(choices=choices, value=DEFAULT_FILTER))
         self.amounts = Form(AMOUNTS, reset="Estimate the noise again")
@@ -44,6 +47,7 @@ class DenoiseWidget(LayerWidget):
         self.as_float.tooltip = "Rounding to integers wastes much of the gain at low counts."
         self.show_side = Toggle(BEFORE, AFTER, value=AFTER)
         self.advice, self.scores = Note("font-style: italic"), Note()
+        self.recipes = RecipeBar(self, "denoise")
         self.fold = Fold("Filter settings", self.settings, self.as_float)
 
         self.method.changed.connect(self._on_method)
@@ -52,13 +56,25 @@ class DenoiseWidget(LayerWidget):
         self.show_side.changed.connect(self._flick)
         self._lay_out(
             Row("Filter", self.method), self.advice, self.amounts, self.fold,
-            Row("Show", self.show_side), self.scores,
+            Row("Show", self.show_side), self.scores, self.recipes,
         )  # fmt: skip
 
     def operation(self) -> Denoising:
-        dtype = "float32" if self.as_float.value else None
-        amounts = Amounts(**self.amounts.given)
+        dtype = "float32" if self.as_float.value else self._loaded.get("dtype")
+        amounts = Amounts(**self.amounts.given, value_range=self._loaded.get("value_range"))
         return Denoising(self.method.value, amounts, self.settings.given, dtype)
+
+    def recipe(self, view: View) -> Recipe:
+        return Recipe("denoise", dict(self.operation().call().arguments))
+
+    def adopt(self, recipe: Recipe) -> None:
+        settings = recipe.settings
+        self.method.value = settings["method"]
+        self.as_float.value = settings.get("dtype") == "float32"
+        dtype = None if self.as_float.value else settings.get("dtype")
+        self._loaded = {"value_range": settings["value_range"], "dtype": dtype}
+        self.amounts.give(settings)
+        self.settings.give(settings)
 
     def _on_method(self) -> None:
         self.settings.declare(FILTERS[self.method.value].parameters)
@@ -69,7 +85,7 @@ class DenoiseWidget(LayerWidget):
         self.refresh()
 
     def _on_new_source(self) -> None:
-        self._result = None
+        self._result, self._loaded = None, {}
         self.advice.say("")
         self.scores.say("")
         self.amounts.reset()  # amounts in one layer's units mean nothing for another
@@ -86,7 +102,7 @@ class DenoiseWidget(LayerWidget):
         operation, viewport = self.operation(), self._viewport_of(view)
 
         def work(early: Any) -> Picture | _Scores:
-            picture = viewport.render(operation, view.region)
+            picture = viewport.render(operation, view.region, early)
             if (truth := truths.recall(view.levels[0])) is None:
                 return picture
             early(picture)
@@ -106,7 +122,8 @@ class DenoiseWidget(LayerWidget):
         noise = result.plan.noise[middle]
         unit = Scale(noise).unit
         self.amounts.follow(asdict(noise), unit)
-        self.settings.follow(result.plan.settings[middle], unit)
+        if result.final:
+            self.settings.follow(result.plan.settings[middle], unit)
         self.advice.say(operation.advice(noise))
 
     def _apply(self, view: View, corner: tuple[int, ...]) -> None:

@@ -18,13 +18,14 @@ from ...core.planes.apply import apply
 from ...core.planes.inpaint import inpaint
 from ...core.planes.survey import Survey
 from ...core.planes.tiles import Region
-from ...core.records import KEY, record
+from ...core.recipe import KEY, OPERATIONS, Recipe, record
 from ..controls import Form, Note, Row, Toggle, narrow
 from ..layers import mask_looks
 from ..painting import Strokes, paint
 from ..results import browsable, compute_first_sight, run_on_levels
 from ..views import Layer, View, Viewer
 from .base import LayerWidget
+from .recipe_bar import RecipeBar
 
 OVERLAY, MASK = "Overlay", "Mask"
 _HEAT = Colormap(
@@ -62,6 +63,10 @@ class ImpulseMapWidget(LayerWidget):
             "Replace the flagged pixels. Paint or erase in the mask to choose."
         )
         self.repair_button.clicked.connect(self.repair)
+        self.recipes = RecipeBar(
+            self, *(name for name in OPERATIONS if name not in ("denoise", "add_noise"))
+        )
+        self._amounts = Amounts()
         self._strokes = Strokes()
         self._applied_mask: tuple[Layer, tuple[int, ...]] | None = None
         self.statistic.changed.connect(self._on_statistic)
@@ -69,7 +74,7 @@ class ImpulseMapWidget(LayerWidget):
             changed.connect(self.refresh)
         self._lay_out(
             Row("Statistic", self.statistic), self.settings, Row("Show as", self.mode), self.cut,
-            self.share, self.repair_button,
+            self.share, self.repair_button, self.recipes,
         )  # fmt: skip
 
     def operation(self) -> Mapping:
@@ -80,12 +85,28 @@ class ImpulseMapWidget(LayerWidget):
             self.settings.follow({"count": neighbours // 2})
             if self.settings.values["count"] > neighbours:
                 self.settings.controls["count"].value = neighbours
-        return Mapping(self.statistic.value, settings=self.settings.values)
+        return Mapping(self.statistic.value, self._amounts, self.settings.values)
+
+    def recipe(self, view: View) -> Recipe:
+        """Describe Repair if `repair_impulses` would do the same, and otherwise the map."""
+        detection = Detection(self.operation(), self.cut.given.get("threshold", 0.5))
+        call = detection.call() if detection.is_standard else detection.mapping.call()
+        return Recipe(call.function, dict(call.arguments))
+
+    def adopt(self, recipe: Recipe) -> None:
+        step = recipe.step()
+        mapping = step.mapping if isinstance(step, Detection) else step
+        assert isinstance(mapping, Mapping)
+        self.statistic.value = mapping.statistic
+        self._amounts = mapping.amounts
+        self.settings.give(mapping.settings)
+        self.cut.reset()
 
     def repair(self) -> None:
         self._run_on_layer(self._repair)
 
     def _on_statistic(self) -> None:
+        self._amounts = Amounts()
         self.settings.declare(STATISTICS[self.statistic.value].parameters)
         self.cut.reset()
 

@@ -1,0 +1,1 @@
+"""The `mixnoise` command. Only `view` imports napari or Qt."""

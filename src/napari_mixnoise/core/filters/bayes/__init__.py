@@ -1,0 +1,5 @@
+"""`bayes`: judge each pixel against a model of similar patches. docs/bayes.md explains it."""
+
+from .filter import BAYES
+
+__all__ = ["BAYES"]

@@ -1,0 +1,165 @@
+"""What is believed of a tile, and one pass of revising it."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ...compute.patches import match, patch_grid
+from ...compute.rows import gaussian_taps
+from ...compute.threads import checkpoint
+from ...compute.windows import mirrored, window_sum
+from ..base import Scene
+from . import referee
+from .groups import consult
+
+QUIETEST = 0.3  # rounding to 255 levels leaves this much noise
+_RAREST = 2e-4
+_SEARCH_RADIUS = 15
+_SHRINKAGE = 0.02
+_NEAR, _WIDE = gaussian_taps(3, 1.4), gaussian_taps(6, 4)
+
+
+class Pass(NamedTuple):
+    patch_size: int
+    members: int
+    realism: float
+    """How much of the noise is left in the patches that the Gaussians are fitted to."""
+
+    def for_channels(self, channels: int) -> "Pass":
+        """Keep the number of values in a patch within what a group can pin down."""
+        sides = {1: self.patch_size, 2: min(self.patch_size, 6) - 1, 3: 4 + (self.patch_size > 6)}
+        return self._replace(patch_size=sides.get(channels, 4))
+
+
+@dataclass(frozen=True)
+class Observation:
+    """A tile as observed, and what its values say before any patch is compared."""
+
+    noisy: Floats
+    scenes: Sequence[Scene]
+    prior_odds: Floats
+    """Of a random impulse, by whether the value lies in their range."""
+    floor: Floats
+    """The least that the chance of being sound may fall to."""
+    at_spike: Floats
+    """-1 at the value of pepper, 1 at that of salt, and otherwise 0."""
+    clipped: Floats
+    """-1 or 1 where a pixel may have been clipped from below or from above."""
+
+    @property
+    def sigmas(self) -> Floats:
+        return np.array([max(scene.sigma, QUIETEST) for scene in self.scenes], np.float32)
+
+
+class Beliefs(NamedTuple):
+    soundness: Floats
+    estimate: Floats
+    filled: Floats
+    """The noisy tile with its impulses replaced."""
+
+
+def prior_odds(noisy: Floats, scene: Scene) -> Floats:
+    share = min(max(scene.impulse / max(1 - scene.salt_pepper, 0.05), _RAREST), 0.9)
+    # The range is an estimate, so the density fades over a few levels beyond it.
+    beyond = np.clip((np.abs(noisy - 127.5) - 131) / 8, 0, 1)
+    return np.asarray(share / (1 - share) * (1 - beyond) + _RAREST * beyond, np.float32)
+
+
+def hear(
+    observation: Observation,
+    beliefs: Beliefs,
+    plan: Pass,
+    corner: tuple[int, int],
+    density: float = 1,
+) -> list[referee.Case]:
+    """Group the patches, and gather what the groups say of each channel."""
+    soundness, estimate, filled = beliefs
+    size, members, realism = plan.for_channels(len(filled))
+    patches = patch_grid(filled.shape, size, max(round(size / density), 1), corner)
+    groups, _ = match(estimate, patches, size, _SEARCH_RADIUS, members)
+    variances = observation.sigmas**2
+    model = estimate + np.float32(realism) * (filled - estimate)
+    said = consult(filled, model, groups, size, variances * (1 - realism**2 / 2), _SHRINKAGE)
+    others = (soundness.sum(axis=0) - soundness) / max(len(filled) - 1, 1)
+    cases = []
+    for channel, weight in enumerate(soundness):
+        checkpoint()
+        noisy, prediction = observation.noisy[channel], said.prediction[channel]
+        squares = weight * np.square(np.minimum(np.abs(noisy - prediction), 1e4))
+        spread, _ = _spread(squares, weight, said.variance[channel], _NEAR)
+        wide_spread, nearby = _spread(squares, weight, said.variance[channel], _WIDE)
+        wiener = filled[channel] - variances[channel] * (1 - realism**2 / 2) * said.slope[channel]
+        cases.append(
+            referee.Case(
+                noisy, prediction, weight, estimate[channel], wiener, spread, wide_spread,
+                said.variance[channel], said.disagreement[channel], observation.prior_odds[channel],
+                nearby, others[channel],
+            )
+        )  # fmt: skip
+    return cases
+
+
+def revise(
+    observation: Observation, cases: Sequence[referee.Case], network: referee.Network
+) -> Beliefs:
+    from scipy.special import expit
+
+    channels = []
+    for channel, (case, scene) in enumerate(zip(cases, observation.scenes, strict=True)):
+        checkpoint()
+        sigma = float(observation.sigmas[channel])
+        log_odds, noise, shift = referee.judge(
+            case, network, sigma, scene.correlation, len(cases) > 1
+        )
+        if_struck = case.prediction + case.spread * shift
+        if_sound = case.noisy - np.float32(scene.sigma) * noise
+        # The features saturate, so the network cannot tell a wild value from an absurd one.
+        log_odds -= np.maximum(np.abs(case.noisy - case.prediction) / case.spread - 20, 0)
+        soundness = np.where(log_odds > -20, expit(np.maximum(log_odds, -20)), np.float32(0))
+        observed = case.noisy
+        if scene.salt_pepper or scene.clipped:
+            observed = _at_the_ends(
+                observation, channel, if_struck, case.spread, soundness, if_sound
+            )
+        soundness = np.maximum(soundness, observation.floor[channel])
+        blend = [soundness * sound + (1 - soundness) * if_struck for sound in (if_sound, observed)]
+        channels.append((soundness, *blend))
+    return Beliefs(*(np.stack(maps) for maps in zip(*channels, strict=True)))
+
+
+def _at_the_ends(
+    observation: Observation, channel: int, expected: Floats, spread: Floats,
+    soundness: Floats, if_sound: Floats,
+) -> Floats:  # fmt: skip
+    """Correct the last two maps for pixels at an end, and return what they would have read."""
+    from scipy.special import erfcx, ndtr
+
+    scene, observed = observation.scenes[channel], observation.noisy[channel].copy()
+    at = np.nonzero(observation.at_spike[channel])
+    # Such a pixel is sound if its noise took it to the end, or if the picture itself is there.
+    reach = (expected[at] - observed[at]) / spread[at] * observation.at_spike[channel][at]
+    likelihood = (1 - scene.struck) * ndtr(np.maximum(reach, -10))
+    soundness[at] = likelihood / (likelihood + scene.salt_pepper / 2)
+
+    at = np.nonzero(observation.clipped[channel])
+    outward = observation.clipped[channel][at]
+    sigma = max(scene.sigma, QUIETEST)
+    short = np.clip((observed[at] - if_sound[at]) / sigma * outward, -2, 5)
+    # The mean of a Gaussian's tail beyond the limit.
+    excess = outward * sigma * (math.sqrt(2 / math.pi) / erfcx(short / math.sqrt(2)) - short)
+    observed[at] += excess
+    return observed
+
+
+def _spread(squares: Floats, weight: Floats, prior: Floats, taps: Floats) -> tuple[Floats, Floats]:
+    """Return the root mean square of the sound neighbours' errors, and how sound they are."""
+    summed, count = (
+        window_sum(mirrored(values, len(taps) - 1), taps, hollow=True)
+        for values in (squares, weight)
+    )
+    spread = np.sqrt((summed + prior) / (count + 1) + np.float32(QUIETEST**2))
+    return spread, count / np.float32((2 * taps.sum() - 1) ** 2 - 1)

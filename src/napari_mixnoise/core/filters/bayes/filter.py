@@ -1,0 +1,125 @@
+"""The passes of `bayes`, its look at the noise, and its declaration."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cache
+from importlib.resources import files
+
+import numpy as np
+
+from ...arrays import Floats
+from ...compute.patches import at_least
+from ...parameters import Choice, Number
+from ..base import GAUSSIAN, IMPULSES, PatchFilter, Scene, Setup
+from .beliefs import Beliefs, Pass, hear, revise
+from .referee import Network
+from .start import UNPROTECTED, observe
+
+# Patch sizes and grids change from pass to pass, so that each brings something new.
+PASSES = (
+    Pass(6, 64, 0.5), Pass(8, 64, 1), Pass(6, 64, 0), Pass(8, 96, 1), Pass(5, 64, 0),
+    Pass(8, 64, 0.5), Pass(6, 96, 1), Pass(8, 48, 0), Pass(6, 64, 0.5), Pass(7, 48, 0),
+)  # fmt: skip
+QUALITIES = {"fast": (3, 1.0), "normal": (len(PASSES), 1.0), "best": (len(PASSES), 2.0)}
+"""The number of passes, and how many times denser than edge to edge the groups lie."""
+SMALLEST_TILE = 18
+REACH = 24
+_MOST_CHANNELS = 4
+_LOOK_SIDE, _LOOK_PASSES = 160, 4
+
+
+@cache
+def networks() -> list[Network]:
+    with (files(__package__) / "referees.npz").open("rb") as file, np.load(file) as stored:
+        return [
+            Network(*layers)
+            for layers in zip(*(stored[name] for name in Network._fields), strict=True)
+        ]
+
+
+def shifted(corner: tuple[int, int], number: int) -> tuple[int, int]:
+    return corner[0] + 3 * number, corner[1] + 5 * number
+
+
+def infer(
+    noisy: Floats, scenes: Sequence[Scene], corner: tuple[int, int], passes: int, density: float
+) -> Beliefs:
+    """Run the passes on (channel, row, column)."""
+    observation, beliefs = observe(at_least(noisy, SMALLEST_TILE), scenes)
+    for number, (plan, network) in enumerate(zip(PASSES[:passes], networks(), strict=False)):
+        beliefs = revise(
+            observation, hear(observation, beliefs, plan, shifted(corner, number), density), network
+        )
+    return Beliefs(*(maps[:, : noisy.shape[1], : noisy.shape[2]] for maps in beliefs))
+
+
+def _believe(tile: Floats, setups: Sequence[Setup], corner: tuple[int, int]) -> Beliefs:
+    scenes = [replace(s.scene, sigma=s.scene.sigma * max(s.strength, 1)) for s in setups]
+    parts = [
+        infer(
+            tile[part], [scenes[channel] for channel in part], corner, *QUALITIES[setups[0].quality]
+        )
+        for part in np.array_split(np.arange(len(tile)), -(-len(tile) // _MOST_CHANNELS))
+    ]
+    return Beliefs(*(np.concatenate(maps) for maps in zip(*parts, strict=True)))
+
+
+def _run(tile: Floats, setups: Sequence[Setup], corner: tuple[int, int]) -> Floats:
+    _, estimate, filled = _believe(tile, setups, corner)
+    result = estimate + np.float32(max(1 - setups[0].strength, 0)) * (filled - estimate)
+    for channel, setup in zip(result, setups, strict=True):
+        if setup.scene.clipped:  # a padded border would otherwise be taken for clipped noise
+            np.clip(channel, *setup.scene.clipped, out=channel)
+    return result
+
+
+def _probability(tile: Floats, setups: Sequence[Setup], corner: tuple[int, int]) -> Floats:
+    return np.asarray(1 - _believe(tile, setups, corner).soundness)
+
+
+def find_clipping(scene: Scene, sample: Floats) -> Scene:
+    """Note where the noise piles up against a limit. Photon counts pile up at zero unclipped."""
+    low, high = float(sample.min()), float(sample.max())
+    piles = [np.mean(sample == end) > 0.001 + 0.55 * scene.salt_pepper for end in (low, high)]
+    if scene.sigma < 2 or scene.shot or not any(piles):
+        return scene
+    return replace(scene, clipped=(low if piles[0] else -np.inf, high if piles[1] else np.inf))
+
+
+def _refine(scene: Scene, sample: Floats) -> Scene:
+    """Count rare impulses again, by a few passes. The first count takes sharp texture for them."""
+    scene = find_clipping(scene, sample)
+    if not 0.003 < scene.impulse < 0.1 or scene.salt_pepper or min(sample.shape) < _LOOK_SIDE:
+        return scene
+    rows, columns = (
+        np.concatenate([np.arange(_LOOK_SIDE // 2) + (side - _LOOK_SIDE // 2) * at // 4 for at in (1, 3)])
+        if side >= 2 * _LOOK_SIDE else np.arange(_LOOK_SIDE) + (side - _LOOK_SIDE) // 2
+        for side in sample.shape
+    )  # fmt: skip
+    part = sample[np.ix_(rows, columns)]
+    # Assuming a few impulses more lifts the protection that rare ones get.
+    wary = replace(scene, impulse=max(scene.impulse, UNPROTECTED))
+    observed = infer(part[None], [wary], (0, 0), _LOOK_PASSES, 1)
+    return replace(scene, impulse=min(1.1 * float(np.mean(1 - observed.soundness)), scene.impulse))
+
+
+BAYES = PatchFilter(
+    "bayes",
+    "the best, for any noise",
+    parameters=(
+        Number(
+            "strength", "Strength",
+            "Below 1 some grain stays, and at 0 only impulses go. Above 1 it smooths more.",
+            1.0, (0, 2), highest=4,
+        ),
+        Choice(
+            "quality", "Quality", "Fast takes a third of the time, and best three times as long.",
+            "normal", tuple(QUALITIES),
+        ),
+    ),
+    removes=GAUSSIAN | IMPULSES,
+    reach=lambda setup: REACH,
+    run=_run,
+    refine=_refine,
+    probability=_probability,
+)  # fmt: skip

@@ -1,0 +1,158 @@
+"""A small network that turns the groups' opinions of a pixel into a verdict.
+
+It sees ratios and never brightness. It stands in for the formula that would weigh a Gaussian
+likelihood against the impulse density: real prediction errors have long tails, and how long
+depends on the surroundings. `scripts/train_bayes.py` fits one for each pass.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ...compute.jit import inline, kernel
+from ...compute.lanes import LANES, Lanes, load, maximum, minimum, sqrt, store
+from ...compute.matrices import multiply
+from ...compute.rows import blank, log2, ranks
+from ...compute.windows import mirrored
+
+FEATURES = 48
+WIDTHS = (FEATURES, 64, 32, 8)
+"""The last layer has three outputs; the rest pad it to a block of rows."""
+
+
+class Case(NamedTuple):
+    """Everything known of one channel's pixels, as maps of one shape."""
+
+    noisy: Floats
+    prediction: Floats
+    soundness: Floats
+    estimate: Floats
+    wiener: Floats
+    spread: Floats
+    """The standard deviation of the prediction's error nearby: the unit of most features."""
+    wide_spread: Floats
+    model_variance: Floats
+    disagreement: Floats
+    prior_odds: Floats
+    soundness_nearby: Floats
+    soundness_of_other_channels: Floats
+
+
+class Network(NamedTuple):
+    """Each layer as (output, input). Input 0 of each is always 1, and carries the bias."""
+
+    first: Floats
+    second: Floats
+    third: Floats
+
+
+def describe(case: Case, sigma: float, correlation: float, colour: bool) -> Floats:
+    """Return the features of every pixel, as (row, block of 16 columns, feature, column)."""
+    height, width = case.noisy.shape
+    out = np.empty((height, -(-width // LANES), FEATURES, LANES), np.float32)
+    _describe_all(_stack(case), (sigma, correlation, float(colour)), out)
+    return out
+
+
+def judge(case: Case, network: Network, sigma: float, correlation: float, colour: bool) -> Floats:
+    """Return three maps: the log odds of being sound, and the true value if sound and if struck.
+
+    The values are given as (noisy - true) / sigma and as (true - prediction) / spread.
+    """
+    height, width = case.noisy.shape
+    out = blank(3, height, width)
+    layers = tuple(ranks(count) for count in WIDTHS)
+    _judge(_stack(case), (sigma, correlation, float(colour)), network, layers, width, out)
+    return out[..., :width]
+
+
+def _stack(case: Case) -> Floats:
+    height, width = case.noisy.shape
+    maps = blank(len(case), height + 2, width + 2)
+    maps[..., width + 2 :] = 1  # keeps the spare lanes finite
+    for padded, values in zip(maps, case, strict=True):
+        padded[:, : width + 2] = mirrored(values, 1)
+    return maps
+
+
+@inline
+def _squash(ratio: Lanes) -> Lanes:
+    return ratio / sqrt(4 + ratio * ratio / 4)
+
+
+@inline
+def _octaves(ratio: Lanes) -> Lanes:
+    return log2(minimum(maximum(ratio, 2**-12), 2**12)) / 4
+
+
+@inline
+def _features(maps: Floats, y: int, x: int, noise: tuple[float, float, float], out: Floats) -> None:
+    sigma, correlation, colour = noise
+    noisy, prediction, soundness = load(maps, 0, y, x), load(maps, 1, y, x), load(maps, 2, y, x)
+    estimate, wiener, spread = load(maps, 3, y, x), load(maps, 4, y, x), load(maps, 5, y, x)
+    odds, unit, one = load(maps, 9, y, x), 1 / spread, spread * 0 + 1
+    error = (noisy - prediction) * unit
+    own = (
+        one,
+        _squash(error),
+        _octaves(1 + error * error),
+        _octaves(load(maps, 6, y, x) * unit) * 4,
+        _octaves(load(maps, 7, y, x) * unit * unit),
+        _octaves(load(maps, 8, y, x) * unit * unit),
+        _octaves(unit * sigma) * 2,
+        _octaves(one * min(sigma / 8, 2.0)),
+        _octaves(odds * 16),
+        _octaves(odds * spread),
+        2 * soundness - 1,
+        2 * load(maps, 10, y, x) - 1,
+        2 * load(maps, 11, y, x) - 1,
+        _squash((wiener - prediction) * unit * 2),
+        _squash((estimate - prediction) * unit * 2),
+        _squash((noisy - wiener) / sigma),
+        _squash((noisy - estimate) / sigma),
+        _squash((wiener - estimate) / sigma * 2),
+        _squash((noisy - prediction) / sigma),
+        _squash(abs(error)),
+        _squash(abs(noisy - estimate) * unit),
+        one * correlation * 3,
+        one * colour,
+        _squash(abs(wiener - prediction) * unit * 2),
+    )
+    for index in range(len(own)):
+        store(own[index], out, index, 0)
+    index = len(own)
+    for i in range(y - 1, y + 2):
+        for j in range(x - 1, x + 2):
+            if i != y or j != x:
+                weight, other = load(maps, 2, i, j), load(maps, 1, i, j)
+                store(weight * _squash((load(maps, 0, i, j) - other) * unit), out, index, 0)
+                store(_squash((load(maps, 4, i, j) - wiener) * unit), out, index + 1, 0)
+                store(2 * weight - 1, out, index + 2, 0)
+                index += 3
+
+
+@kernel
+def _describe_all(maps: Floats, noise: tuple[float, float, float], out: Floats) -> None:
+    for y in range(len(out)):
+        for block in range(out.shape[1]):
+            _features(maps, y + 1, block * LANES + 1, noise, out[y, block])
+
+
+@kernel
+def _judge(
+    maps: Floats, noise: tuple[float, float, float], network: Network, layers: tuple[Floats, ...],
+    width: int, out: Floats,
+) -> None:  # fmt: skip
+    for y in range(out.shape[1]):
+        for x in range(0, width, LANES):
+            _features(maps, y + 1, x + 1, noise, layers[0])
+            for depth in range(3):
+                result = layers[depth + 1]
+                multiply(network[depth], layers[depth], result)
+                if depth < 2:
+                    for unit in range(len(result)):
+                        store(maximum(load(result, unit, 0), 0), result, unit, 0)
+                    result[0] = 1
+            for part in range(3):
+                store(load(layers[3], part, 0), out, part, y, x)

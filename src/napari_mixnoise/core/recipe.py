@@ -1,0 +1,202 @@
+"""Recipes: an operation and its settings as plain data, and the record of a result."""
+
+import json
+import os
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from .arrays import Image
+from .checks import check_choice, check_image, check_integer, suggestion
+from .detectors.statistics import PROBABILITIES, STATISTICS
+from .filters import DEFAULT_FILTER
+from .noise.model import Amounts, NoiseModel
+from .operations.denoising import Denoising
+from .operations.maps import Mapping
+from .operations.repair import Detection, spread
+from .operations.synthesis import Noising
+from .parameters import Call, Settings
+from .planes.apply import Outcome, apply
+from .planes.inpaint import inpaint
+from .planes.layout import Layout
+from .version import __version__
+
+FORMAT = 1
+KEY = "mixnoise"
+"""Where a layer's or a file's metadata holds the record."""
+ESTIMATE = "estimate"
+LARGEST_FILE = 2**20
+OPERATIONS = (
+    "denoise", "repair_impulses", "add_noise", "impulse_probability",
+    *(name for name in STATISTICS if name not in PROBABILITIES),
+)  # fmt: skip
+_AMOUNTS = [amount.name for amount in fields(Amounts)]
+_RECIPE_KEYS = ("format", "operation", "settings")
+_RECORD_KEYS = ("version", "noise", "context")
+
+Step = Denoising | Detection | Mapping | Noising
+
+
+@dataclass(frozen=True)
+class Recipe:
+    """The name of a public function and its keyword arguments, checked when the recipe is made.
+
+    A setting that is left out, None or ``"estimate"`` is found from each image.
+
+    Examples
+    --------
+    >>> from napari_mixnoise import Recipe
+    >>> print(Recipe("denoise", {"method": "pwmf", "sigma": 12, "impulse": "estimate"}).code())
+    import napari_mixnoise as mn
+    <BLANKLINE>
+    result = mn.denoise(image, method='pwmf', sigma=12.0)
+    """
+
+    operation: str
+    settings: Settings = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        check_choice("operation", self.operation, OPERATIONS)
+        if not isinstance(self.settings, dict):
+            raise TypeError(
+                f"settings must map names to values, got {type(self.settings).__name__}"
+            )
+        object.__setattr__(self, "settings", dict(self.step().call().arguments))
+
+    def step(self) -> Step:
+        rest = {
+            name: None if _is_estimate(value) else value for name, value in self.settings.items()
+        }
+        amounts = Amounts(**{name: rest.pop(name) for name in _AMOUNTS if name in rest})
+        match self.operation:
+            case "denoise":
+                method, dtype = rest.pop("method", DEFAULT_FILTER), rest.pop("dtype", None)
+                if not isinstance(dtype, str | None | type | np.dtype):
+                    raise TypeError(f"dtype must be a name such as 'float32', got {dtype!r}")
+                return Denoising(method, amounts, rest, dtype)
+            case "repair_impulses":
+                return Detection(Mapping("sharpness", amounts, rest))
+            case "add_noise":
+                # A recipe promises the same pixels every time, so it always has a seed.
+                seed = check_integer("rng", rest.pop("rng", None) or 0, 0, 2**53)
+                if rest:
+                    name = next(iter(rest))
+                    raise TypeError(
+                        f"add_noise has no setting {name!r}; {suggestion(name, [*_AMOUNTS, 'rng'])}"
+                    )
+                given = {
+                    name: getattr(amounts, name) or 0 for name in _AMOUNTS if name != "value_range"
+                }
+                return Noising(Amounts(**given, value_range=amounts.value_range), seed)
+            case "impulse_probability":
+                name = check_choice("method", rest.pop("method", PROBABILITIES[0]), PROBABILITIES)
+            case name:
+                pass
+        for amount in _AMOUNTS:
+            if getattr(amounts, amount) is not None and amount not in STATISTICS[name].takes:
+                raise TypeError(f"{name} has no setting {amount!r}; leave it out")
+        return Mapping(name, amounts, rest)
+
+    def run(
+        self,
+        image: Image,
+        *,
+        channel_axis: int | None = None,
+        axes: tuple[int, int] | None = None,
+        alpha: bool = False,
+    ) -> Image:
+        """Do what the recipe says. The arguments are those of `denoise`."""
+        image = check_image(image)
+        if self.operation == "add_noise" and channel_axis is None:
+            axes = axes or (-2, -1)  # noise needs no telling whether the last axis is colour
+        return self.follow(image, Layout.of(image.shape, channel_axis, axes, alpha)).image
+
+    def follow(self, image: Image, layout: Layout, mask: Image = None) -> Outcome:
+        """Return the result with the noise found. A `mask` replaces a repair's detection."""
+        step = self.step()
+        if isinstance(step, Noising):
+            return Outcome(step.run(image, layout)[0])
+        if not isinstance(step, Detection):
+            return apply(step, image, layout)
+        found = apply(step, image, layout) if mask is None else Outcome(spread(mask, image, layout))
+        return Outcome(inpaint(image, found.image, layout), found.noise)
+
+    def code(self, **layout: Any) -> str:
+        """Return the same as a Python call on a variable named `image`."""
+        given = {
+            name: value for name, value in {**self.settings, **layout}.items() if value is not None
+        }
+        arguments = "".join(f", {name}={value!r}" for name, value in given.items())
+        return f"import napari_mixnoise as mn\n\nresult = mn.{self.operation}(image{arguments})"
+
+    def to_dict(self) -> dict[str, Any]:
+        settings = {
+            name: ESTIMATE if value is None else value for name, value in self.settings.items()
+        }
+        plain: dict[str, Any] = json.loads(json.dumps(settings))
+        return {"format": FORMAT, "operation": self.operation, "settings": plain}
+
+    @classmethod
+    def from_dict(cls, stored: Any) -> "Recipe":
+        """Read a recipe, or the record in a result's metadata."""
+        if not isinstance(stored, dict):
+            raise ValueError(f"a recipe must be an object with {', '.join(_RECIPE_KEYS)}")
+        version = stored.get("format")
+        if type(version) is int and version > FORMAT:
+            raise ValueError(
+                f"this recipe has format {version}, from a newer version; napari-mixnoise "
+                f"{__version__} reads format {FORMAT}, so upgrade it"
+            )
+        for key in stored:
+            if key not in _RECIPE_KEYS + _RECORD_KEYS:
+                raise ValueError(f"unknown recipe key {key!r}; {suggestion(key, _RECIPE_KEYS)}")
+        if version != FORMAT or isinstance(version, bool):
+            raise ValueError(f'a recipe needs "format": {FORMAT}, got {version!r}')
+        return cls(stored.get("operation", ""), stored.get("settings", {}))
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        Path(path).write_text(json.dumps(self.to_dict(), indent=2) + "\n", encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Recipe":
+        """Read a JSON file in UTF-8, -16 or -32. It is data only, and nothing in it is run."""
+        with Path(path).open("rb") as file:
+            content = file.read(LARGEST_FILE + 1)
+        try:
+            if len(content) > LARGEST_FILE:
+                raise ValueError("a recipe may be at most 1 MiB, and this file is larger")
+            return cls.from_dict(json.loads(content, object_pairs_hook=_without_repeats))
+        except json.JSONDecodeError as error:
+            problem = f"not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}"
+        except UnicodeDecodeError:
+            problem = "not text in UTF-8 or UTF-16"
+        except RecursionError:
+            problem = "nested too deeply to be a recipe"
+        except (ValueError, TypeError, OverflowError) as error:
+            problem = str(error)
+        raise ValueError(f"{path}: {problem}")
+
+
+def record(call: Call, noise: Sequence[NoiseModel] = (), **context: Any) -> dict[str, Any]:
+    """Describe how a result was made: a recipe, our version, the noise found and any context."""
+    return Recipe(call.function, dict(call.arguments)).to_dict() | {
+        "version": __version__,
+        "noise": [asdict(model) | {"value_range": list(model.value_range)} for model in noise],
+        "context": context,
+    }
+
+
+def _is_estimate(value: Any) -> bool:
+    return isinstance(value, str) and value.strip().lower() in (ESTIMATE, "estimate it", "auto")
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    stored: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in stored:
+            raise ValueError(f"{key!r} is given twice")
+        stored[key] = value
+    return stored

@@ -1,0 +1,75 @@
+"""The buttons that save a widget's settings, load them, and copy them as Python."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import Any
+
+from magicgui.widgets import Container, PushButton
+from qtpy.QtWidgets import QApplication, QFileDialog
+
+from ...core.recipe import Recipe
+from ..jobs import explain
+from .base import LayerWidget
+
+_FILES = "Recipes (*.json)"
+
+
+class RecipeBar(Container[Any]):
+    def __init__(self, widget: LayerWidget, *operations: str) -> None:
+        self._widget_served, self._operations = widget, operations
+        self.save_button = PushButton(text="Save recipe", tooltip="For the command line, or later.")
+        self.load_button = PushButton(text="Load recipe")
+        self.copy_button = PushButton(text="Copy code", tooltip="The same call, in Python.")
+        buttons = [self.save_button, self.load_button, self.copy_button]
+        super().__init__(widgets=buttons, layout="horizontal", labels=False)
+        self.margins = (0, 0, 0, 0)
+        self.save_button.clicked.connect(self._ask_to_save)
+        self.load_button.clicked.connect(self._ask_to_load)
+        self.copy_button.clicked.connect(self.copy_code)
+
+    def save(self, path: str | Path) -> None:
+        with self._reporting(f"Saved {Path(path).name}.") as widget:
+            widget.recipe(widget.view()).save(path)
+
+    def load(self, path: str | Path) -> None:
+        with self._reporting(f"Loaded {Path(path).name}.") as widget:
+            recipe = Recipe.load(path)
+            if recipe.operation not in self._operations:
+                raise ValueError(
+                    f"This recipe is for {recipe.operation}, which another widget does."
+                )
+            widget.adopt(recipe)
+
+    def copy_code(self) -> None:
+        with self._reporting("Copied the Python call.") as widget:
+            view = widget.view()
+            recipe, shape = widget.recipe(view), view.levels[0].shape
+            layout: dict[str, Any] = {}
+            if recipe.operation != "add_noise":
+                layout = {
+                    "channel_axis": -1 if view.rgb else None,
+                    "alpha": view.layout.alpha or None,
+                }
+                usual = view.axes == (len(view.place) - 2, len(view.place) - 1)
+                if not usual or (not view.rgb and shape[-1] in (3, 4)):
+                    layout["axes"] = view.axes
+            QApplication.clipboard().setText(recipe.code(**layout))
+
+    def _ask_to_save(self) -> None:
+        if path := QFileDialog.getSaveFileName(self.native, "Save recipe", "recipe.json", _FILES)[
+            0
+        ]:
+            self.save(path)
+
+    def _ask_to_load(self) -> None:
+        if path := QFileDialog.getOpenFileName(self.native, "Load recipe", "", _FILES)[0]:
+            self.load(path)
+
+    @contextmanager
+    def _reporting(self, success: str) -> Iterator[LayerWidget]:
+        try:
+            yield self._widget_served
+        except (ValueError, TypeError, OSError) as error:
+            success = explain(error)
+        self._widget_served.status.say(success)

@@ -1,0 +1,118 @@
+import numpy as np
+import pytest
+from hypothesis import given
+from hypothesis import strategies as st
+from numpy.testing import assert_allclose, assert_array_equal
+from skimage import data
+
+import napari_mixnoise as mn
+from benchmarks import bayes, real_data
+from benchmarks.material import corrupt, psnr
+from napari_mixnoise.core.compute.patches import match, patch_grid
+from napari_mixnoise.core.filters.bayes import referee
+from napari_mixnoise.core.filters.bayes.filter import networks
+from napari_mixnoise.core.filters.bayes.groups import consult
+from napari_mixnoise.core.operations.denoising import Denoising
+from napari_mixnoise.core.planes.viewport import Viewport
+
+
+@given(st.integers(0, 2**32), st.integers(1, 3), st.integers(3, 5))
+def test_groups_predict_as_a_gaussian_refitted_without_each_patch(seed, channels, size):
+    rng = np.random.default_rng(seed)
+    model = rng.normal(100, 10, (channels, 10, 11)).astype(np.float32)
+    noisy = model + rng.normal(0, 5, model.shape).astype(np.float32)
+    groups, _ = match(model, patch_grid(model.shape, size, size, (0, 0)), size, 15, 16)
+    shifts, weights = np.zeros((2, *model.shape))
+    for group in groups:
+        places = [np.s_[:, y : y + size, x : x + size] for y, x in group]
+        for index, place in enumerate(places):
+            others = np.array(
+                [model[at].ravel() for at in places[:index] + places[index + 1 :]], float
+            )
+            centred = others - others.mean(axis=0)
+            precision = np.linalg.inv(centred.T @ centred / 16 + 25 * np.eye(others.shape[1]))
+            shifts[place] += (precision @ (noisy[place].ravel() - others.mean(axis=0))).reshape(
+                -1, size, size
+            )
+            weights[place] += np.diag(precision).reshape(-1, size, size)
+    said = consult(noisy, model, groups, size, np.full(channels, 25, np.float32), 0)
+    assert_allclose(said.prediction, noisy - shifts / weights, atol=0.02)
+
+
+def test_the_referee_kernel_is_the_network_that_was_trained():
+    case = referee.Case(*np.random.default_rng(0).uniform(0.1, 1, (12, 5, 16)).astype(np.float32))
+    values = referee.describe(case, 0.5, 0.1, False)[:, 0].transpose(0, 2, 1)
+    network = networks()[3]
+    for layer in network[:2]:
+        values = np.maximum(values @ layer.T, 0)
+        values[..., 0] = 1
+    expected = (values @ network.third.T)[..., :3].transpose(2, 0, 1)
+    assert_allclose(referee.judge(case, network, 0.5, 0.1, False), expected, atol=1e-3)
+
+
+@pytest.mark.parametrize(
+    ("index", "least"), [(0, 1.0), (15, 1.0), (38, -0.2), (50, 1.0), (65, -0.3)]
+)
+def test_rows_of_the_best_published(reference, index, least):
+    assert bayes.gain_over_best_published(reference.table("best_published.csv")[index]) >= least
+
+
+def test_it_beats_informed_filters(photo):
+    assert bayes.gain_over("pwmf", photo[:256, 128:384], 10, 0.2) >= 1
+    assert bayes.gain_over("wesnr", photo[:256, 128:384], 10, 0.1, 0.4) > 0
+
+
+@pytest.mark.parametrize(("name", "blur"), [("bpae_g", 31.16), ("mice", 36.88)])
+def test_it_beats_the_best_blur_on_confocal_frames(reference, name, blur):
+    assert real_data.confocal(name)[0] > blur
+
+
+def test_colour_gains_over_channels_apart(reference):
+    assert bayes.gain_from_colour(reference.image("colour/kodim05.png")[100:356, 200:456]) >= 1
+
+
+def test_impulses_that_strike_whole_pixels_go():
+    clean = data.chelsea()[:160, 100:260]
+    grey, mask = mn.add_noise(clean[..., 0], impulse=0.1, salt_pepper=0.1, rng=0, return_mask=True)
+    noisy = np.where(mask[..., None], grey[..., None], mn.add_noise(clean, sigma=8, rng=1))
+    assert np.mean(np.abs(mn.denoise(noisy, channel_axis=-1).astype(int) - clean) > 40) < 0.001
+
+
+def test_clipping_does_not_lift_the_shadows():
+    scene = np.repeat(np.linspace(4, 200, 192)[None], 192, axis=0).round().astype(np.uint8)
+    noisy = mn.add_noise(scene, sigma=25, rng=0)
+    lift = [
+        np.mean(image[:, :12] - scene[:, :12].astype(float)) for image in (noisy, mn.denoise(noisy))
+    ]
+    assert abs(lift[1]) < lift[0] / 2
+
+
+def test_a_clean_photograph_comes_back_at_40_db(photo):
+    assert psnr(photo, mn.denoise(photo)) >= 40
+
+
+def test_its_probability_parts_impulses_from_texture_better_than_sharpness():
+    clean = data.gravel()[:160, :160].astype(np.float32)
+    noisy = corrupt(clean, impulse=0.2)
+    errors = [
+        np.mean((mn.impulse_probability(noisy, method=m) > 0.5) != (noisy != clean))
+        for m in ("bayes", "sharpness")
+    ]
+    assert errors[0] < 0.8 * errors[1]
+
+
+def test_strength_orders_the_smoothness(noisy):
+    grain = [
+        np.abs(np.diff(mn.denoise(noisy, strength=s, quality="fast", dtype="f4"))).mean()
+        for s in (0, 1, 2)
+    ]
+    assert grain[0] > grain[1] > grain[2]
+
+
+def test_a_preview_starts_with_a_draft_and_ends_exact(noisy):
+    image, early = np.tile(noisy, (3, 1)), []
+    picture = Viewport(image[None]).render(
+        Denoising(), (slice(0, 384), slice(0, 160)), early.append
+    )
+    assert_array_equal(early[0].pixels[0], mn.denoise(image, "pwmf", search_size=7))
+    assert_array_equal(picture.pixels[0], mn.denoise(image))
