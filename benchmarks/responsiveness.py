@@ -4,6 +4,7 @@ Point NUMBA_CACHE_DIR at an empty folder to include the first compilation.
 """
 
 import time
+from functools import partial
 
 import napari
 import numpy as np
@@ -76,6 +77,22 @@ def wait_until(condition):
     return time.perf_counter() - start
 
 
+def first_picture(widget, action):
+    layer, arrivals = widget.preview.layer, []
+
+    def arrived(_):
+        arrivals.append(time.perf_counter())
+
+    layer.events.data.connect(arrived)
+    start = time.perf_counter()
+    action()
+    wait_until(lambda: arrivals)
+    layer.events.data.disconnect(arrived)
+    widget.cancel()
+    settle(widget)
+    return arrivals[0] - start
+
+
 def main():
     stopwatch = Stopwatch()
     viewer = napari.Viewer()
@@ -98,6 +115,15 @@ def main():
             widget.cancel()
             print(f"{method}: idle {wait_until(lambda: not widget.busy) * 1e3:.0f} ms after Cancel")
     settle(widget)
+    viewer.window.resize(1000 + viewer.window.geometry()[2] - viewer.canvas.size[1], 900)
+    viewer.scene.camera.zoom = 1
+    for method in ("pwmf", "bayes"):
+        widget.method.value = method
+        settle(widget)
+        waits = [first_picture(widget, partial(sigma.set_value, 9 + step / 4)) for step in range(7)]
+        print(
+            f"{method}: slider to picture in {np.median(waits) * 1e3:.0f} ms, view {viewer.canvas.size}"
+        )
     viewer.close()
 
 

@@ -1,10 +1,19 @@
-"""Time whole calls on a 512x512 image beside their peers, on the same threads."""
+"""Time whole calls beside their peers, interleaved on the same threads.
 
+python -m benchmarks.speed [table [quick]] [scaling] [start]
+"""
+
+import os
+import subprocess
+import sys
+import tempfile
+import time
+import tracemalloc
 from functools import partial
 
-import cv2
 import numba
 import numpy as np
+from scipy import ndimage
 from skimage import data
 
 import napari_mixnoise as mn
@@ -13,19 +22,113 @@ from .material import FULL_RANGE, corrupt
 from .timing import median_times
 
 NOISE = {"sigma": 10, "impulse": 0.2, "salt_pepper": 0, "gain": 0, "value_range": FULL_RANGE}
+CLEAN = data.camera().astype(np.float32)
+NOISY = corrupt(CLEAN, 10, 0.2)
 
 
-def main():
+def ours(method, image=NOISY, **settings):
+    return partial(mn.denoise, image, method, **NOISE | settings)
+
+
+def table():
+    import bm3d
+    import cv2
+
     cv2.setNumThreads(numba.config.NUMBA_NUM_THREADS)
-    noisy = corrupt(data.camera().astype(np.float32), 10, 0.2)
-    bytes_ = np.clip(noisy, *FULL_RANGE).astype(np.uint8)
-    for search in (7, 11, 15):
-        ours, peer = median_times(
-            partial(mn.denoise, noisy, "pwmf", search_size=search, **NOISE),
-            partial(cv2.fastNlMeansDenoising, bytes_, None, 10, 9, search),
+
+    def opencv(patch, search):
+        image = np.clip(NOISY, *FULL_RANGE).astype(np.uint8)
+        return f"OpenCV, {patch}/{search}", partial(
+            cv2.fastNlMeansDenoising, image, None, 10, patch, search
         )
-        print(f"pwmf, search {search}: {ours * 1e3:.1f} ms, {peer / ours:.1f}x OpenCV")
+
+    def median(size, image=NOISY):
+        return f"median {size}x{size}", partial(ndimage.median_filter, image, size)
+
+    peppered = corrupt(CLEAN, salt_pepper=0.3)
+    pepper = {"sigma": 0, "impulse": 0, "salt_pepper": 0.3}
+    package = "bm3d", partial(bm3d.bm3d, NOISY, 10)
+    rows = [
+        *((f"pwmf, search {s}", ours("pwmf", search_size=s), opencv(9, s)) for s in (7, 11, 15)),
+        ("nlm", ours("nlm"), opencv(9, 11)),
+        ("mnf", ours("mnf"), opencv(3, 7)),
+        *((name, ours(name, patch_size=25), opencv(25, 13)) for name in ("owf", "owmf")),
+        ("trilateral", ours("trilateral", passes=2), median(5)),
+        *(
+            (name, ours(name, peppered, **pepper), median(5, peppered))
+            for name in ("adaptive_mmtd", "alpha_trimmed")
+        ),
+        ("road", partial(mn.road, NOISY), median(3)),
+        ("estimate_noise", partial(mn.estimate_noise, NOISY), median(3)),
+        ("repair_impulses", partial(mn.repair_impulses, NOISY, **NOISE), median(3)),
+        ("repair_impulses, blind", partial(mn.repair_impulses, NOISY), median(3)),
+    ]
+    print("| call | ms | peer | times as fast |\n|---|---|---|---|")
+    for label, call, (name, peer) in rows:
+        mine, theirs = median_times(call, peer, seconds=1.2)
+        print(f"| {label} | {mine * 1e3:.1f} | {name} | {theirs / mine:.1f} |", flush=True)
+    if "quick" not in sys.argv:
+        *mine, theirs = median_times(partial(mn.denoise, NOISY), ours("wesnr"), package[1])
+        for label, seconds in zip(("bayes, blind", "wesnr"), mine, strict=True):
+            print(f"| {label} | {seconds * 1e3:.0f} | bm3d | {theirs / seconds:.1f} |")
+
+
+def on_threads(count, call):
+    mn.set_threads(count)
+    call()
+    mn.set_threads(None)
+
+
+def scaling():
+    large, stack = np.tile(NOISY, (8, 8)), NOISY.reshape(16, 128, 128).repeat(4, axis=0)
+    print(
+        "| call | two threads over one | the same, 64 planes of 128x128 | per pixel, 4096 over 512 | working MB, 4096 |"
+    )
+    print("|---" * 5 + "|")
+    for method in ("pwmf", "owmf", "trilateral", "bayes"):
+        speedups = []
+        for image in (NOISY, stack[:8] if method == "bayes" else stack):
+            one, two = median_times(
+                *(partial(on_threads, n, ours(method, image)) for n in (1, 2)), seconds=1
+            )
+            speedups.append(one / two)
+        [small] = median_times(ours(method), seconds=1)
+        tracemalloc.start()
+        ours(method, large[:1024, :2048] if method == "bayes" else large)()
+        working = tracemalloc.get_traced_memory()[1] - large.nbytes / (
+            8 if method == "bayes" else 1
+        )
+        tracemalloc.stop()
+        begun = time.perf_counter()
+        ours(method, large)()
+        growth = (time.perf_counter() - begun) / 64 / small
+        print(
+            f"| {method} | {speedups[0]:.2f} | {speedups[1]:.2f} | {growth:.2f} | {working / 1e6:.0f} |",
+            flush=True,
+        )
+
+
+def start():
+    def seconds(code, **environment):
+        timed = (
+            f"import time; begun = time.perf_counter(); {code}; print(time.perf_counter() - begun)"
+        )
+        output = subprocess.check_output(
+            [sys.executable, "-c", timed], env=os.environ | environment
+        )
+        return float(output)
+
+    imports = "import napari_mixnoise as mn"
+    first = f"{imports}; import numpy; mn.denoise(numpy.random.default_rng(0).random((512, 512)), 'pwmf')"
+    print(f"import: {min(seconds(imports) for _ in range(3)):.2f} s")
+    print(f"first pwmf result, warm cache: {min(seconds(first) for _ in range(3)):.2f} s")
+    with tempfile.TemporaryDirectory() as empty:
+        print(f"first pwmf result ever: {seconds(first, NUMBA_CACHE_DIR=empty):.1f} s")
+    command = [sys.executable, "-m", "napari_mixnoise.cli", "--help"]
+    print(f"mixnoise --help: {median_times(partial(subprocess.check_output, command))[0]:.2f} s")
 
 
 if __name__ == "__main__":
-    main()
+    for part in (table, scaling, start):
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            part()

@@ -30,11 +30,10 @@ def stream(folder, planes):
     while run.poll() is None:
         peak = max(peak, run.memory_info().rss)
         time.sleep(0.02)
+    seconds = time.perf_counter() - start
     if run.returncode:
         sys.exit("The command failed.")
-    print(
-        f"{volume.nbytes / 1e9:.2f} GB: {time.perf_counter() - start:.0f} s, at most {peak / 1e6:.0f} MB resident"
-    )
+    print(f"{volume.nbytes / 1e9:.2f} GB: {seconds:.0f} s, at most {peak / 1e6:.0f} MB resident")
 
 
 if __name__ == "__main__":

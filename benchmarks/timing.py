@@ -16,6 +16,7 @@ def median_times(*contenders, seconds=2.0):
 
 
 def _time(contender):
+    time.sleep(0.003)  # the last contender's threads may still be spinning
     start = time.perf_counter()
     contender()
     return time.perf_counter() - start

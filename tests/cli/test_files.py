@@ -299,6 +299,7 @@ def test_help_lists_declared_options_and_no_command_but_view_loads_qt(noisy):
     tifffile.imwrite("a.tif", noisy)
     code = (
         "import sys; from napari_mixnoise.cli.main import main;"
-        "sys.exit(main(['repair', 'a.tif', '-o', 'b.zarr']) or any(m in sys.modules for m in ('napari', 'qtpy')))"
+        "status = main(['repair', 'a.tif', '-o', 'b.zarr']);"
+        "sys.exit(status or 'napari' in sys.modules or 'qtpy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0

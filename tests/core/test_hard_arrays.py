@@ -77,7 +77,7 @@ def test_storage_makes_no_difference(function, small, tmp_path):
         assert_array_equal(function(stored), expected)
     assert_allclose(function(image.astype(np.float16)), expected, atol=0.13, rtol=1e-3)
     assert_array_equal(function(image.tolist()), function(image.astype(float)))
-    assert len(road._sum_of_smallest.signatures) <= 1
+    assert len(road._usual_road.signatures) <= 1
 
 
 @each(CLEANERS)

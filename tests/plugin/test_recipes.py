@@ -11,12 +11,24 @@ from napari_mixnoise.cli.main import main
 @pytest.mark.parametrize(
     ("name", "command", "button", "recipe"),
     [
-        ("Denoise", "denoise", "apply_button",
-         mn.Recipe("denoise", {"method": "nlm", "sigma": 9.87654, "value_range": (0, 300), "patch_size": 5})),
+        (
+            "Denoise",
+            "denoise",
+            "apply_button",
+            mn.Recipe(
+                "denoise",
+                {"method": "nlm", "sigma": 9.87654, "value_range": (0, 300), "patch_size": 5},
+            ),
+        ),
         ("Add noise", "add-noise", "apply_button", mn.Recipe("add_noise", {"gain": 2, "rng": 5})),
-        ("Impulse map", "repair", "repair_button", mn.Recipe("repair_impulses", {"sensitivity": 2})),
+        (
+            "Impulse map",
+            "repair",
+            "repair_button",
+            mn.Recipe("repair_impulses", {"sensitivity": 2}),
+        ),
     ],
-)  # fmt: skip
+)
 def test_widget_code_and_command_line_agree(
     viewer, dock, tmp_path, noisy, name, command, button, recipe
 ):

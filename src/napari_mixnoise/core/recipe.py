@@ -67,7 +67,7 @@ class Recipe:
         object.__setattr__(self, "settings", dict(self.step().call().arguments))
 
     def step(self) -> Step:
-        rest = {
+        rest: dict[str, Any] = {
             name: None if _is_estimate(value) else value for name, value in self.settings.items()
         }
         amounts = Amounts(**{name: rest.pop(name) for name in _AMOUNTS if name in rest})

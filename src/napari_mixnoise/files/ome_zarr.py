@@ -80,7 +80,7 @@ def write(path: Path, source: Dataset, results: list[Result], record: dict[str, 
     else:
         _write_new(path, results[0])
     # A consolidated copy of the old metadata would describe the old arrays.
-    fresh = {} if source.series[0].native == [""] else {"use_consolidated": False}
+    fresh: dict[str, Any] = {} if source.series[0].native == [""] else {"use_consolidated": False}
     zarr.open(str(path), mode="r+", **fresh).attrs[KEY] = record
 
 
@@ -169,7 +169,8 @@ def _write_new(path: Path, result: Result) -> None:
     axes = "".join(named[axis] for axis in order)
     spacing = [series.spacing.get(letter, (1.0, "")) for letter in axes]
     group = zarr.create_group(str(path), zarr_format=2)
-    shape, finer, datasets = tuple(result.shape[axis] for axis in order), None, []
+    shape, finer = tuple(result.shape[axis] for axis in order), None
+    datasets: list[Any] = []
     while finer is None or max(finer.shape[-2:]) > _CHUNK:
         level = len(datasets)
         new = _create(path / str(level), shape, result, 2, "/", None, axes)

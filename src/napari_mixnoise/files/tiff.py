@@ -157,7 +157,7 @@ def objection(source: Dataset, dtypes: list[np.dtype[Any]]) -> str:
 
 
 def write(path: Path, source: Dataset, results: list[Result], record: dict[str, Any]) -> None:
-    native = source.native if source.format == "tiff" else {"ome": None, "imagej": None}
+    native: Any = source.native if source.format == "tiff" else {"ome": None, "imagej": None}
     first = results[0]
     fits_imagej = first.dtype.name in (
         ("uint8",) if "S" in first.source.axes else ("uint8", "uint16", "int16", "float32")

@@ -1,11 +1,14 @@
 """Run pieces of work on several cores, with progress and cancellation."""
 
 import contextvars
+import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import Future, ThreadPoolExecutor, wait
 from contextlib import contextmanager
 from dataclasses import dataclass, field
+from functools import cache
 from typing import TypeVar
 
 import numba
@@ -14,6 +17,7 @@ from ..checks import check_integer
 
 Item = TypeVar("Item")
 Result = TypeVar("Result")
+_MOST_THREADS = 4096
 
 
 class CancelledError(Exception):
@@ -53,7 +57,7 @@ def set_threads(count: int | None) -> None:
     """Use `count` threads from now on. None means every core, or `NUMBA_NUM_THREADS` if set."""
     global _free_helpers
     count = numba.config.NUMBA_NUM_THREADS if count is None else count
-    _free_helpers = threading.Semaphore(check_integer("count", count, 1, 4096) - 1)
+    _free_helpers = threading.Semaphore(check_integer("count", count, 1, _MOST_THREADS) - 1)
 
 
 def checkpoint() -> None:
@@ -107,14 +111,17 @@ def _helpers(work: Callable[[], None], wanted: int) -> Iterator[None]:
         finally:
             free.release()
 
-    threads: list[threading.Thread] = []
-    while len(threads) < wanted and free.acquire(blocking=False):
-        context = contextvars.copy_context()
-        threads.append(threading.Thread(target=context.run, args=(help_out,), name="mixnoise"))
-        threads[-1].start()
+    helping: list[Future[None]] = []
+    while len(helping) < wanted and free.acquire(blocking=False):
+        helping.append(_pool(os.getpid()).submit(contextvars.copy_context().run, help_out))
     yield
-    for thread in threads:
-        thread.join()
+    wait(helping)
+
+
+@cache
+def _pool(process: int) -> ThreadPoolExecutor:
+    """Threads start on demand and are kept, which saves a millisecond. A fork needs its own."""
+    return ThreadPoolExecutor(_MOST_THREADS, thread_name_prefix="mixnoise")
 
 
 def _on_cluster_worker() -> bool:

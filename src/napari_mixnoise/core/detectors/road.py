@@ -6,8 +6,8 @@ Each function takes a tile and returns it without the window's margin.
 import numpy as np
 
 from ..arrays import Floats
-from ..compute.jit import kernel
-from ..compute.lanes import LANES, load, maximum, splat, store
+from ..compute.jit import inline, kernel
+from ..compute.lanes import LANES, Lanes, load, maximum, minimum, splat, store
 from ..compute.rows import blank, insert_sorted, log2, ranks, roomy
 
 
@@ -30,8 +30,33 @@ def roadgi(tile: Floats, size: int, count: int, sigma: float | Floats) -> Floats
 def _ranked_sum(tile: Floats, size: int, count: int, logarithmic: bool) -> Floats:
     height, width = (side - size + 1 for side in tile.shape)
     out = blank(height, width)
-    _sum_of_smallest(roomy(tile), size, logarithmic, width, ranks(count), out)
+    if (size, count, logarithmic) == (3, 4, False):
+        _usual_road(roomy(tile), width, out)
+    else:
+        _sum_of_smallest(roomy(tile), size, logarithmic, width, ranks(count), out)
     return out[:, :width]
+
+
+@inline
+def _sorted_differences(centre: Lanes, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -> tuple[Lanes, ...]:
+    a, b, c, d = abs(a - centre), abs(b - centre), abs(c - centre), abs(d - centre)
+    a, b, c, d = minimum(a, b), maximum(a, b), minimum(c, d), maximum(c, d)
+    a, c, b, d = minimum(a, c), maximum(a, c), minimum(b, d), maximum(b, d)
+    return a, minimum(b, c), maximum(b, c), d
+
+
+@kernel
+def _usual_road(tile: Floats, width: int, out: Floats) -> None:
+    """The smallest four of eight, in registers: sort each half, and pair them off in reverse."""
+    for y in range(len(out)):
+        for x in range(0, width, LANES):
+            centre = load(tile, y + 1, x + 1)
+            above = load(tile, y, x), load(tile, y, x + 1), load(tile, y, x + 2)
+            below = load(tile, y + 2, x), load(tile, y + 2, x + 1), load(tile, y + 2, x + 2)
+            p = _sorted_differences(centre, above[0], above[1], above[2], load(tile, y + 1, x))
+            q = _sorted_differences(centre, below[0], below[1], below[2], load(tile, y + 1, x + 2))
+            summed = minimum(p[0], q[3]) + minimum(p[1], q[2]) + minimum(p[2], q[1])
+            store(summed + minimum(p[3], q[0]), out, y, x)
 
 
 @kernel

@@ -11,7 +11,7 @@ import numpy as np
 
 from ..arrays import Array, Floats
 from ..compute.jit import inline, kernel
-from ..compute.lanes import LANES, Lanes, load, maximum, minimum, splat, sqrt, store, total
+from ..compute.lanes import LANES, Lanes, load, maximum, minimum, splat, sqrt, store, total, where
 from ..compute.rows import blank, ranks, roomy, trim
 from ..compute.threads import checkpoint
 from ..compute.windows import half_window
@@ -19,6 +19,7 @@ from .patch_means import LEAST_WEIGHT, rescue
 
 TILE = (64, 256)
 WIDEST_SEARCH = 51
+_OFFSETS_PER_CHECKPOINT = 100
 
 
 @dataclass(frozen=True)
@@ -40,11 +41,12 @@ class OptimalWeights:
         variation = blank(len(offsets), height + search, width + search)
         values, patch_trust = roomy(self.values), roomy(self.patch_trust)
         products, columns = blank(2, *self.values.shape), blank(2, patch + 1, self.values.shape[1])
-        for (dy, dx), out in zip(offsets, variation, strict=True):
+        for start in range(0, len(offsets), _OFFSETS_PER_CHECKPOINT):
             checkpoint()
-            _variation(
-                values, patch_trust, dy, dx, search, nested_boxes(patch),
-                math.sqrt(2) * self.sigma, height, width, products, columns, out,
+            batch = slice(start, start + _OFFSETS_PER_CHECKPOINT)
+            _variations(
+                values, patch_trust, offsets[batch], search, nested_boxes(patch),
+                math.sqrt(2) * self.sigma, height, width, products, columns, variation[batch],
             )  # fmt: skip
         mean, weights = blank(height, width), blank(height, width)
         _average(
@@ -80,7 +82,7 @@ def _across(columns: Floats, x: int) -> Lanes:
     return patch
 
 
-@kernel
+@inline
 def _variation(
     values: Floats, trust: Floats, dy: int, dx: int, search: int, boxes: Floats, noise: float,
     height: int, width: int, products: Floats, columns: Floats, out: Floats,
@@ -105,6 +107,18 @@ def _variation(
             store(maximum(sqrt(_across(square_columns, x + patch) / count) - noise, 0), out, y, x)
 
 
+@kernel
+def _variations(
+    values: Floats, trust: Floats, offsets: Array, search: int, boxes: Floats, noise: float,
+    height: int, width: int, products: Floats, columns: Floats, out: Floats,
+) -> None:  # fmt: skip
+    for index in range(len(offsets)):
+        dy, dx = offsets[index, 0], offsets[index, 1]
+        _variation(
+            values, trust, dy, dx, search, boxes, noise, height, width, products, columns, out[index]
+        )  # fmt: skip
+
+
 @inline
 def _bandwidth(rho: Floats, variance: float) -> Lanes:
     """Solve Σ rho (a - rho)⁺ = variance.
@@ -115,10 +129,11 @@ def _bandwidth(rho: Floats, variance: float) -> Lanes:
     bandwidth = splat(1e30)
     for _ in range(len(rho)):
         summed, squares = splat(0), splat(0)
-        for index in range(len(rho)):
-            inside = load(rho, index, 0) * (load(rho, index, 0) < bandwidth)
-            summed += inside
-            squares += inside * inside
+        for index in range(0, len(rho), 2):  # two at a time halves the chain of additions
+            a, b = load(rho, index, 0), load(rho, index + 1, 0)
+            a, b = where(a < bandwidth, a, 0.0), where(b < bandwidth, b, 0.0)
+            summed += a + b
+            squares += a * a + b * b
         narrower = minimum((variance + squares) / maximum(summed, 1e-20), bandwidth)
         if not total(narrower < bandwidth):
             break

@@ -21,7 +21,7 @@ from ..compute.windows import half_window, window_median
 # Similarity stops falling at exp(-30), so a pixel like no other gets its trusted neighbours' mean.
 LEAST_SIMILAR = 30.0
 LEAST_WEIGHT = 1e-32
-_BAND = 128  # rows whose buffers stay in the second-level cache
+_BAND = 64  # rows whose buffers stay in the second-level cache
 _OFFSETS_PER_CHECKPOINT = 256
 
 
@@ -52,8 +52,8 @@ class PatchMeans:
         falloff = 1 / (2 * max(self.similarity_width, 1e-3) ** 2)
         offsets = half_window(radius)
         # A tuple's length is known when compiling, which unrolls the sums: a quarter faster. Each
-        # length is compiled anew, so only the usual 9x9 patch gets that.
-        taps: Any = tuple(self.patch_taps) if len(self.patch_taps) == 5 else self.patch_taps
+        # length is compiled anew, so only the usual patches, 3x3 and 9x9, get that.
+        taps: Any = tuple(self.patch_taps) if len(self.patch_taps) in (2, 5) else self.patch_taps
         for start in range(0, len(offsets), _OFFSETS_PER_CHECKPOINT):
             for top in range(0, height, _BAND):
                 checkpoint()

@@ -8,12 +8,13 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Floats, fill_missing, rescale
+from ..compute.threads import parallel_map
 from ..compute.windows import mirrored, window_median
 from ..lazy import lazy
 from .extent import Spikes, find_quantum, find_range, find_spikes, quantile
 from .model import Amounts, NoiseModel
-from .soundness import Line, weigh
-from .variance import Cells, measure_cells
+from .soundness import Line, Soundness, weigh
+from .variance import Cells, join_cells, measure_cells
 
 _BRIGHT_PHOTON = 3.0  # levels
 
@@ -31,12 +32,25 @@ class _Measurement:
 
 
 def _measure(values: Floats, usable: Floats, salt_pepper: float) -> _Measurement:
+    # Two halves, whatever the number of threads: they fit the cache, and the result is the same.
+    middle = len(values) // 16 * 8
+    parts = [slice(middle), slice(middle, None)] if len(values) >= 256 else [slice(None)]
+    limits = float(values.min()), float(values.max())
+
     def measure(shot: Line | None) -> _Measurement:
-        soundness = weigh(values, usable, shot)
-        return _Measurement(soundness.impulse, measure_cells(values, soundness, salt_pepper))
+        def measure_part(rows: slice) -> tuple[Soundness, Cells]:
+            soundness = weigh(values[rows], usable[rows], shot)
+            return soundness, measure_cells(values[rows], soundness, salt_pepper, limits)
+
+        found = parallel_map(measure_part, parts)
+        # Each part counts by how well it could have shown impulses.
+        impulse = np.average(
+            [s.impulse for s, _ in found], weights=[s.exposure + 1 for s, _ in found]
+        )
+        return _Measurement(float(impulse), join_cells([cells for _, cells in found]))
 
     if quantum := find_quantum(values):
-        counted = Line(0, quantum, float(values.min()))
+        counted = Line(0, quantum, limits[0])
         found = measure(counted)
         # Dark specks in a compressed photo look like counts too, but it lacks their noise.
         if (excess := found.cells.excess_over(counted)) > 0.3:

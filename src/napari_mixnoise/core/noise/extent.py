@@ -84,7 +84,7 @@ def quantile(ranked: Array, share: float) -> float:
 
 
 def _thin(values: Floats) -> Floats:
-    return values.ravel()[:: (values.size // 50_000) | 1]
+    return values.ravel()[:: (values.size // 20_000) | 1]
 
 
 def _commonest(values: Floats) -> float | None:

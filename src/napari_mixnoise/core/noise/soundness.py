@@ -4,7 +4,7 @@ A pixel is predicted from its sound neighbours and never from itself. Impulses s
 of the neighbours, so the places with the best predictions give a fair count of them.
 """
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -15,11 +15,13 @@ from ..compute.rows import blank, decay, gaussian_taps, roomy, sum_across, sum_d
 from ..compute.threads import checkpoint
 from ..compute.windows import mirrored
 from ..detectors.road import road
+from .extent import quantile
 
 _MOST_ROUNDS = 12
 _WARY_ROUNDS = 3
-_PREDICTION_TAPS = gaussian_taps(2, 0.9)
-_SPREAD_TAPS = gaussian_taps(3, 2.5)
+# Tuples, so that the compiler unrolls the sums.
+_PREDICTION_TAPS: Any = tuple(gaussian_taps(2, 0.9))
+_SPREAD_TAPS: Any = tuple(gaussian_taps(3, 2.5))
 _MARGIN = 3
 _FAR = 4.0  # standard deviations that a sound pixel next to never strays
 # Levels added to that. The first keeps the long tails of clean areas out of the count. The second
@@ -41,6 +43,8 @@ class Soundness(NamedTuple):
     prediction: Floats
     impulse: float
     """The share of impulses among the usable pixels."""
+    exposure: float
+    """About how many pixels that share rests on."""
 
 
 def weigh(values: Floats, usable: Floats, shot: Line | None = None) -> Soundness:
@@ -51,11 +55,11 @@ def weigh(values: Floats, usable: Floats, shot: Line | None = None) -> Soundness
     height, width = values.shape
     inside = np.s_[_MARGIN : _MARGIN + height, _MARGIN : _MARGIN + width]
     ranks = road(mirrored(values, 1), 3, 3)
-    typical = 2 * np.quantile(ranks[::5, ::5], 0.35) + 1
+    typical = 2 * quantile(np.sort(ranks[::5, ::5], axis=None), 0.35) + 1
     weights = roomy(usable / (1 + np.square(np.square(np.minimum(ranks / typical, 30)))), _MARGIN)
     padded, usable = roomy(values, _MARGIN), roomy(usable, _MARGIN)
-    prediction, variance, errors = (np.zeros_like(padded) for _ in range(3))
-    scratch, sums = np.zeros_like(padded), blank(4, width + 2 * _MARGIN)
+    prediction, variance, errors, scratch = blank(4, height + 2 * _MARGIN, width + 2 * _MARGIN)
+    sums = blank(4, width + 2 * _MARGIN)
     impulse = 0.0
     for done in range(_MOST_ROUNDS):
         checkpoint()
@@ -77,7 +81,7 @@ def weigh(values: Floats, usable: Floats, shot: Line | None = None) -> Soundness
         _update(errors, variance, usable, prior, 0.5 if wary else 1.25, width, weights)
         if done >= 2 + 18 * impulse:
             break
-    return Soundness(weights[inside], prediction[inside], impulse)
+    return Soundness(weights[inside], prediction[inside], impulse, float(exposure))
 
 
 @kernel

@@ -5,7 +5,8 @@ the response of any linear filter without needing the struck pixels. The flattes
 highest frequencies hold the least of the picture.
 """
 
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -38,12 +39,14 @@ class Cells:
     level: Array
     squares: Array
     pairs: Array
+    structure: Array
+    clipped: Array
 
     def differences(self, chosen: Array) -> Array:
         """Return half the mean squared difference at each lag: for white noise, its variance."""
         if len(chosen):  # one missed impulse outweighs many quiet cells
             power = self.squares[chosen].sum(1) / (self.pairs[chosen].sum(1) + 1e-9)
-            chosen = chosen[power <= 3 * np.median(power)]
+            chosen = chosen[power <= 3 * np.sort(power)[len(power) // 2]]
         return np.asarray(self.squares[chosen].sum(0) / (2 * self.pairs[chosen].sum(0) + 1e-9))
 
     @lazy
@@ -126,21 +129,26 @@ class Cells:
         return levels, variances, errors
 
 
-def measure_cells(values: Floats, soundness: Soundness, salt_pepper: float) -> Cells:
-    """Gather the statistics, leaving out constant cells, and clipped ones if others remain."""
+def measure_cells(
+    values: Floats, soundness: Soundness, salt_pepper: float, limits: tuple[float, float]
+) -> Cells:
+    """Gather the statistics of every cell, for `join_cells` to choose from."""
     weights, prediction = soundness.weights, soundness.prediction
     rows, columns = (-(-side // _CELL) for side in values.shape)
     sums = blank(2, len(_LAGS), rows, columns * _CELL)
     padding = ((0, rows * _CELL - len(values)), (0, columns * _CELL - values.shape[1]))
-    wide_values, wide_weights = (roomy(np.pad(a, padding), _REACH) for a in (values, weights))
+
+    def whole_cells(array: Array) -> Array:
+        return np.pad(array, padding) if np.any(padding) else array
+
+    wide_values, wide_weights = (roomy(whole_cells(a), _REACH) for a in (values, weights))
     _sum_differences(wide_values, wide_weights, _LAGS, columns * _CELL, sums)
     ones = np.ones(_CELL, np.float32)
-    folded = sums[..., : columns * _CELL].reshape(2, len(_LAGS), -1, _CELL) @ ones
-    squares, pairs = folded.transpose(0, 2, 1).astype(np.float64)
+    folded = (sums.reshape(-1, _CELL) @ ones).reshape(2, len(_LAGS), rows, -1)[..., :columns]
+    squares, pairs = folded.reshape(2, len(_LAGS), -1).transpose(0, 2, 1).astype(np.float64)
 
     def cell_sums(array: Array) -> Array:
-        whole = np.pad(array, padding) if np.any(padding) else array
-        down = whole.reshape(rows, _CELL, -1).sum(1, dtype=np.float64)
+        down = whole_cells(array).reshape(rows, _CELL, -1).sum(1, dtype=np.float32)
         return np.asarray(down.reshape(-1, _CELL) @ ones)
 
     pixels = cell_sums(np.ones_like(values))
@@ -154,13 +162,10 @@ def measure_cells(values: Floats, soundness: Soundness, salt_pepper: float) -> C
     around = window_sum(mirrored(power, 1), np.ones(2, np.float32), hollow=True).ravel() / 16
     structure += around / 2
     constant = cell_sums(weights * (road(mirrored(values, 1), 3, 4) == 0)) / count > 0.5
-    at_limit = (values == values.min()) | (values == values.max())
+    at_limit = (values == limits[0]) | (values == limits[1])
     clipped = cell_sums(at_limit) / pixels > 0.04 + salt_pepper + np.sqrt(salt_pepper) / 4
     usable = ~constant & (count > 0.4 * np.quantile(count, 0.9))
-    if np.sum(usable & ~clipped) >= max(_FEWEST_CELLS, usable.sum() / 20):
-        usable &= ~clipped
-    order = np.flatnonzero(usable)[np.argsort(structure[usable], kind="stable")]
-    return Cells(level[order], squares[order], pairs[order])
+    return Cells(level, squares, pairs, np.where(usable, structure, np.inf), clipped)
 
 
 def _fine(differences: Array) -> float:
@@ -171,6 +176,18 @@ def _nugget(differences: Array, lag: int, texture: float) -> float:
     """Return the differences at `lag`, less `texture` times their growth from lag 2 to lag 4."""
     along = {lag: float(differences[lags].mean()) for lag, lags in _ALONG_AXES.items()}
     return along[lag] - texture * max(along[4] - along[2], 0)
+
+
+def join_cells(parts: Sequence[Cells]) -> Cells:
+    """Sort cells by flatness, without the constant ones, or the clipped ones if others remain."""
+    merged = Cells(
+        *(np.concatenate([getattr(part, f.name) for part in parts]) for f in fields(Cells))
+    )
+    usable = merged.structure < np.inf
+    if np.sum(usable & ~merged.clipped) >= max(_FEWEST_CELLS, usable.sum() / 20):
+        usable &= ~merged.clipped
+    order = np.flatnonzero(usable)[np.argsort(merged.structure[usable], kind="stable")]
+    return Cells(*(getattr(merged, f.name)[order] for f in fields(Cells)))
 
 
 def _flattest(cells: Array) -> Array:

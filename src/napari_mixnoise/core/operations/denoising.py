@@ -172,7 +172,7 @@ class Suspicion(Denoising):
         assert isinstance(entry, PatchFilter)
         assert entry.probability is not None
         chance = entry.probability(np.stack(_levels(scales, tile)), setups, tile.corner)
-        return np.where(tile.missing, np.float32(np.nan), chance)[tile.inside]
+        return tile.mark_missing(chance[tile.inside])
 
 
 def _levels(scales: Sequence[Scale], tile: Tile) -> list[Floats]:

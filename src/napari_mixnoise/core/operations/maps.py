@@ -194,5 +194,4 @@ class Mapping(Operation):
         for channel, (model, chosen) in enumerate(zip(noise, settings, strict=True)):
             values = trim(tile.values[channel], tile.inside[1].start - entry.reach(chosen))
             result[channel] = saturate(entry.run(values, model, chosen), result.dtype)
-        np.copyto(result, np.nan, where=tile.missing[tile.inside])
-        return result
+        return tile.mark_missing(result)

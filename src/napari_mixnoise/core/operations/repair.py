@@ -101,7 +101,7 @@ class Detection(Operation):
 
     def _run(self, statistic: Callable[[Tile], Array], tile: Tile) -> Array:
         flagged = statistic(tile) > self.threshold
-        if tile.missing.any():
+        if tile.missing is not None:
             for mask, missing in zip(flagged, tile.missing, strict=True):
                 nearby = window_sum(mirrored(missing.astype(np.float32), 2), np.ones(3, np.float32))
                 mask |= (missing & (nearby <= 4))[tile.inside[1:]]

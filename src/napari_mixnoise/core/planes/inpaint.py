@@ -1,13 +1,14 @@
 """Replace masked pixels by the median of their sound neighbours, and touch nothing else."""
 
+from functools import partial
+
 import numpy as np
 
 from ..arrays import Array, Image, Mask, as_float, is_lazy, saturate
-from ..compute.threads import checkpoint, parallel_map
+from ..compute.threads import parallel_map
 from .layout import Layout
 
-_NEIGHBOURS = np.array([(dy, dx) for dy in (-1, 0, 1) for dx in (-1, 0, 1) if dy or dx]).T
-_BATCH = 2**15
+_BATCH = 2**13
 _LAZY_REACH = 64
 
 
@@ -40,7 +41,7 @@ def _fill(plane: Array, mask: Mask) -> None:
     holes = np.array(np.divmod(np.flatnonzero(unsound), plane.shape[1]))
     while holes.size:
         batches = np.array_split(holes, holes.shape[1] // _BATCH + 1, axis=1)
-        medians = np.concatenate([_median_around(plane, unsound, batch) for batch in batches])
+        medians = np.concatenate(parallel_map(partial(_median_around, plane, unsound), batches))
         known = ~np.isnan(medians)
         if not known.any():
             return
@@ -50,11 +51,13 @@ def _fill(plane: Array, mask: Mask) -> None:
 
 
 def _median_around(plane: Array, unsound: Mask, holes: Array) -> Array:
-    checkpoint()
-    rows, columns = holes[:, :, None] + _NEIGHBOURS[:, None, :]
-    inside = np.clip(rows, 0, len(plane) - 1), np.clip(columns, 0, plane.shape[1] - 1)
-    around = as_float(plane[inside])
-    around[unsound[inside] | (inside[0] != rows) | (inside[1] != columns)] = np.nan
+    # Beyond the border a row repeats; the hole itself is unsound, and drops out.
+    rows, columns = (
+        np.clip(at[:, None] + [-1, 0, 1], 0, side - 1)
+        for at, side in zip(holes, plane.shape, strict=True)
+    )
+    windows = rows[:, :, None], columns[:, None, :]
+    around = np.where(unsound[windows], np.nan, as_float(plane[windows])).reshape(-1, 9)
     around.sort(axis=1)  # NaN goes last
     count, each = np.sum(~np.isnan(around), axis=1), np.arange(len(around))
     return np.asarray(around[each, (count - 1) // 2] / 2 + around[each, count // 2] / 2)

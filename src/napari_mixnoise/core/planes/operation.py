@@ -27,7 +27,8 @@ class Tile:
 
     values: Array
     """Finite floats in the image's units, with missing pixels filled from their neighbours."""
-    missing: Mask
+    missing: Mask | None
+    """None if no pixel is."""
     inside: tuple[slice, slice, slice]
     """Where the piece lies within its margin."""
     original: Array
@@ -35,9 +36,15 @@ class Tile:
     corner: tuple[int, int]
     """Where in the plane the first pixel of `values` lies."""
 
+    def mark_missing(self, result: Array) -> Array:
+        """Put NaN in a map where the image has no value."""
+        if self.missing is not None:
+            result[self.missing[self.inside]] = np.nan
+        return result
+
     def restore_missing(self, result: Array) -> None:
         """Put the missing pixels back as they were. An integer has no NaN, and gets zero."""
-        if (missing := self.missing[self.inside]).any():
+        if self.missing is not None and (missing := self.missing[self.inside]).any():
             kept = np.ma.getdata(self.original)[missing]
             if kept.dtype.kind == "f" and result.dtype.kind != "f":
                 kept = saturate(np.nan_to_num(kept), result.dtype)

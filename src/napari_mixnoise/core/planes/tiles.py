@@ -4,7 +4,7 @@ import itertools
 
 import numpy as np
 
-from ..arrays import Array, Image, as_float, fill_missing
+from ..arrays import Array, Image, Mask, as_float, fill_missing
 from ..compute.threads import parallel_map
 from .operation import Plan, Tile
 
@@ -58,24 +58,44 @@ def within(region: Region, outer: Region) -> Region:
 def run_tile(plan: Plan, plane: Array, region: Region, origin: Corner = (0, 0)) -> Array:
     """Compute one tile. `plane` may be a part of the plane that starts at `origin`."""
     wide = widen(region, plan.margin, plane.shape)
-    values = as_float(plane[:, *wide])
-    missing = np.isnan(values)
-    if missing.any():
-        values = np.stack([fill_missing(*pair) for pair in zip(values, missing, strict=True)])
-    inside = within(region, wide)
+    outer = wide
     if plan.mirrored:
-        lacking = [
-            (plan.margin - span.start, plan.margin - (length - span.stop))
-            for span, length in zip(inside, values.shape[1:], strict=True)
-        ]
-        if any(before or after for before, after in lacking):
-            values = np.pad(values, [(0, 0), *lacking], mode="reflect")
-            filled = missing.any()
-            missing = np.pad(missing, [(0, 0), *lacking], "reflect") if filled else np.isnan(values)
-        rows, columns = (slice(plan.margin, side - plan.margin) for side in values.shape[1:])
-        inside = rows, columns
-    top, left = (at + a.start - b.start for at, a, b in zip(origin, region, inside, strict=True))
-    return plan.run(Tile(values, missing, (slice(None), *inside), plane[:, *region], (top, left)))
+        rows, columns = (
+            slice(span.start - plan.margin, span.stop + plan.margin) for span in region
+        )
+        outer = rows, columns
+    values, missing = _read_tile(
+        plane[:, *wide], within(wide, outer), [span.stop - span.start for span in outer]
+    )
+    corner = origin[0] + outer[0].start, origin[1] + outer[1].start
+    inside = slice(None), *within(region, outer)
+    return plan.run(Tile(values, missing, inside, plane[:, *region], corner))
+
+
+def _read_tile(part: Array, place: Region, shape: list[int]) -> tuple[Array, Mask | None]:
+    """Put `part` at `place` in a float array, and mirror it into the rest."""
+    padding = [
+        (0, 0),
+        *((span.start, side - span.stop) for span, side in zip(place, shape, strict=True)),
+    ]
+    (top, bottom), (left, right) = padding[1:]
+    fits = max(top, bottom) < part.shape[1] and max(left, right) < part.shape[2]
+    if fits and not np.ma.isMaskedArray(part):
+        # The usual case in one pass over the pixels: for ROAD, copies cost more than the kernel.
+        values = np.empty(
+            (len(part), *shape), np.promote_types(part.dtype, np.float32).newbyteorder("=")
+        )
+        values[:, *place] = part
+        for view, before, after in ((values, top, bottom), (values.swapaxes(1, 2), left, right)):
+            end = view.shape[1] - after
+            view[:, :before] = view[:, before + 1 : 2 * before + 1][:, ::-1]
+            view[:, end:] = view[:, end - 1 - after : end - 1][:, ::-1]
+        if part.dtype.kind != "f" or np.isfinite(values).all():
+            return values, None
+    values = as_float(part)
+    missing = np.isnan(values)
+    values = np.stack([fill_missing(*pair) for pair in zip(values, missing, strict=True)])
+    return np.pad(values, padding, "reflect"), np.pad(missing, padding, "reflect")
 
 
 def run_tiles(plan: Plan, plane: Array, region: Region, origin: Corner = (0, 0)) -> Array:

@@ -3,12 +3,16 @@
 from collections.abc import Callable, Sequence
 from typing import Any, TypeVar
 
+import numpy as np
 from magicgui.widgets import ComboBox, Container, ProgressBar, PushButton
 from qtpy.QtCore import QEvent, QObject, Qt, QTimer
 from qtpy.QtWidgets import QFrame, QScrollArea
 
 from ...core.arrays import Image
 from ...core.compute.jit import is_compiling
+from ...core.filters import DEFAULT_FILTER
+from ...core.operations.denoising import denoise
+from ...core.operations.synthesis import add_noise
 from ...core.planes.tiles import Region
 from ...core.planes.viewport import Viewport
 from ...core.recipe import KEY, Recipe
@@ -77,6 +81,8 @@ class LayerWidget(Container[Any]):
         _Lifetime(self.native, self._on_show, self._on_hide)
         self.native.destroyed.connect(lambda: self._on_destroyed())
         self._on_layer()
+        if self._source is None:  # otherwise the first preview does the same
+            self._previewing.submit(lambda _: self._warm_up(), lambda _: None)
 
     # What subclasses provide
 
@@ -92,6 +98,12 @@ class LayerWidget(Container[Any]):
 
     def adopt(self, recipe: Recipe) -> None:
         raise NotImplementedError
+
+    def _warm_up(self) -> None:
+        """Compile, in a worker, what the first preview will need."""
+        noisy = add_noise(np.full((32, 32), 100, np.uint8), sigma=10, impulse=0.2, rng=0)
+        for method in ("pwmf", DEFAULT_FILTER):
+            denoise(noisy, method)
 
     def _on_new_source(self) -> None:
         """Forget what was said of the last layer."""

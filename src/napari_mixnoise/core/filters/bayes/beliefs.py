@@ -138,7 +138,8 @@ def _at_the_ends(
     """Correct the last two maps for pixels at an end, and return what they would have read."""
     from scipy.special import erfcx, ndtr
 
-    scene, observed = observation.scenes[channel], observation.noisy[channel].copy()
+    scene = observation.scenes[channel]
+    observed: Floats = observation.noisy[channel].copy()
     at = np.nonzero(observation.at_spike[channel])
     # Such a pixel is sound if its noise took it to the end, or if the picture itself is there.
     reach = (expected[at] - observed[at]) / spread[at] * observation.at_spike[channel][at]

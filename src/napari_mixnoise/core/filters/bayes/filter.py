@@ -7,7 +7,7 @@ from importlib.resources import files
 
 import numpy as np
 
-from ...arrays import Floats
+from ...arrays import Array, Floats
 from ...compute.patches import at_least
 from ...parameters import Choice, Number
 from ..base import GAUSSIAN, IMPULSES, PatchFilter, Scene, Setup
@@ -86,17 +86,18 @@ def find_clipping(scene: Scene, sample: Floats) -> Scene:
     return replace(scene, clipped=(low if piles[0] else -np.inf, high if piles[1] else np.inf))
 
 
+def _two_stretches(side: int) -> Array:
+    half = _LOOK_SIDE // 2
+    gap = (side - _LOOK_SIDE) // 3
+    return np.r_[gap : gap + half, side - gap - half : side - gap]
+
+
 def _refine(scene: Scene, sample: Floats) -> Scene:
     """Count rare impulses again, by a few passes. The first count takes sharp texture for them."""
     scene = find_clipping(scene, sample)
     if not 0.003 < scene.impulse < 0.1 or scene.salt_pepper or min(sample.shape) < _LOOK_SIDE:
         return scene
-    rows, columns = (
-        np.concatenate([np.arange(_LOOK_SIDE // 2) + (side - _LOOK_SIDE // 2) * at // 4 for at in (1, 3)])
-        if side >= 2 * _LOOK_SIDE else np.arange(_LOOK_SIDE) + (side - _LOOK_SIDE) // 2
-        for side in sample.shape
-    )  # fmt: skip
-    part = sample[np.ix_(rows, columns)]
+    part = sample[np.ix_(*map(_two_stretches, sample.shape))]
     # Assuming a few impulses more lifts the protection that rare ones get.
     wary = replace(scene, impulse=max(scene.impulse, UNPROTECTED))
     observed = infer(part[None], [wary], (0, 0), _LOOK_PASSES, 1)
