@@ -121,9 +121,7 @@ def main():
         widget.method.value = method
         settle(widget)
         waits = [first_picture(widget, partial(sigma.set_value, 9 + step / 4)) for step in range(7)]
-        print(
-            f"{method}: slider to picture in {np.median(waits) * 1e3:.0f} ms, view {viewer.canvas.size}"
-        )
+        print(f"{method}: {np.median(waits) * 1e3:.0f} ms to a picture of {viewer.canvas.size}")
     viewer.close()
 
 

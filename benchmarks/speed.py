@@ -81,9 +81,7 @@ def on_threads(count, call):
 
 def scaling():
     large, stack = np.tile(NOISY, (8, 8)), NOISY.reshape(16, 128, 128).repeat(4, axis=0)
-    print(
-        "| call | two threads over one | the same, 64 planes of 128x128 | per pixel, 4096 over 512 | working MB, 4096 |"
-    )
+    print("| filter | two threads | two threads, small planes | 4096 over 512 | working MB |")
     print("|---" * 5 + "|")
     for method in ("pwmf", "owmf", "trilateral", "bayes"):
         speedups = []
@@ -102,8 +100,9 @@ def scaling():
         begun = time.perf_counter()
         ours(method, large)()
         growth = (time.perf_counter() - begun) / 64 / small
+        figures = " | ".join(f"{figure:.2f}" for figure in (*speedups, growth))
         print(
-            f"| {method} | {speedups[0]:.2f} | {speedups[1]:.2f} | {growth:.2f} | {working / 1e6:.0f} |",
+            f"| {method} | {figures} | {working / 1e6:.0f} |",
             flush=True,
         )
 
@@ -119,7 +118,7 @@ def start():
         return float(output)
 
     imports = "import napari_mixnoise as mn"
-    first = f"{imports}; import numpy; mn.denoise(numpy.random.default_rng(0).random((512, 512)), 'pwmf')"
+    first = f"{imports}; import numpy; mn.denoise(numpy.random.rand(512, 512), 'pwmf')"
     print(f"import: {min(seconds(imports) for _ in range(3)):.2f} s")
     print(f"first pwmf result, warm cache: {min(seconds(first) for _ in range(3)):.2f} s")
     with tempfile.TemporaryDirectory() as empty:

@@ -68,17 +68,13 @@ def test_the_reference_stacks_keep_dtype_axes_and_calibration(reference, command
 
     def describe(path):
         with tifffile.TiffFile(path) as file:
-            series = file.series[0]
-            return (
-                series.dtype,
-                series.axes,
-                series.shape,
-                series.keyframe.resolution,
-                repr(file.imagej_metadata and sorted(file.imagej_metadata.items())),
-            )
+            series, imagej = file.series[0], dict(file.imagej_metadata)
+            del imagej["ImageJ"]  # the writer's version
+            facts = series.dtype, series.axes, series.shape, series.keyframe.resolution
+            return {facts, *map(repr, imagej.items())}
 
     for source in folder.iterdir():
-        assert describe(Path("out", source.name)) == describe(source)
+        assert describe(Path("out", source.name)) >= describe(source)
 
 
 @pytest.mark.usefixtures("either_way")

@@ -145,6 +145,22 @@ def sum_down(values: Floats, y: int, x: int, taps: Floats, sums: Floats, row: in
 
 
 @inline
+def sum_down_twice(values: Floats, y: int, x: int, taps: Floats, sums: Floats, row: int) -> None:
+    """`sum_down` for rows `y` and `y + 1`, which share all their loads but two.
+
+    Only the whole columns are stored, in `sums[row]` and `sums[row + 1]`.
+    """
+    first, second = above, below = load(values, y, x), load(values, y + 1, x)
+    for step in range(1, len(taps)):
+        higher, deeper = load(values, y - step, x), load(values, y + 1 + step, x)
+        first += (higher + below) * taps[step]
+        second += (above + deeper) * taps[step]
+        above, below = higher, deeper
+    store(first, sums, row, x)
+    store(second, sums, row + 1, x)
+
+
+@inline
 def sum_across(sums: Floats, row: int, x: int, taps: Floats, hollow: bool) -> Lanes:
     """Second half: the window centred on column `x`, without its centre if `hollow`.
 

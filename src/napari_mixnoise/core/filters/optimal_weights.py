@@ -115,7 +115,8 @@ def _variations(
     for index in range(len(offsets)):
         dy, dx = offsets[index, 0], offsets[index, 1]
         _variation(
-            values, trust, dy, dx, search, boxes, noise, height, width, products, columns, out[index]
+            values, trust, dy, dx, search, boxes, noise,
+            height, width, products, columns, out[index],
         )  # fmt: skip
 
 

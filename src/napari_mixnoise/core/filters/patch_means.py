@@ -14,14 +14,14 @@ import numpy as np
 from ..arrays import Floats
 from ..compute.jit import kernel
 from ..compute.lanes import LANES, load, maximum, minimum, store, total
-from ..compute.rows import blank, decay, decay_to_zero, roomy, sum_across, sum_down, trim
+from ..compute.rows import blank, decay, decay_to_zero, roomy, sum_across, sum_down_twice, trim
 from ..compute.threads import checkpoint
 from ..compute.windows import half_window, window_median
 
 # Similarity stops falling at exp(-30), so a pixel like no other gets its trusted neighbours' mean.
 LEAST_SIMILAR = 30.0
 LEAST_WEIGHT = 1e-32
-_BAND = 64  # rows whose buffers stay in the second-level cache
+_BAND = 128  # rows; fewer would repeat too much margin, and more would leave the cache
 _OFFSETS_PER_CHECKPOINT = 256
 
 
@@ -117,30 +117,40 @@ def _accumulate(
         top, left = margin - patch - dy, margin - patch - max(dx, 0)
         rows, columns = height + dy, width + abs(dx)
 
-        for y in range(rows + 2 * patch):
+        # Two rows go through all three stages together, while their numbers are in the first cache.
+        for pair_of_rows in range(-2 * patch, rows, 2):
+            for y in range(pair_of_rows + 2 * patch, min(pair_of_rows + 2, rows) + 2 * patch):
+                for x in range(0, columns + 2 * patch, LANES):
+                    i, j = top + y, left + x
+                    a, b = load(pair_source, i, j), load(pair_source, i + dy, j + dx)
+                    pair = decay_to_zero((a + b) * (a + b)) if joint else a * b
+                    step = load(values, i, j) - load(values, i + dy, j + dx)
+                    store(pair * step * step, squares, y, x)
+                    store(pair, pairs, y, x)
+            if pair_of_rows < 0:
+                continue
             for x in range(0, columns + 2 * patch, LANES):
-                a = load(pair_source, top + y, left + x)
-                b = load(pair_source, top + y + dy, left + x + dx)
-                pair = decay_to_zero((a + b) * (a + b)) if joint else a * b
-                step = load(values, top + y, left + x) - load(values, top + y + dy, left + x + dx)
-                store(pair * step * step, squares, y, x)
-                store(pair, pairs, y, x)
+                sum_down_twice(squares, pair_of_rows + patch, x, patch_taps, sums, 0)
+                sum_down_twice(pairs, pair_of_rows + patch, x, patch_taps, sums, 2)
 
-        for y in range(rows):
-            for x in range(0, columns + 2 * patch, LANES):
-                sum_down(squares, y + patch, x, patch_taps, sums, 0)
-                sum_down(pairs, y + patch, x, patch_taps, sums, 2)
-            for x in range(0, columns, LANES):
-                square = sum_across(sums, 0, x + patch, patch_taps, hollow)
-                count = sum_across(sums, 2, x + patch, patch_taps, hollow)
-                exponent = minimum(square / maximum(count, 1e-36) * falloff, LEAST_SIMILAR)
-                store(decay(exponent) * distance_weight, similarity, y, x)
-
-        for y in range(height):
-            for x in range(0, width, LANES):
-                i, j = margin + y, margin + x
-                ahead = load(similarity, y + dy, x + max(dx, 0)) * load(trust, i + dy, j + dx)
-                behind = load(similarity, y, x + max(-dx, 0)) * load(trust, i - dy, j - dx)
-                share = ahead * load(values, i + dy, j + dx) + behind * load(values, i - dy, j - dx)
-                store(load(weighted, y, x) + share, weighted, y, x)
-                store(load(weights, y, x) + ahead + behind, weights, y, x)
+            for y in range(pair_of_rows, min(pair_of_rows + 2, rows)):
+                row = y - pair_of_rows
+                for x in range(0, columns, LANES):
+                    square = sum_across(sums, row, x + patch, patch_taps, False)
+                    count = sum_across(sums, row + 2, x + patch, patch_taps, False)
+                    if hollow:  # safe to subtract: a centre large enough to matter has no trust
+                        square = abs(square - load(squares, y + patch, x + patch))
+                        count -= load(pairs, y + patch, x + patch)
+                    store(square / maximum(abs(count), 1e-36), similarity, y, x)
+                # A loop of its own: one long chain of latencies would stall the processor.
+                for x in range(0, columns, LANES):
+                    exponent = minimum(load(similarity, y, x) * falloff, LEAST_SIMILAR)
+                    store(decay(exponent) * distance_weight, similarity, y, x)
+                for x in range(0, width if y >= dy else 0, LANES):
+                    i, j = margin + y - dy, margin + x
+                    ahead = load(similarity, y, x + max(dx, 0)) * load(trust, i + dy, j + dx)
+                    behind = load(similarity, y - dy, x + max(-dx, 0)) * load(trust, i - dy, j - dx)
+                    share = ahead * load(values, i + dy, j + dx)
+                    share += behind * load(values, i - dy, j - dx)
+                    store(load(weighted, y - dy, x) + share, weighted, y - dy, x)
+                    store(load(weights, y - dy, x) + ahead + behind, weights, y - dy, x)

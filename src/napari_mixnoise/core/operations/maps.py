@@ -190,8 +190,9 @@ class Mapping(Operation):
     def _run(self, noise: Sequence[NoiseModel], settings: Sequence[Settings], tile: Tile) -> Array:
         entry = STATISTICS[self.statistic]
         assert entry.run is not None
-        result = np.empty(tile.original.shape, np.float32)
-        for channel, (model, chosen) in enumerate(zip(noise, settings, strict=True)):
-            values = trim(tile.values[channel], tile.inside[1].start - entry.reach(chosen))
-            result[channel] = saturate(entry.run(values, model, chosen), result.dtype)
+        maps = []
+        for values, model, chosen in zip(tile.values, noise, settings, strict=True):
+            values = trim(values, tile.inside[1].start - entry.reach(chosen))
+            maps.append(saturate(entry.run(values, model, chosen), np.dtype(np.float32)))
+        result = np.stack(maps) if len(maps) > 1 else maps[0][None]  # which spares a copy
         return tile.mark_missing(result)

@@ -17,6 +17,7 @@ from . import referee
 from .groups import consult
 
 QUIETEST = 0.3  # rounding to 255 levels leaves this much noise
+_WILD = 7.0  # this many spreads from its prediction, a pixel is at best as likely sound as struck
 _RAREST = 2e-4
 _SEARCH_RADIUS = 15
 _SHRINKAGE = 0.02
@@ -117,8 +118,9 @@ def revise(
         )
         if_struck = case.prediction + case.spread * shift
         if_sound = case.noisy - np.float32(scene.sigma) * noise
-        # The features saturate, so the network cannot tell a wild value from an absurd one.
-        log_odds -= np.maximum(np.abs(case.noisy - case.prediction) / case.spread - 20, 0)
+        # Training seldom shows a lone wild value, and its features saturate.
+        wildness = np.abs(case.noisy - case.prediction) / case.spread
+        log_odds = np.minimum(log_odds, 16 * (1 - np.square(np.minimum(wildness / _WILD, 9))))
         soundness = np.where(log_odds > -20, expit(np.maximum(log_odds, -20)), np.float32(0))
         observed = case.noisy
         if scene.salt_pepper or scene.clipped:

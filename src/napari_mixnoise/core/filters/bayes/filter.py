@@ -9,6 +9,8 @@ import numpy as np
 
 from ...arrays import Array, Floats
 from ...compute.patches import at_least
+from ...compute.rows import gaussian_taps
+from ...compute.windows import mirrored, window_sum
 from ...parameters import Choice, Number
 from ..base import GAUSSIAN, IMPULSES, PatchFilter, Scene, Setup
 from .beliefs import Beliefs, Pass, hear, revise
@@ -67,7 +69,11 @@ def _believe(tile: Floats, setups: Sequence[Setup], corner: tuple[int, int]) -> 
 def _run(tile: Floats, setups: Sequence[Setup], corner: tuple[int, int]) -> Floats:
     _, estimate, filled = _believe(tile, setups, corner)
     result = estimate + np.float32(max(1 - setups[0].strength, 0)) * (filled - estimate)
-    for channel, setup in zip(result, setups, strict=True):
+    for channel, impulses_gone, setup in zip(result, filled, setups, strict=True):
+        if setup.scene.shot:  # photon noise is skewed, and people measure its mean
+            taps = gaussian_taps(16, 8)
+            lost = window_sum(mirrored(impulses_gone - channel, 16), taps)
+            channel += lost / (2 * taps.sum() - 1) ** 2
         if setup.scene.clipped:  # a padded border would otherwise be taken for clipped noise
             np.clip(channel, *setup.scene.clipped, out=channel)
     return result
@@ -89,7 +95,7 @@ def find_clipping(scene: Scene, sample: Floats) -> Scene:
 def _two_stretches(side: int) -> Array:
     half = _LOOK_SIDE // 2
     gap = (side - _LOOK_SIDE) // 3
-    return np.r_[gap : gap + half, side - gap - half : side - gap]
+    return np.concatenate([np.arange(half) + start for start in (gap, side - gap - half)])
 
 
 def _refine(scene: Scene, sample: Floats) -> Scene:
