@@ -13,6 +13,12 @@ contributions:
     - id: napari-mixnoise.impulse_map
       python_name: napari_mixnoise.plugin.widgets.impulse_map:ImpulseMapWidget
       title: Impulse map
+    - id: napari-mixnoise.compare
+      python_name: napari_mixnoise.plugin.widgets.compare:CompareWidget
+      title: Compare filters
+    - id: napari-mixnoise.explain
+      python_name: napari_mixnoise.plugin.widgets.explain:ExplainWidget
+      title: Explain pixel
     - id: napari-mixnoise.photo
       python_name: napari_mixnoise.plugin.samples:photo
       title: Load a photo
@@ -32,7 +38,14 @@ contributions:
       display_name: Add noise
     - command: napari-mixnoise.impulse_map
       display_name: Impulse map
+    - command: napari-mixnoise.compare
+      display_name: Compare filters
+    - command: napari-mixnoise.explain
+      display_name: Explain pixel
   menus:
+    napari/layers/measure:
+      - command: napari-mixnoise.compare
+      - command: napari-mixnoise.explain
     napari/layers/filter:
       - command: napari-mixnoise.denoise
       - command: napari-mixnoise.add_noise

@@ -19,7 +19,14 @@ from napari_mixnoise.core.detectors import road
 
 MAPS = {
     name: getattr(mn, name)
-    for name in ("road", "roadgi", "rold", "impulse_probability", "degree_of_similarity")
+    for name in (
+        "road",
+        "roadgi",
+        "rold",
+        "impulse_probability",
+        "degree_of_similarity",
+        "truth_degree",
+    )
 }
 CLEANERS = {"denoise": mn.denoise, "repair_impulses": mn.repair_impulses}
 FILTERS = {name: partial(mn.denoise, method=name) for name in mn.FILTERS}

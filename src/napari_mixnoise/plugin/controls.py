@@ -152,6 +152,8 @@ class Toggle(RadioButtons):
 class Fold(Container[Any]):
     """Controls that stay out of sight until asked for."""
 
+    toggled = Signal()
+
     def __init__(self, title: str, *widgets: Any) -> None:
         self._title, self._content = title, column(*widgets)
         self.button = PushButton()
@@ -168,6 +170,7 @@ class Fold(Container[Any]):
     def unfold(self, is_open: bool = True) -> None:
         self._content.native.setVisible(is_open)
         self.button.text = f"{'▾' if is_open else '▸'} {self._title}"
+        self.toggled.emit()
 
 
 class Form(Container[Any]):

@@ -15,9 +15,8 @@ from ..core.noise.model import NoiseModel
 from ..core.recipe import KEY
 from ..files import formats
 from .views import Viewer
+from .widgets.base import PLUGIN
 from .widgets.denoise import AFTER, BEFORE
-
-PLUGIN = "napari-mixnoise"
 
 
 def open_viewer(path: Path | None) -> tuple[Viewer, Any]:

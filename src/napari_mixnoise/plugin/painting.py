@@ -16,8 +16,8 @@ class Strokes:
         self._pixels: dict[tuple[int, ...], bool] = {}
         self._watched: tuple[Layer, Array, Sequence[int]] | None = None
 
-    def watch(self, layer: Layer, corner: Sequence[int]) -> None:
-        self._watched = layer, layer.data.copy(), corner
+    def watch(self, layer: Layer | None, corner: Sequence[int]) -> None:
+        self._watched = None if layer is None else (layer, layer.data.copy(), corner)
 
     def collect(self) -> dict[tuple[int, ...], bool]:
         """Take in the changes to the watched layer, and return all strokes so far."""

@@ -23,6 +23,7 @@ from ..parameters import (
 from . import sharpness
 from .road import road, roadgi, rold
 from .similarity import degree_of_similarity
+from .truth_degree import judge
 
 
 @dataclass(frozen=True)
@@ -96,6 +97,14 @@ def local_probability(values: Array, noise: NoiseModel, settings: Settings) -> A
     return sharpness.probability(levels, noise, settings["sensitivity"], settings["polarity"])
 
 
+def _truth_degree(values: Array, noise: NoiseModel, settings: Settings) -> Array:
+    return judge(_single(values), settings["search_size"], settings["trims"]).truth
+
+
+_TRUTH = (
+    Count("search_size", "Widest window", "Where a window stops growing.", 7, (3, 11), odd=True),
+    Count("trims", "Trims", "How many times the extreme values are set aside.", 2, (1, 4)),
+)
 DETECTION = (
     Number(
         "sensitivity", "Sensitivity", "Above 1 flags fainter impulses; below 1, only plain ones.",
@@ -151,6 +160,10 @@ STATISTICS = {
             "degree_of_similarity", "Degree of similarity", _SIMILARITY,
             lambda settings: settings["patch_size"] // 2 + settings["search_size"] // 2,
             _similarity, None, needs=("sigma", "gain", "value_range"), takes=("sigma",),
+        ),
+        Statistic(
+            "truth_degree", "MMTD truth degree", _TRUTH,
+            lambda settings: settings["search_size"] // 2, _truth_degree, None,
         ),
     )
 }  # fmt: skip

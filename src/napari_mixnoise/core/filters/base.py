@@ -8,7 +8,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Array, Floats
 from ..compute.rows import trim
 from ..noise.stabilise import Scale
 from ..parameters import Number, Parameter, Settings
@@ -47,6 +47,8 @@ class Setup(SimpleNamespace):
     """Returns the plane's fixed sample. Only the formulas for defaults may call it."""
 
 
+Factors = tuple[Floats, dict[str, Array]]
+"""The values in a search window, and the named factors of their weights."""
 Formula = Callable[[Setup], Any]
 
 
@@ -91,6 +93,8 @@ class LocalFilter(Filter):
 
     run: Callable[[Floats, Setup], Floats]
     """Takes one channel of a tile with a margin of `reach`, and returns it without."""
+    explain: Callable[[Floats, Setup], Factors] | None = None
+    """For a weighted mean: takes the tile of a single pixel, and lays its weights open."""
 
     mirrored = True
 

@@ -35,4 +35,5 @@ MEAN = LocalFilter(
     removes=GAUSSIAN,
     reach=lambda setup: setup.search_size // 2,
     run=_mean,
+    explain=lambda tile, setup: (tile, {"equal": np.ones_like(tile)}),
 )

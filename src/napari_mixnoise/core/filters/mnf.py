@@ -61,4 +61,5 @@ MNF = LocalFilter(
     removes=GAUSSIAN | IMPULSES,
     reach=lambda setup: setup.patch_size // 2 + setup.search_size // 2 + 1,
     run=lambda tile, setup: weights(tile, setup).mean(),
+    explain=lambda tile, setup: weights(tile, setup).factors(),
 )  # fmt: skip

@@ -42,4 +42,5 @@ NLM = LocalFilter(
     removes=GAUSSIAN,
     reach=lambda setup: setup.patch_size // 2 + setup.search_size // 2,
     run=lambda tile, setup: weights(tile, setup).mean(),
+    explain=lambda tile, setup: weights(tile, setup).factors("patch similarity"),
 )  # fmt: skip

@@ -15,7 +15,8 @@ from ..compute.lanes import LANES, Lanes, load, maximum, minimum, splat, sqrt, s
 from ..compute.rows import blank, ranks, roomy, trim
 from ..compute.threads import checkpoint
 from ..compute.windows import half_window
-from .patch_means import LEAST_WEIGHT, rescue
+from .base import Factors
+from .patch_means import LEAST_WEIGHT, mean_squares, patch_pairs, rescue
 
 TILE = (64, 256)
 WIDEST_SEARCH = 51
@@ -54,6 +55,22 @@ class OptimalWeights:
             max(self.bandwidth_sigma, 1e-3) ** 2, width, ranks(2 * len(offsets)), mean, weights,
         )  # fmt: skip
         return rescue(mean[:, :width], weights[:, :width], trim(self.values, patch + search - 1))
+
+    def factors(self, *names: str) -> Factors:
+        """Work out the middle pixel's weights in plain NumPy, and return the factors named."""
+        radius = self.patch_size // 2
+        rings = np.abs(np.indices((self.patch_size,) * 2) - radius).max(axis=0)
+        kappa = np.cumsum(nested_boxes(radius)[::-1])[::-1][rings]
+        pairs = kappa * np.multiply(*patch_pairs(self.patch_trust, self.patch_size))
+        rho = np.maximum(np.sqrt(mean_squares(self.values, pairs)) - math.sqrt(2) * self.sigma, 0)
+        ranked = np.sort(rho, axis=None)
+        variance = max(self.bandwidth_sigma, 1e-3) ** 2
+        bandwidth = np.min((variance + np.cumsum(ranked**2)) / np.maximum(np.cumsum(ranked), 1e-20))
+        factors = {
+            "impulse": trim(self.trust, radius),
+            "triangle": np.maximum(1 - rho / bandwidth, 0),
+        }
+        return trim(self.values, radius), {name: factors[name] for name in names}
 
 
 def nested_boxes(radius: int) -> Floats:

@@ -79,5 +79,6 @@ OWMF = LocalFilter(
     removes=GAUSSIAN | IMPULSES,
     reach=lambda setup: setup.patch_size // 2 + setup.search_size // 2 + 2,
     run=lambda tile, setup: weights(tile, setup).mean(),
+    explain=lambda tile, setup: weights(tile, setup).factors("impulse", "triangle"),
     tile_shape=TILE,
 )  # fmt: skip

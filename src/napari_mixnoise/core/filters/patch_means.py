@@ -11,12 +11,22 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Array, Floats
 from ..compute.jit import kernel
 from ..compute.lanes import LANES, load, maximum, minimum, store, total
-from ..compute.rows import blank, decay, decay_to_zero, roomy, sum_across, sum_down_twice, trim
+from ..compute.rows import (
+    NEGLIGIBLE,
+    blank,
+    decay,
+    decay_to_zero,
+    roomy,
+    sum_across,
+    sum_down_twice,
+    trim,
+)
 from ..compute.threads import checkpoint
 from ..compute.windows import half_window, window_median
+from .base import Factors
 
 # Similarity stops falling at exp(-30), so a pixel like no other gets its trusted neighbours' mean.
 LEAST_SIMILAR = 30.0
@@ -68,6 +78,42 @@ class PatchMeans:
         if _normalise(values, trust, own_weight, margin, width, weighted, weights):
             return rescue(weighted[:, :width], weights[:, :width], trim(self.values, margin - 1))
         return weighted[:, :width]
+
+    def factors(self, *names: str) -> Factors:
+        """Work out the middle pixel's weights in plain NumPy, and return the factors named."""
+        patch, search = (
+            np.outer(*[np.r_[taps[:0:-1], taps]] * 2)
+            for taps in (self.patch_taps, self.search_taps)
+        )
+        radius = len(patch) // 2
+        patch[radius, radius] *= not self.hollow_patch
+        search[len(search) // 2, len(search) // 2] *= not self.hollow_search
+        if self.impulsiveness is None:
+            pairs = np.multiply(*patch_pairs(self.trust, len(patch)))
+        else:
+            exponents = np.add(*patch_pairs(self.impulsiveness, len(patch))) ** 2
+            pairs = np.exp(-exponents) * (exponents < NEGLIGIBLE)
+        exponent = mean_squares(self.values, pairs * patch) / (
+            2 * max(self.similarity_width, 1e-3) ** 2
+        )
+        factors = {
+            "distance": search,
+            "impulse": trim(self.trust, radius),
+            "patch similarity": np.exp(-np.minimum(exponent, LEAST_SIMILAR)),
+        }
+        return trim(self.values, radius), {name: factors[name] for name in names or factors}
+
+
+def patch_pairs(values: Floats, size: int) -> tuple[Array, Array]:
+    """Return the middle patch, and all patches as (row, column, row in patch, column in patch)."""
+    patches = np.lib.stride_tricks.sliding_window_view(values.astype(float), (size, size))
+    return patches[len(patches) // 2, len(patches) // 2], patches
+
+
+def mean_squares(values: Floats, weights: Array) -> Array:
+    """Return each patch's weighted mean squared difference to the middle one."""
+    squares = np.subtract(*patch_pairs(values, weights.shape[-1])) ** 2
+    return np.asarray((weights * squares).sum((2, 3)) / np.maximum(weights.sum((2, 3)), 1e-36))
 
 
 def rescue(mean: Floats, weights: Floats, surround: Floats) -> Floats:

@@ -84,5 +84,6 @@ PWMF = LocalFilter(
     ),
     reach=_reach,
     run=lambda tile, setup: weights(tile, setup).mean(),
+    explain=lambda tile, setup: weights(tile, setup).factors(),
     removes=GAUSSIAN | IMPULSES,
 )  # fmt: skip

@@ -11,13 +11,13 @@ import numpy as np
 from ..arrays import Floats
 from ..compute.jit import kernel
 from ..compute.lanes import LANES, load, maximum, splat, store
-from ..compute.rows import blank, decay_to_zero, roomy, trim, weight_of
+from ..compute.rows import NEGLIGIBLE, blank, decay_to_zero, roomy, trim, weight_of
 from ..compute.threads import checkpoint
 from ..compute.windows import mirrored, window_sum
 from ..detectors.road import road
 from ..parameters import Count, Number, search_size
 from . import base
-from .base import GAUSSIAN, IMPULSES, LocalFilter, Setup
+from .base import GAUSSIAN, IMPULSES, Factors, LocalFilter, Setup
 from .patch_means import LEAST_WEIGHT, rescue
 
 
@@ -40,9 +40,26 @@ def _distance_width(sigmas: list[float], widths: list[float]) -> base.Formula:
     return lambda setup: float(np.exp(np.interp(setup.scene.sigma, sigmas, np.log(widths))))
 
 
-def _run(tile: Floats, setup: Setup) -> Floats:
+def _explain(tile: Floats, setup: Setup) -> Factors:
+    tile = _run(tile, setup, spare=1)
+    values, ranks, radius = trim(tile, 1), road(tile, 3, 4), setup.search_size // 2
+    both_sound = weight_of((ranks + ranks[radius, radius]) / 2, setup.joint_width)
+    distance_width = setup.later_distance_width if setup.passes > 1 else setup.distance_width
+    distances = np.hypot(*(np.indices(values.shape) - radius))
+    exponents = {
+        "distance": (distances / distance_width) ** 2 / 2,
+        "impulse": (1 - both_sound) * (ranks / setup.impulse_width) ** 2 / 2,
+        "brightness": both_sound
+        * ((values - values[radius, radius]) / max(setup.range_width, 1e-3)) ** 2
+        / 2,
+    }
+    counts = sum(exponents.values()) < NEGLIGIBLE
+    return values, {name: np.exp(-exponent) * counts for name, exponent in exponents.items()}
+
+
+def _run(tile: Floats, setup: Setup, spare: int = 0) -> Floats:
     radius = setup.search_size // 2
-    for done in range(setup.passes):
+    for done in range(setup.passes - spare):
         checkpoint()
         height, width = trim(tile, radius + 1).shape
         mean, weights = blank(height, width), blank(height, width)
@@ -108,4 +125,5 @@ TRILATERAL = LocalFilter(
     removes=GAUSSIAN | IMPULSES,
     reach=lambda setup: setup.passes * (setup.search_size // 2 + 1),
     run=_run,
+    explain=_explain,
 )  # fmt: skip

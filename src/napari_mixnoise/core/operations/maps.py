@@ -114,6 +114,23 @@ def degree_of_similarity(
     return _map(operation, image, channel_axis, axes, False)
 
 
+def truth_degree(
+    image: Image,
+    *,
+    search_size: int = 7,
+    trims: int = 2,
+    channel_axis: int | None = None,
+    axes: Axes = None,
+    alpha: bool = False,
+) -> Image:
+    """Return MMTD's degree, from 0 to 1, to which each pixel is normal (Zhou and Zhang, eq. 10).
+
+    It is 0 at a window's extremes, and 1 among the values that `trims` trimmings leave.
+    """
+    operation = Mapping("truth_degree", settings={"search_size": search_size, "trims": trims})
+    return _map(operation, image, channel_axis, axes, alpha)
+
+
 def impulse_probability(
     image: Image,
     *,

@@ -25,11 +25,14 @@ Result = TypeVar("Result")
 
 # Looking is simpler than listening: the visible region changes on a redraw, with no event.
 _LOOK_MS = 40
+PLUGIN = "napari-mixnoise"
 WHOLE_STACK, PLANE_ON_SHOW = "Whole stack", "Plane on show"
 
 
 class LayerWidget(Container[Any]):
     """Subclasses lay out their controls, and say how to preview and how to apply."""
+
+    previews = True
 
     def __init__(self, viewer: Viewer, preview_name: str) -> None:
         super().__init__(labels=False)
@@ -226,7 +229,7 @@ class LayerWidget(Container[Any]):
         if self._viewport is None:
             # Not done when the source went: the layer list was in the middle of a change.
             self._remove_preview()
-        if self._source is None:
+        if self._source is None or not self.previews:
             return
         try:
             view = self.view()

@@ -1,0 +1,71 @@
+"""How well a statistic tells impulses from sound pixels, where the truth is known."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from .arrays import Array, Image
+from .checks import check_number
+
+HIT, MISS, FALSE_ALARM = 1, 2, 3
+_ROC_POINTS = 400
+
+
+@dataclass(frozen=True)
+class Judgement:
+    precision: float
+    """The share of flagged pixels that are impulses; NaN if none is flagged."""
+    recall: float
+    """The share of impulses that are flagged; NaN if there is none."""
+    false_alarm_rates: Array
+    recalls: Array
+    """With `false_alarm_rates`, the ROC curve over all thresholds."""
+    area: float
+    """Under that curve: 1 for a perfect detector and 0.5 for chance."""
+    verdicts: Array
+    """For each pixel 1 for a hit, 2 for a miss, 3 for a false alarm, and otherwise 0."""
+
+
+def judge_detector(values: Image, true_mask: Image, threshold: float) -> Judgement:
+    """Score a map such as `road`'s against the mask from `add_noise`. NaN pixels are left out.
+
+    Examples
+    --------
+    >>> from napari_mixnoise import judge_detector
+    >>> judgement = judge_detector([[9, 1], [7, 2]], [[1, 0], [0, 0]], threshold=5)
+    >>> judgement.precision, judgement.recall, judgement.area
+    (0.5, 1.0, 1.0)
+    """
+    values, struck = np.asarray(values), np.asarray(true_mask) != 0
+    if values.shape != struck.shape:
+        raise ValueError(f"true_mask must have the map's shape {values.shape}, got {struck.shape}")
+    present = ~np.isnan(values)
+    judged = verdicts(values, struck, check_number("threshold", threshold, -np.inf))
+    hits, misses, false_alarms = (int(np.sum(judged == code)) for code in (HIT, MISS, FALSE_ALARM))
+
+    of_sound, of_struck = (np.sort(values[present & kind]) for kind in (~struck, struck))
+    cuts = np.unique(values[present])[::-1]
+    rates, recalls = (
+        np.append(0, 1 - np.searchsorted(ranked, cuts) / (len(ranked) or np.nan))
+        for ranked in (of_sound, of_struck)
+    )
+    # Thin the curve evenly along its length, which keeps its corner.
+    length = np.nan_to_num(rates + recalls)
+    kept = np.unique(np.searchsorted(length, np.linspace(0, length[-1], _ROC_POINTS)))
+    return Judgement(
+        hits / ((hits + false_alarms) or np.nan), hits / ((hits + misses) or np.nan),
+        rates[kept], recalls[kept], float(np.trapezoid(recalls, rates)), judged,
+    )  # fmt: skip
+
+
+def verdicts(values: Image, struck: Image, threshold: float) -> Image:
+    flagged, spared = values > threshold, values <= threshold  # NaN is neither
+    codes = (flagged & struck) * np.uint8(HIT) + (spared & struck) * np.uint8(MISS)
+    return codes + (flagged & ~struck) * np.uint8(FALSE_ALARM)
+
+
+def histograms(values: Array, true_mask: Array | None, top: float) -> tuple[Array, list[Array]]:
+    """Return bin edges up to `top`, and the counts of all pixels, or of sound and struck ones."""
+    edges = np.linspace(0, top or 1, 61)
+    kinds = [values] if true_mask is None else [values[~true_mask], values[true_mask]]
+    return edges, [np.histogram(np.minimum(kind, edges[-1]), edges)[0] for kind in kinds]

@@ -1,0 +1,64 @@
+import re
+import runpy
+import shlex
+from pathlib import Path
+
+import numpy as np
+import pytest
+import tifffile
+
+from napari_mixnoise.cli.main import main
+
+ROOT = Path(__file__).parents[2]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture
+def lesson(qtbot):
+    scopes = []
+
+    def run(name):
+        scopes.append(runpy.run_path(str(ROOT / "examples" / f"{name}.py")))
+        qtbot.wait(50)
+        return scopes[-1]
+
+    yield run
+    scopes[0]["viewer"].close()
+
+
+def test_one_filter_is_not_enough(lesson):
+    median, nlm, pwmf, bayes = (
+        trial.psnr for trial in lesson("why_one_filter_is_not_enough")["trials"]
+    )
+    assert max(median, nlm) + 1 < pwmf < bayes
+
+
+def test_texture_fools_road(lesson):
+    precision = lesson("where_road_is_fooled")["precision"]
+    assert (
+        precision["ROAD", "gravel"]
+        < min(precision["ROAD", "smooth"], precision["bayes", "gravel"]) - 0.1
+    )
+
+
+def test_convergence(lesson):
+    scope = lesson("convergence")
+    assert scope["slope"] == pytest.approx(-0.5, abs=0.05)
+    assert np.corrcoef(scope["degrees"], scope["psnrs"])[0, 1] > 0.85
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+def test_a_page_s_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch, noisy):
+    text, scope = page.read_text(encoding="utf-8"), {}
+    monkeypatch.chdir(tmp_path)
+    Path("raw").mkdir()
+    for name in ("cells.tif", "raw/a.tif", "raw/b.tif"):
+        tifffile.imwrite(name, noisy)
+    tifffile.imwrite("hot_pixels.tif", (noisy > 250).astype(np.uint8))
+    for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
+        exec(code, scope)
+    for command in re.findall(r"^mixnoise (?!view)(.*)", text, re.MULTILINE):
+        assert main(shlex.split(command, comments=True)) == 0
+    assert [
+        link for link in re.findall(r"\]\(([^)#:]+)[)#]", text) if not (page.parent / link).exists()
+    ] == []
