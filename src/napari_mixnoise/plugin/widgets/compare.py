@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, PushButton
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFileDialog, QHeaderView, QTableWidget, QTableWidgetItem
+from qtpy.QtWidgets import QFileDialog, QTableWidget, QTableWidgetItem
 
 from ...core.arrays import Image, is_lazy
 from ...core.filters import DEFAULT_FILTER, FILTERS
@@ -22,11 +22,12 @@ from .. import truths
 from ..controls import Row, column, narrow, side_by_side
 from ..jobs import explain
 from ..layers import looks
+from ..plots import BLUE
 from ..views import Layer, View, Viewer
 from .base import PLUGIN, LayerWidget
 
 VISIBLE, WHOLE = "Visible region", "Whole layer"
-_COLUMNS = ("Filter", "Time, s", "PSNR", "SSIM", "Removed")
+_COLUMNS = ("Filter", "Time", "PSNR", "SSIM", "Removed")
 _FIRST_CHOICE = (DEFAULT_FILTER, "pwmf", "median")
 
 
@@ -49,11 +50,13 @@ class CompareWidget(LayerWidget):
         self.table.itemChanged.connect(self._on_tick)
         self.export_button = PushButton(text="Export the table as CSV", enabled=False)
         self.export_button.clicked.connect(self._ask_to_export)
+        ticks = column(*boxes[:half]), column(*boxes[half:])
+        ticks[1].native.layout().addStretch()
         holder = column()
         holder.native.layout().addWidget(self.table)
         self._lay_out(
             Row("Reference", self.reference, "A clean copy of the layer, for PSNR and SSIM."),
-            Row("Run on", self.part), side_by_side(column(*boxes[:half]), column(*boxes[half:])),
+            Row("Run on", self.part), side_by_side(*ticks),
             holder, self.export_button,
         )  # fmt: skip
 
@@ -76,7 +79,7 @@ class CompareWidget(LayerWidget):
                 self.status.say(explain(error))
 
     def _reference_choices(self, _: Any = None) -> list[tuple[str, Layer]]:
-        return [("From Add noise, if known", None), *self._layer_choices()]
+        return [("From Add noise", None), *self._layer_choices()]
 
     def _on_layer_list(self, _: Any = None) -> None:
         super()._on_layer_list()
@@ -150,6 +153,7 @@ class CompareWidget(LayerWidget):
         self.table.insertRow(row := self.table.rowCount())
         for place, cell in enumerate(cells):
             item = QTableWidgetItem()
+            item.setToolTip(f"{cell} s" if _COLUMNS[place] == "Time" else trial.method)
             item.setData(Qt.ItemDataRole.DisplayRole, cell)
             if _COLUMNS[place] == "Removed":
                 item.setCheckState(Qt.CheckState.Unchecked)
@@ -191,7 +195,14 @@ def _make_table() -> QTableWidget:
     table = QTableWidget(0, len(_COLUMNS))
     table.setHorizontalHeaderLabels(_COLUMNS)
     table.horizontalHeaderItem(len(_COLUMNS) - 1).setToolTip("Show what the filter took away.")
-    table.horizontalHeader().setSectionResizeMode(QHeaderView.ResizeMode.ResizeToContents)
+    for place, width in enumerate((74, 52, 56, 54)):
+        table.setColumnWidth(place, width)
+    table.setColumnWidth(len(_COLUMNS) - 1, 60)
+    table.horizontalHeader().setStretchLastSection(True)
+    table.setStyleSheet(  # the dark theme's own tick boxes are black on black
+        "QTableWidget::indicator { width: 12px; height: 12px; border: 1px solid gray; }"
+        f"QTableWidget::indicator:checked {{ background: {BLUE}; }}"
+    )
     table.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
     table.horizontalHeader().setStyleSheet("QHeaderView::section { padding: 1px; }")
     table.verticalHeader().hide()

@@ -85,6 +85,8 @@ class JudgePanel(Container[Any]):
         names = ["all pixels"] if len(findings.counts) == 1 else ["sound", "struck"]
         for name, counts, colour in zip(names, findings.counts, (BLUE, ORANGE), strict=False):
             self.histogram.draw(name, findings.edges, np.log10(counts + 1), colour, bars=True)
+        headroom = 1.5 * np.log10(np.max(findings.counts) + 2)  # for the legend
+        self.histogram.native.setYRange(0, headroom, padding=0)
         self.line.setVisible(findings.threshold is not None)
         if not self.line.moving:
             self.line.setValue(findings.threshold or 0)

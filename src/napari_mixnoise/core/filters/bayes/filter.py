@@ -112,7 +112,7 @@ def _refine(scene: Scene, sample: Floats) -> Scene:
 
 BAYES = PatchFilter(
     "bayes",
-    "the best, for any noise",
+    "for any noise",
     parameters=(
         Number(
             "strength", "Strength",
