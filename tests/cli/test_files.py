@@ -299,3 +299,34 @@ def test_help_lists_declared_options_and_no_command_but_view_loads_qt(noisy):
         "sys.exit(status or 'napari' in sys.modules or 'qtpy' in sys.modules)"
     )
     assert subprocess.run([sys.executable, "-c", code]).returncode == 0
+
+
+def test_masks_are_exact_and_visible(noisy, capsys):
+    Image.fromarray(noisy).save("a.jpg")
+    Image.fromarray(np.dstack([noisy] * 3 + [np.full_like(noisy, 200)])).save("b.png")
+    assert main(["detect", "a.jpg", "b.png"]) == 0
+    assert set(np.unique(pixels("a_impulses.png"))) == {0, 255}
+    assert pixels("b_impulses.png")[..., 3].min() == 255
+    assert refused(capsys, main(["detect", "a.jpg", "-o", "m.jpg"]), "smear")
+
+
+def test_a_plain_tiff_keeps_its_tags_and_is_not_converted_to_another_picture(noisy, capsys):
+    tags = [(274, "H", 1, 6, True), (33550, "d", 3, (1.5, 1.5, 0), True)]
+    tifffile.imwrite("a.tif", noisy, description="my notes", metadata=None, extratags=tags)
+    assert denoise("a.tif") == 0
+    with tifffile.TiffFile("a_denoised.tif") as file:
+        kept = [file.pages[0].tags.valueof(code) for code in (270, 274, 33550)]
+    assert kept == ["my notes", 6, (1.5, 1.5, 0)]
+    assert refused(capsys, denoise("a.tif", "-o", "a.png"), "stored turned")
+
+
+def test_patterns_keep_folders_and_stacks_become_z_in_ome(stack, capsys):
+    Path("p/sub").mkdir(parents=True)
+    tifffile.imwrite("p/a.tif", stack[0, 0], imagej=True)
+    tifffile.imwrite("p/sub/a.tif", stack[0, 0], metadata=None)
+    assert denoise("p/**/*.tif", "-o", "out", "--format", "ome.tif") == 0
+    for name, axes in (("out/a.ome.tif", "CYX"), ("out/sub/a.ome.tif", "ZYX")):
+        with tifffile.TiffFile(name) as file:
+            assert (file.is_ome, file.series[0].axes) == (True, axes)
+    np.save("f.npy", stack[0, 0, 0] / 25500)
+    assert refused(capsys, denoise("f.npy", "--dtype", "uint8"), "does not rescale")

@@ -95,6 +95,16 @@ class Batch:
                     Result(series, dtype, partial(self._stream, series, dtype, progress))
                 )
                 noise += self._first_noise(series)
+        rounds = dataset.series[0].data.dtype.kind == "f" and results[0].dtype.kind != "f"
+        if (
+            rounds
+            and noise
+            and not self.only_the_mask
+            and max(np.ptp(n.value_range) for n in noise) < 2
+        ):
+            raise ValueError(
+                f"{results[0].dtype} would round this image away; --dtype does not rescale"
+            )
         call = Call(self.recipe.operation, self.recipe.settings)
         made = record(call, noise[:_MOST_NOISE_RECORDS], **self.context(source))
         formats.write(output, dataset, results, made)
@@ -102,8 +112,11 @@ class Batch:
     def _follow(self, image: Image, series: Series, mask: Array | None) -> Outcome:
         step = self.recipe.step()
         if self.only_the_mask and isinstance(step, Detection):
-            found = apply(step, image, replace(series.layout, alpha=False))
-            return Outcome(found.image.astype(np.uint8) * np.uint8(255), found.noise)
+            found = apply(step, image, series.layout)
+            mask_image = found.image.astype(np.uint8) * np.uint8(255)
+            if series.alpha:  # a transparent mask would look empty
+                mask_image[(*(slice(None),) * series.axes.index("S"), -1)] = 255
+            return Outcome(mask_image, found.noise)
         return self.recipe.follow(image, series.layout, mask)
 
     def _first_noise(self, series: Series) -> list[NoiseModel]:

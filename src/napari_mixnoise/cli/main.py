@@ -20,12 +20,12 @@ from ..core.recipe import OPERATIONS, Recipe
 from ..files import formats
 from .batch import Batch, load
 from .options import SETTING, UsageError, parser
-from .paths import find_inputs, output_paths
+from .paths import JPEG, MASK_TAG, find_inputs, output_paths
 
 _OPERATION_AND_TAG = {
     "denoise": ("denoise", "_denoised"),
     "repair": ("repair_impulses", "_repaired"),
-    "detect": ("repair_impulses", "_impulses"),
+    "detect": ("repair_impulses", MASK_TAG),
     "add-noise": ("add_noise", "_noisy"),
 }
 
@@ -144,6 +144,8 @@ def _checked_pairs(
     outputs = output_paths(inputs, options.output, options.format, tag)
     pairs = []
     for (source, _), output in zip(inputs, outputs, strict=True):
+        if batch.only_the_mask and output.suffix.lower() in JPEG:
+            raise UsageError(f"{output}: JPEG would smear a mask; write a PNG or a TIFF")
         if output.exists() and not options.overwrite:
             if batch.made(output, source):
                 continue
@@ -189,6 +191,9 @@ def _process(options: Namespace) -> int:
                 with failures.of(source):
                     dataset = load(source, options.axes)
                     batch.process(source, dataset, output, progress)
-                    lost = "".join(f" (without {loss})" for loss in dataset.losses)
+                    losses = list(dataset.losses)
+                    if formats.format_of(output).module != formats.format_of(source).module:
+                        losses.append("metadata that has no place in this format")
+                    lost = "".join(f" (without {loss})" for loss in losses)
                     bar.write(f"{output}{lost}")
     return 1 if failures else 0

@@ -2,11 +2,15 @@
 
 import glob
 from collections.abc import Iterator
+from itertools import takewhile
 from pathlib import Path
 from typing import NamedTuple
 
 from ..files.formats import FORMATS, VENDOR_SUFFIXES, is_store
 from .options import UsageError
+
+MASK_TAG = "_impulses"
+JPEG = (".jpg", ".jpeg")
 
 
 class Input(NamedTuple):
@@ -28,7 +32,14 @@ def find_inputs(patterns: list[str], output: Path | None = None) -> list[Input]:
                 if not inside:
                     raise UsageError(f"{path}: the folder holds no image")
             else:
-                inside = [Input(path, Path(path.absolute().name))]
+                # What a pattern matches in different folders goes into different folders.
+                fixed = len(
+                    list(takewhile(lambda part: not glob.has_magic(part), Path(pattern).parts))
+                )
+                name = (
+                    Path(*path.parts[fixed:]) if names != [pattern] else Path(path.absolute().name)
+                )
+                inside = [Input(path, name)]
             found |= {entry.path.resolve(): entry for entry in inside}
     return list(found.values())
 
@@ -57,6 +68,8 @@ def output_paths(inputs: list[Input], output: str | None, kind: str | None, tag:
             raise UsageError(
                 f"{output} is one file, but there are {len(inputs)} inputs; name a folder"
             )
+        if kind and FORMATS.get(Path(output).suffix.lower()) != FORMATS[Path(f"x.{kind}").suffix]:
+            raise UsageError(f"{output} does not go with --format {kind}; leave one out")
         return [Path(output)]
     if (
         output
@@ -71,6 +84,7 @@ def output_paths(inputs: list[Input], output: str | None, kind: str | None, tag:
     for entry in inputs:
         stem, suffix = _split(entry.name.name)
         suffix = f".{kind}" if kind else suffix or ".zarr"
+        suffix = ".png" if tag == MASK_TAG and not kind and suffix.lower() in JPEG else suffix
         folder = entry.path.parent if output is None else Path(output, entry.name.parent)
         outputs.append(folder / f"{stem}{tag * (output is None)}{suffix}")
     # Some file systems ignore case.

@@ -46,6 +46,8 @@ class Dataset:
     native: Any = None
     losses: tuple[str, ...] = ()
     """What is in the file that no output will have."""
+    peculiarity: str = ""
+    """What would make the same values a different picture in another format."""
 
 
 @dataclass(frozen=True)
@@ -88,6 +90,15 @@ def guess_axes(shape: tuple[int, ...]) -> str:
     """Name the axes of a bare array as napari would."""
     colour = len(shape) > 2 and shape[-1] in (3, 4) and shape[-2] > 4
     return "Q" * (len(shape) - 2 - colour) + "YX" + "S" * colour
+
+
+def ome_axes(axes: str) -> str:
+    """Give each axis one of OME's five letters, or return nothing if they do not go round."""
+    free = [letter for letter in "ZTC" if letter not in axes.replace("S", "C")]
+    named = ""
+    for letter in reversed(axes.replace("S", "C")):
+        named = (letter if letter in "TCZYX" else free.pop(0) if free else "?") + named
+    return named if "?" not in named and len(set(named)) == len(named) else ""
 
 
 def lazily(reader: Any, axes: str) -> Image:

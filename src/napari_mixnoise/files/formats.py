@@ -66,6 +66,8 @@ def check_can_hold(path: Path, source: Dataset, dtypes: list[np.dtype[Any]]) -> 
         and not (source.format == "zarr" and kind == FORMATS[".zarr"])
     ):
         problem = f"holds one image, and the input has {len(source.series)}"
+    if source.peculiarity and kind != _TIFF:
+        problem = f"cannot say that {source.peculiarity}"
     if problem:
         raise ValueError(f"{kind.title} {problem}; write a TIFF instead, with --format tif")
 

@@ -31,8 +31,8 @@ def describe(series: Series) -> dict[str, Any]:
     for axis, (step, unit) in series.spacing.items():
         if axis in _STEPS:
             metadata[_STEPS[axis]] = step
-            if unit in SYMBOLS:
-                metadata[f"{_STEPS[axis]}Unit"] = SYMBOLS[unit]
+            if unit in SYMBOLS or axis != "T":  # left out, a length would be in micrometres
+                metadata[f"{_STEPS[axis]}Unit"] = SYMBOLS.get(unit, "pixel")
     if series.channel_names:
         metadata["Channel"] = {"Name": list(series.channel_names)}
     return metadata

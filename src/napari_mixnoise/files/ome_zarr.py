@@ -11,7 +11,17 @@ import zarr
 
 from ..core.arrays import Array, saturate
 from ..core.recipe import KEY
-from .dataset import SLAB_BYTES, Dataset, Index, Result, Series, guess_axes, lazily, slab_indices
+from .dataset import (
+    SLAB_BYTES,
+    Dataset,
+    Index,
+    Result,
+    Series,
+    guess_axes,
+    lazily,
+    ome_axes,
+    slab_indices,
+)
 
 _KINDS = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 _CHUNK = 1024
@@ -69,7 +79,7 @@ def _images(group: Any) -> Iterator[Series]:
 def objection(source: Dataset, dtypes: list[np.dtype[Any]]) -> str:
     return (
         ""
-        if source.format == "zarr" or _ome_axes(source.series[0].axes)
+        if source.format == "zarr" or ome_axes(source.series[0].axes)
         else "has no names for these axes"
     )
 
@@ -154,17 +164,8 @@ def _shrunk(finer: Any, shape: tuple[int, ...], axes: str) -> Iterator[tuple[Ind
         yield index, saturate(np.asarray(block, float), finer.dtype)
 
 
-def _ome_axes(axes: str) -> str:
-    """Give each axis one of OME's five letters, or return nothing if they do not go round."""
-    free = [letter for letter in "ZTC" if letter not in axes.replace("S", "C")]
-    named = ""
-    for letter in reversed(axes.replace("S", "C")):
-        named = (letter if letter in _KINDS else free.pop(0) if free else "?") + named
-    return named if "?" not in named and len(set(named)) == len(named) else ""
-
-
 def _write_new(path: Path, result: Result) -> None:
-    series, named = result.source, _ome_axes(result.source.axes)
+    series, named = result.source, ome_axes(result.source.axes)
     order = [named.index(letter) for letter in _KINDS if letter in named]
     axes = "".join(named[axis] for axis in order)
     spacing = [series.spacing.get(letter, (1.0, "")) for letter in axes]

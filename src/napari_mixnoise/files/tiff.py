@@ -12,11 +12,16 @@ import tifffile
 
 from ..core.arrays import Array
 from . import ome_xml
-from .dataset import SLAB_BYTES, Dataset, RawArray, Result, Series, lazily
+from .dataset import SLAB_BYTES, Dataset, RawArray, Result, Series, lazily, ome_axes
 from .units import unit_name
 
 RECORD_TAG = 65100
-_TEXT_TAGS = (269, 271, 272, 285, 315, 33432)  # document, make, model, page, artist, copyright
+_TEXT_TAGS = (269, 271, 272, 285, 306, 315, 33432)  # names, camera, date, artist, copyright
+_ORIENTATION = 274
+_GEO_TAGS = (33550, 33922, 34264, 34735, 34736, 34737)
+_GREY, _INVERTED, _INKS = (
+    tifffile.PHOTOMETRIC[name] for name in ("MINISBLACK", "MINISWHITE", "SEPARATED")
+)
 _IMAGEJ_SHAPE_KEYS = ("ImageJ", "images", "channels", "slices", "frames", "hyperstack")
 
 
@@ -32,7 +37,13 @@ def read(path: Path) -> Dataset:
         is_ome = file.series[0].kind == "ome"
         native = {"ome": file.ome_metadata if is_ome else None, "imagej": file.imagej_metadata}
         losses = ("its pyramid",) if any(entry.is_pyramidal for entry in file.series) else ()
-    return Dataset("tiff", series, record, native, losses)
+        page = file.pages.first
+        peculiarity = {_INVERTED: "zero is white", _INKS: "the channels are inks"}.get(
+            page.photometric, ""
+        )
+        if page.tags.valueof(_ORIENTATION, 1) != 1:
+            peculiarity = "the picture is stored turned"
+    return Dataset("tiff", series, record, native, losses, peculiarity)
 
 
 def _check_complete(file: tifffile.TiffFile) -> None:
@@ -59,8 +70,7 @@ def _series(path: Path, file: tifffile.TiffFile, index: int) -> Series:
     page, axes = entry.keyframe, entry.axes
     if "Y" not in axes or "X" not in axes:
         raise ValueError(f"an image needs the axes Y and X, and this one has {axes}")
-    photometric = tifffile.PHOTOMETRIC
-    colour_table = page.colormap if page.photometric == photometric.PALETTE else None
+    colour_table = page.colormap if page.photometric == tifffile.PHOTOMETRIC.PALETTE else None
     if colour_table is not None and not file.is_imagej and not file.is_ome:
         # Averaging indices means nothing. In ImageJ's files the table is only a way to display.
         table = (colour_table // 257 if colour_table.max() > 255 else colour_table).astype(np.uint8)
@@ -75,38 +85,41 @@ def _series(path: Path, file: tifffile.TiffFile, index: int) -> Series:
     data = data.astype(np.uint8) * 255 if data.dtype == bool else data
 
     samples = data.shape[axes.index("S")] if "S" in axes else 1
-    is_colour = samples > 2 and page.photometric not in (
-        photometric.MINISBLACK,
-        photometric.MINISWHITE,
-        photometric.SEPARATED,
-    )
-    native = {
-        "photometric": "rgb"
-        if is_colour
-        else photometric.MINISBLACK
-        if samples == 1 and colour_table is None and page.photometric != photometric.MINISWHITE
-        else page.photometric,
-        "colormap": colour_table,
-        "extrasamples": page.extrasamples or None,
-        "resolution": tuple(
-            page.tags.valueof(tag, (1, 1)) for tag in ("XResolution", "YResolution")
-        ),
-        "resolutionunit": page.resolutionunit,
-        "iccprofile": page.iccprofile,
-        "extratags": [
-            (tag, "s", 0, str(page.tags[tag].value).encode(), True)
-            for tag in _TEXT_TAGS
-            if tag in page.tags
-        ],
-    }
-    if 274 in page.tags:  # orientation
-        native["extratags"].append((274, "H", 1, int(page.tags[274].value), True))
+    native = _tags(page, samples, colour_table)
     alpha = samples in (2, 4) and bool(page.extrasamples) and page.extrasamples[-1] != 0
     if entry.kind == "ome" and file.ome_metadata:
         return Series(
             data, axes, alpha, native=native, **ome_xml.calibration(file.ome_metadata, index)
         )
     return Series(data, axes, alpha, native=native, **_calibration(file, page, entry))
+
+
+def _tags(page: Any, samples: int, colour_table: Array | None) -> dict[str, Any]:
+    """Return the options with which tifffile writes the page's own tags again."""
+    photometric = page.photometric
+    if photometric not in (_GREY, _INVERTED, _INKS) and colour_table is None:
+        photometric = "rgb" if samples > 2 else _GREY  # palettes and YCbCr were decoded
+    texts = [tag for tag in _TEXT_TAGS if tag in page.tags]
+    options = {
+        "photometric": photometric,
+        "colormap": colour_table,
+        "extrasamples": page.extrasamples or None,
+        "iccprofile": page.iccprofile,
+        "extratags": [(tag, "s", 0, str(page.tags[tag].value).encode(), True) for tag in texts]
+        + [
+            (tag.code, tag.dtype, tag.count, tag.value, True)
+            for tag in page.tags
+            if tag.code in (_ORIENTATION, *_GEO_TAGS)
+        ],
+    }
+    if "XResolution" in page.tags:
+        options["resolution"] = [page.tags.valueof(f"{axis}Resolution", (1, 1)) for axis in "XY"]
+        options["resolutionunit"] = page.resolutionunit
+    if page.description and not (
+        page.is_imagej or page.is_ome or page.shaped_description == page.description
+    ):
+        options["description"] = page.description.encode()
+    return options
 
 
 def _calibration(file: tifffile.TiffFile, page: tifffile.TiffPage, entry: Any) -> dict[str, Any]:
@@ -163,6 +176,7 @@ def write(path: Path, source: Dataset, results: list[Result], record: dict[str, 
         ("uint8",) if "S" in first.source.axes else ("uint8", "uint16", "int16", "float32")
     )
     imagej = bool(native["imagej"]) and not native["ome"] and len(results) == 1 and fits_imagej
+    imagej = imagej and ".ome." not in path.name.lower()
     described = first.source.spacing or first.source.channel_names
     needs_ome = ".ome." in path.name.lower() or (
         described and (source.format != "tiff" or native["imagej"])
@@ -188,8 +202,12 @@ def write(path: Path, source: Dataset, results: list[Result], record: dict[str, 
                 }
                 options["metadata"] = kept | {"axes": axes.replace("I", "Z")}
             elif new_ome:
+                named = (
+                    ome_axes(axes.replace("S", "")) + "S" if axes.endswith("S") else ome_axes(axes)
+                )
+                named = axes if set(axes) <= set("TCZYXS") else named
                 options["metadata"] = ome_xml.describe(result.source) | (
-                    {} if set(axes) & set("QI") else {"axes": axes}
+                    {"axes": named} if named else {}
                 )
             else:
                 options["metadata"] = {"axes": axes}
@@ -217,6 +235,11 @@ def _options(source: Dataset, result: Result) -> dict[str, Any]:
         options["extrasamples"] = ["unassalpha" if series.alpha else "unspecified"]
     if source.format == "picture":
         options["iccprofile"] = source.native.get("icc_profile")
+        if "dpi" in source.native:
+            options |= {
+                "resolution": tuple(map(float, source.native["dpi"])),
+                "resolutionunit": "inch",
+            }
     if samples > 1:
         options["planarconfig"] = "contig" if series.axes.endswith("S") else "separate"
     return options

@@ -276,6 +276,8 @@ class LayerWidget(Container[Any]):
 
     def _on_hide(self) -> None:
         self._timer.stop()
+        if self._applying.busy:
+            self.status.say("Cancelled, because the dock was hidden.")
         self._stop()
         self._view = self._viewport = None
         self._remove_preview()
