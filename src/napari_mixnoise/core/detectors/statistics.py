@@ -20,6 +20,7 @@ from ..parameters import (
     patch_size,
     search_size,
 )
+from ..planes.operation import TILE
 from . import sharpness
 from .road import road, roadgi, rold
 from .similarity import degree_of_similarity
@@ -43,6 +44,7 @@ class Statistic:
     """The amounts of noise that `run` reads."""
     takes: tuple[str, ...] = ()
     """Those of them that its public function lets a caller give."""
+    tile_shape: tuple[int, int] = TILE
 
 
 def _window(size: int, count: int) -> tuple[Count, Count]:
@@ -146,6 +148,7 @@ STATISTICS = {
         Statistic(
             "road", "ROAD", _window(3, 4), _radius, _road,
             lambda noise, settings: settings["count"] * _suspect_difference(noise, settings),
+            tile_shape=(512, 512),  # less work than this is not worth waking a second thread
         ),
         Statistic(
             "roadgi", "ROADGI", _window(5, 12), _radius, _roadgi,

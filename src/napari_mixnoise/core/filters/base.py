@@ -23,15 +23,15 @@ class Scene:
     impulse: float
     salt_pepper: float
     correlation: float = 0.0
-    shot: bool = False
-    """Whether `sigma` is shot noise that has been stabilised."""
+    vertex: float | None = None
+    """If `sigma` is stabilised shot noise: brightness goes as the square of level - vertex."""
     clipped: tuple[float, float] | None = None
     """The limits that the data were clipped to, if a filter looked for them."""
 
     @classmethod
     def of(cls, scale: Scale) -> "Scene":
         noise = scale.noise
-        return cls(scale.sigma, noise.impulse, noise.salt_pepper, noise.correlation, noise.gain > 0)
+        return cls(scale.sigma, noise.impulse, noise.salt_pepper, noise.correlation, scale.vertex)
 
     @property
     def struck(self) -> float:

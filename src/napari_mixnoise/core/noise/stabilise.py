@@ -31,6 +31,11 @@ class Scale:
         """The standard deviation of the noise on this scale."""
         return self._curve.stretch if self._curved else self.noise.sigma / self.unit
 
+    @property
+    def vertex(self) -> float | None:
+        """With shot noise, brightness goes as the square of the distance from this level."""
+        return self._curve.vertex if self._curved else None
+
     def forward(self, values: Array) -> Floats:
         levels = rescale(values, self.noise.value_range[0], self.unit)
         return self._curve.forward(levels) if self._curved else levels
@@ -66,6 +71,7 @@ class _Anscombe:
         self._floor_in_photons = floor / gain**2
         self._zero, top = (float(end) for end in self._unit_noise(np.array([0.0, 255.0])))
         self.stretch = 255 / (top - self._zero)
+        self.vertex = (-2 * self._root / gain - self._zero) * self.stretch
 
     def forward(self, levels: Floats) -> Floats:
         return np.asarray((self._unit_noise(levels) - self._zero) * self.stretch, np.float32)

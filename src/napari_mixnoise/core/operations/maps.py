@@ -202,7 +202,7 @@ class Mapping(Operation):
             for model in noise
         ]
         margin = max(map(entry.reach, settings))
-        return Plan(partial(self._run, noise, settings), margin, noise, settings)
+        return Plan(partial(self._run, noise, settings), margin, noise, settings, entry.tile_shape)
 
     def _run(self, noise: Sequence[NoiseModel], settings: Sequence[Settings], tile: Tile) -> Array:
         entry = STATISTICS[self.statistic]

@@ -66,14 +66,27 @@ def _believe(tile: Floats, setups: Sequence[Setup], corner: tuple[int, int]) -> 
     return Beliefs(*(np.concatenate(maps) for maps in zip(*parts, strict=True)))
 
 
+def _lost_light(estimate: Floats, filled: Floats, vertex: float, sigma: float) -> Floats:
+    """Return the shift that gives each region its photons back, since people measure means.
+
+    The inverse transform already allows for removed noise with a variance of sigma².
+    """
+    taps = gaussian_taps(16, 8)
+
+    def nearby(values: Floats) -> Floats:
+        return np.asarray(window_sum(mirrored(values, 16), taps) / (2 * taps.sum() - 1) ** 2)
+
+    removed, height = filled - estimate, np.maximum(estimate - np.float32(vertex), sigma)
+    beyond_noise = np.maximum(nearby(removed * removed) - sigma**2, 0)
+    return np.asarray((nearby(height * removed) + beyond_noise / 2) / nearby(height), np.float32)
+
+
 def _run(tile: Floats, setups: Sequence[Setup], corner: tuple[int, int]) -> Floats:
     _, estimate, filled = _believe(tile, setups, corner)
     result = estimate + np.float32(max(1 - setups[0].strength, 0)) * (filled - estimate)
     for channel, impulses_gone, setup in zip(result, filled, setups, strict=True):
-        if setup.scene.shot:  # photon noise is skewed, and people measure its mean
-            taps = gaussian_taps(16, 8)
-            lost = window_sum(mirrored(impulses_gone - channel, 16), taps)
-            channel += lost / (2 * taps.sum() - 1) ** 2
+        if setup.scene.vertex is not None:
+            channel += _lost_light(channel, impulses_gone, setup.scene.vertex, setup.scene.sigma)
         if setup.scene.clipped:  # a padded border would otherwise be taken for clipped noise
             np.clip(channel, *setup.scene.clipped, out=channel)
     return result
@@ -87,7 +100,7 @@ def find_clipping(scene: Scene, sample: Floats) -> Scene:
     """Note where the noise piles up against a limit. Photon counts pile up at zero unclipped."""
     low, high = float(sample.min()), float(sample.max())
     piles = [np.mean(sample == end) > 0.001 + 0.55 * scene.salt_pepper for end in (low, high)]
-    if scene.sigma < 2 or scene.shot or not any(piles):
+    if scene.sigma < 2 or scene.vertex is not None or not any(piles):
         return scene
     return replace(scene, clipped=(low if piles[0] else -np.inf, high if piles[1] else np.inf))
 

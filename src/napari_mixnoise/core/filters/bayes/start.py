@@ -46,6 +46,8 @@ def _channel(noisy: Floats, scene: Scene) -> tuple[Floats, ...]:
     smooth = PWMF.run(mirrored(patched, PWMF.reach(setup)), setup)
     tolerance = (1.3 * scene.sigma + 8) * float(np.interp(scene.impulse, [0, 0.2], [2, 1]))
     soundness = np.maximum(weight_of(noisy - smooth, tolerance) * (at_spike == 0), floor)
+    if protection == 1:  # a thin dark line is no track, and must be there to be seen to repeat
+        soundness = np.where((noisy < smooth) & (noisy > -32) & (at_spike == 0), 1, soundness)
     filled = soundness * noisy + (1 - soundness) * smooth
     reach = np.float32(3 * scene.sigma + 1)
     estimate = np.clip(smooth, filled - reach, filled + reach)
