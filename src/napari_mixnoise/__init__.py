@@ -1,48 +1,22 @@
 """Remove Gaussian or shot noise and impulses together.
 
-Importing this package loads neither napari nor Qt, and compiles nothing.
+Importing this package loads neither napari nor Qt, and compiles nothing. Numba, which takes
+half a second to import, waits until a name is first used.
 """
 
-from .core.compute.threads import CancelledError, Monitor, set_threads
-from .core.evaluation import judge_detector
-from .core.filters import FILTERS
-from .core.noise.model import NoiseModel
-from .core.operations.comparison import compare_filters
-from .core.operations.denoising import denoise
-from .core.operations.estimation import estimate_noise
-from .core.operations.explanation import explain_pixel
-from .core.operations.maps import (
-    degree_of_similarity,
-    impulse_probability,
-    road,
-    roadgi,
-    rold,
-    truth_degree,
-)
-from .core.operations.repair import repair_impulses
-from .core.operations.synthesis import add_noise
-from .core.recipe import Recipe
-from .core.version import __version__
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
 
-__all__ = [
-    "FILTERS",
-    "CancelledError",
-    "Monitor",
-    "NoiseModel",
-    "Recipe",
-    "__version__",
-    "add_noise",
-    "compare_filters",
-    "degree_of_similarity",
-    "denoise",
-    "estimate_noise",
-    "explain_pixel",
-    "impulse_probability",
-    "judge_detector",
-    "repair_impulses",
-    "road",
-    "roadgi",
-    "rold",
-    "set_threads",
-    "truth_degree",
-]
+if TYPE_CHECKING:
+    from .api import *  # noqa: F403
+
+
+def __getattr__(name: str) -> Any:
+    api = import_module(".api", __name__)
+    if name != "__all__" and name not in api.__all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(api, name)
+
+
+def __dir__() -> list[str]:
+    return list(__getattr__("__all__"))

@@ -41,3 +41,7 @@ def test_denoising_keeps_the_brightness(name):
 @pytest.mark.parametrize("function", [mn.denoise, mn.repair_impulses])
 def test_the_one_hot_pixel_goes(reference, function):
     assert function(reference.image("stacks/one_hot_pixel.tif")).max() <= 105
+
+
+def test_denoise_removes_cosmic_rays_too(reference):
+    assert mn.denoise(reference.image("impulses/cosmic_rays.tif")).max() < 400

@@ -28,7 +28,7 @@ _PEAK_OVER_FLANK = 4.0
 _CLIFF = 0.08  # that spot's brightest pixel has no neighbour under 0.13 of its height
 _STRIKE = 4.0  # times the usual proof, from which an impulse may spill into its neighbours
 _TEXTURE = 1.6  # a standard deviation, in local median deviations
-_DENSE = 0.03
+DENSE = 0.03
 
 
 class _Rules(NamedTuple):
@@ -53,12 +53,12 @@ def probability(levels: Floats, noise: NoiseModel, sensitivity: float, polarity:
     chance, strikes, wings = blank(3, *levels.shape)
     certain = _salt_and_pepper(levels, rules) if noise.salt_pepper else None
     context = values if certain is None else roomy(_without(levels, certain))
-    for done in range(2 if noise.struck > _DENSE else 1):
+    for done in range(2 if noise.struck > DENSE else 1):
         if done:  # dense impulses hide each other, so judge again without those found
             context = np.where(chance > 0.5, maps[0], context)
         _describe(context, width, maps)
         _judge(values, maps, rules, width, chance, strikes, wings)
-    if noise.struck <= _DENSE:
+    if noise.struck <= DENSE:
         for _ in range(_GROWTH):
             _grow(strikes.copy(), wings, width, strikes)
         chance = np.maximum(chance, strikes)

@@ -20,6 +20,7 @@ def weights(tile: Floats, setup: Setup) -> PatchMeans:
         patch_taps=gaussian_taps(setup.patch_size // 2, setup.patch_width),
         search_taps=np.ones(setup.search_size // 2 + 1, np.float32),
         similarity_width=setup.similarity_width,
+        all_sound=True,
         hollow_patch=setup.exclude_centre,
     )
 

@@ -13,7 +13,7 @@ import numpy as np
 
 from ..arrays import Array, Floats
 from ..compute.jit import kernel
-from ..compute.lanes import LANES, load, maximum, minimum, store, total
+from ..compute.lanes import LANES, load, maximum, minimum, splat, store, total
 from ..compute.rows import (
     NEGLIGIBLE,
     blank,
@@ -46,6 +46,8 @@ class PatchMeans:
     similarity_width: float
     hollow_patch: bool = True
     hollow_search: bool = False
+    all_sound: bool = False
+    """Says that `trust` is 1 everywhere, which halves the patch sums."""
     impulsiveness: Floats | None = None
     """If given, a pair counts by exp(-(a + b)²) of these instead of the product of its trusts."""
 
@@ -61,6 +63,7 @@ class PatchMeans:
         sums = blank(4, width + 2 * margin)
         falloff = 1 / (2 * max(self.similarity_width, 1e-3) ** 2)
         offsets = half_window(radius)
+        all_pairs = float((2 * self.patch_taps.sum() - 1) ** 2 - self.hollow_patch) * self.all_sound
         # A tuple's length is known when compiling, which unrolls the sums: a quarter faster. Each
         # length is compiled anew, so only the usual patches, 3x3 and 9x9, get that.
         taps: Any = tuple(self.patch_taps) if len(self.patch_taps) in (2, 5) else self.patch_taps
@@ -69,7 +72,7 @@ class PatchMeans:
                 checkpoint()
                 band = slice(top, top + _BAND + 2 * margin)
                 _accumulate(
-                    values[band], trust[band], pair_source[band], joint,
+                    values[band], trust[band], pair_source[band], joint, all_pairs,
                     offsets[start : start + _OFFSETS_PER_CHECKPOINT],
                     taps, self.search_taps, self.hollow_patch, falloff, width,
                     scratch, sums, weighted[top : top + _BAND], weights[top : top + _BAND],
@@ -145,7 +148,8 @@ def _normalise(
 
 @kernel
 def _accumulate(
-    values: Floats, trust: Floats, pair_source: Floats, joint: bool, offsets: np.ndarray,
+    values: Floats, trust: Floats, pair_source: Floats, joint: bool, all_pairs: float,
+    offsets: np.ndarray,
     patch_taps: Floats, search_taps: Floats, hollow: bool, falloff: float, width: int,
     scratch: Floats, sums: Floats, weighted: Floats, weights: Floats,
 ) -> None:  # fmt: skip
@@ -172,22 +176,26 @@ def _accumulate(
                     pair = decay_to_zero((a + b) * (a + b)) if joint else a * b
                     step = load(values, i, j) - load(values, i + dy, j + dx)
                     store(pair * step * step, squares, y, x)
-                    store(pair, pairs, y, x)
+                    if not all_pairs:
+                        store(pair, pairs, y, x)
             if pair_of_rows < 0:
                 continue
             for x in range(0, columns + 2 * patch, LANES):
                 sum_down_twice(squares, pair_of_rows + patch, x, patch_taps, sums, 0)
-                sum_down_twice(pairs, pair_of_rows + patch, x, patch_taps, sums, 2)
+                if not all_pairs:
+                    sum_down_twice(pairs, pair_of_rows + patch, x, patch_taps, sums, 2)
 
             for y in range(pair_of_rows, min(pair_of_rows + 2, rows)):
                 row = y - pair_of_rows
                 for x in range(0, columns, LANES):
                     square = sum_across(sums, row, x + patch, patch_taps, False)
-                    count = sum_across(sums, row + 2, x + patch, patch_taps, False)
                     if hollow:  # safe to subtract: a centre large enough to matter has no trust
                         square = abs(square - load(squares, y + patch, x + patch))
-                        count -= load(pairs, y + patch, x + patch)
-                    store(square / maximum(abs(count), 1e-36), similarity, y, x)
+                    count = splat(all_pairs)
+                    if not all_pairs:
+                        count = sum_across(sums, row + 2, x + patch, patch_taps, False)
+                        count = abs(count - load(pairs, y + patch, x + patch)) if hollow else count
+                    store(square / maximum(count, 1e-36), similarity, y, x)
                 # A loop of its own: one long chain of latencies would stall the processor.
                 for x in range(0, columns, LANES):
                     exponent = minimum(load(similarity, y, x) * falloff, LEAST_SIMILAR)

@@ -46,6 +46,8 @@ class Observation:
     """Of a random impulse, by whether the value lies in their range."""
     floor: Floats
     """The least that the chance of being sound may fall to."""
+    ceiling: Floats
+    """The most that it may rise to."""
     at_spike: Floats
     """-1 at the value of pepper, 1 at that of salt, and otherwise 0."""
     clipped: Floats
@@ -127,7 +129,7 @@ def revise(
             observed = _at_the_ends(
                 observation, channel, if_struck, case.spread, soundness, if_sound
             )
-        soundness = np.maximum(soundness, observation.floor[channel])
+        soundness = np.clip(soundness, observation.floor[channel], observation.ceiling[channel])
         blend = [soundness * sound + (1 - soundness) * if_struck for sound in (if_sound, observed)]
         channels.append((soundness, *blend))
     return Beliefs(*(np.stack(maps) for maps in zip(*channels, strict=True)))

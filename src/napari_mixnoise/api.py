@@ -1,0 +1,45 @@
+"""The public names."""
+
+from .core.compute.threads import CancelledError, Monitor, set_threads
+from .core.evaluation import judge_detector
+from .core.filters import FILTERS
+from .core.noise.model import NoiseModel
+from .core.operations.comparison import compare_filters
+from .core.operations.denoising import denoise
+from .core.operations.estimation import estimate_noise
+from .core.operations.explanation import explain_pixel
+from .core.operations.maps import (
+    degree_of_similarity,
+    impulse_probability,
+    road,
+    roadgi,
+    rold,
+    truth_degree,
+)
+from .core.operations.repair import repair_impulses
+from .core.operations.synthesis import add_noise
+from .core.recipe import Recipe
+from .core.version import __version__
+
+__all__ = [
+    "FILTERS",
+    "CancelledError",
+    "Monitor",
+    "NoiseModel",
+    "Recipe",
+    "__version__",
+    "add_noise",
+    "compare_filters",
+    "degree_of_similarity",
+    "denoise",
+    "estimate_noise",
+    "explain_pixel",
+    "impulse_probability",
+    "judge_detector",
+    "repair_impulses",
+    "road",
+    "roadgi",
+    "rold",
+    "set_threads",
+    "truth_degree",
+]
