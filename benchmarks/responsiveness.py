@@ -115,7 +115,8 @@ def main():
             widget.cancel()
             print(f"{method}: idle {wait_until(lambda: not widget.busy) * 1e3:.0f} ms after Cancel")
     settle(widget)
-    viewer.window.resize(1000 + viewer.window.geometry()[2] - viewer.canvas.size[1], 900)
+    sides = zip(viewer.window.geometry()[2:], viewer.canvas.size[::-1], (1000, 800), strict=True)
+    viewer.window.resize(*(window - canvas + wanted for window, canvas, wanted in sides))
     viewer.scene.camera.zoom = 1
     for method in ("pwmf", "bayes"):
         widget.method.value = method

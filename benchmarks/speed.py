@@ -81,7 +81,7 @@ def on_threads(count, call):
 
 def scaling():
     large, stack = np.tile(NOISY, (8, 8)), NOISY.reshape(16, 128, 128).repeat(4, axis=0)
-    print("| filter | two threads | two threads, small planes | 4096 over 512 | working MB |")
+    print("| filter | two threads | two threads, small planes | large over 512 | working MB |")
     print("|---" * 5 + "|")
     for method in ("pwmf", "owmf", "trilateral", "bayes"):
         speedups = []
@@ -91,15 +91,15 @@ def scaling():
             )
             speedups.append(one / two)
         [small] = median_times(ours(method), seconds=1)
-        tracemalloc.start()
-        ours(method, large[:1024, :2048] if method == "bayes" else large)()
-        working = tracemalloc.get_traced_memory()[1] - large.nbytes / (
-            8 if method == "bayes" else 1
-        )
-        tracemalloc.stop()
+        image = large[:2048, :2048] if method == "bayes" else large
         begun = time.perf_counter()
-        ours(method, large)()
-        growth = (time.perf_counter() - begun) / 64 / small
+        ours(method, image)()
+        growth = (time.perf_counter() - begun) * NOISY.size / image.size / small
+        image = image[:1024, :1024] if method == "bayes" else image
+        tracemalloc.start()
+        ours(method, image)()
+        working = tracemalloc.get_traced_memory()[1] - image.nbytes
+        tracemalloc.stop()
         figures = " | ".join(f"{figure:.2f}" for figure in (*speedups, growth))
         print(
             f"| {method} | {figures} | {working / 1e6:.0f} |",

@@ -1,6 +1,7 @@
 """The background job: the one place where work leaves the GUI thread."""
 
 import logging
+import time
 from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import partial
@@ -36,7 +37,7 @@ class Job(QObject):  # type: ignore[misc]
         # No Qt parent: a worker may outlive the widget, and must still have somewhere to report.
         super().__init__()
         self._on_change, self._on_error = on_change, on_error
-        self.progress = 0.0
+        self.progress = self._started = 0.0
         self._running: _Task | None = None
         self._waiting: _Task | None = None
         self._grace = QTimer(self)
@@ -47,6 +48,11 @@ class Job(QObject):  # type: ignore[misc]
     @property
     def busy(self) -> bool:
         return self._running is not None
+
+    @property
+    def seconds(self) -> float:
+        """How long the running task has been at it."""
+        return 0.0 if self._running is None else time.monotonic() - self._started
 
     def submit(self, work: Work[Result], deliver: Callable[[Result], None]) -> None:
         """Run `work` in a worker, and `deliver` its results on the GUI thread."""
@@ -73,6 +79,7 @@ class Job(QObject):  # type: ignore[misc]
         self._grace.stop()
         self._running, self._waiting, self.progress = self._waiting, None, 0.0
         if self._running is not None:
+            self._started = time.monotonic()
             # napari keeps a worker's arguments alive, so the task is not one of them.
             create_worker(self._work, _start_thread=True)
         self._on_change()

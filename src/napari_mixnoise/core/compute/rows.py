@@ -5,6 +5,7 @@ computes there is never used.
 """
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -31,9 +32,13 @@ matters because subnormal arithmetic is many times slower."""
 
 def blank(*shape: int) -> Floats:
     """Return zeros with spare columns, each row starting on a cache line."""
+    return _aligned(np.zeros, shape)
+
+
+def _aligned(make: Callable[..., Floats], shape: tuple[int, ...]) -> Floats:
     shape = (*shape[:-1], (shape[-1] // LANES + 3) * LANES)
     size = math.prod(shape)
-    memory = np.zeros(size + LANES, np.float32)
+    memory = make(size + LANES, np.float32)
     start = -memory.ctypes.data % (4 * LANES) // 4
     return memory[start : start + size].reshape(shape)
 
@@ -46,7 +51,9 @@ def ranks(count: int) -> Floats:
 def roomy(values: Array, margin: int = 0) -> Floats:
     """Copy `values` into an array with spare columns, and `margin` zeros on every side."""
     *leading, height, width = values.shape
-    copy = blank(*leading, height + 2 * margin, width + 2 * margin)
+    shape = (*leading, height + 2 * margin, width + 2 * margin)
+    copy = _aligned(np.zeros if margin else np.empty, shape)
+    copy[..., width:] = 0
     copy[..., margin : margin + height, margin : margin + width] = values
     return copy
 
@@ -65,16 +72,20 @@ def gaussian_taps(radius: int, width: float) -> Floats:
 
 def weight_of(values: Floats, width: float) -> Floats:
     """Return exp(-values² / 2 width²), with negligible weights as zero."""
-    weights = roomy(values)
-    _to_weights(weights.reshape(-1), math.sqrt(0.5) / max(width, 1e-6))
-    return weights[..., : values.shape[-1]]
+    if values.size < LANES:
+        return weight_of(roomy(values), width)[..., : values.shape[-1]]
+    weights = np.empty(values.shape, np.float32)
+    flat = np.require(values, np.float32, ["C", "W"]).reshape(-1)
+    _to_weights(flat, math.sqrt(0.5) / max(width, 1e-6), weights.reshape(-1))
+    return weights
 
 
 @kernel
-def _to_weights(values: Floats, scale: float) -> None:
-    for x in range(0, len(values), LANES):
+def _to_weights(values: Floats, scale: float, out: Floats) -> None:
+    for start in range(0, len(values), LANES):
+        x = min(start, len(values) - LANES)
         scaled = load(values, x) * scale
-        store(decay_to_zero(scaled * scaled), values, x)
+        store(decay_to_zero(scaled * scaled), out, x)
 
 
 @inline

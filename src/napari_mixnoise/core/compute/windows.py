@@ -1,5 +1,7 @@
 """Means and order statistics over small square windows."""
 
+from functools import cache
+
 import numpy as np
 
 from ..arrays import Floats
@@ -73,6 +75,7 @@ def span_of_nine(values: Floats, y: int, x: int) -> tuple[Lanes, Lanes]:
     return low, high
 
 
+@cache
 def half_window(radius: int) -> np.ndarray:
     """List one of each pair of opposite offsets: a distance serves both directions."""
     offsets = np.indices((2 * radius + 1,) * 2).reshape(2, -1).T - radius

@@ -29,11 +29,12 @@ def roadgi(tile: Floats, size: int, count: int, sigma: float | Floats) -> Floats
 
 def _ranked_sum(tile: Floats, size: int, count: int, logarithmic: bool) -> Floats:
     height, width = (side - size + 1 for side in tile.shape)
+    if (size, count, logarithmic) == (3, 4, False) and width >= LANES:
+        out = np.empty((height, width), np.float32)
+        _usual_road(np.require(tile, np.float32, ["C", "W"]), width, out)
+        return out
     out = blank(height, width)
-    if (size, count, logarithmic) == (3, 4, False):
-        _usual_road(roomy(tile), width, out)
-    else:
-        _sum_of_smallest(roomy(tile), size, logarithmic, width, ranks(count), out)
+    _sum_of_smallest(roomy(tile), size, logarithmic, width, ranks(count), out)
     return out[:, :width]
 
 
@@ -49,7 +50,8 @@ def _sorted_differences(centre: Lanes, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -
 def _usual_road(tile: Floats, width: int, out: Floats) -> None:
     """The smallest four of eight, in registers: sort each half, and pair them off in reverse."""
     for y in range(len(out)):
-        for x in range(0, width, LANES):
+        for start in range(0, width, LANES):
+            x = min(start, width - LANES)  # overlapping at the end spares a copy with spare columns
             centre = load(tile, y + 1, x + 1)
             above = load(tile, y, x), load(tile, y, x + 1), load(tile, y, x + 2)
             below = load(tile, y + 2, x), load(tile, y + 2, x + 1), load(tile, y + 2, x + 2)

@@ -31,7 +31,7 @@ from .base import Factors
 # Similarity stops falling at exp(-30), so a pixel like no other gets its trusted neighbours' mean.
 LEAST_SIMILAR = 30.0
 LEAST_WEIGHT = 1e-32
-_BAND = 128  # rows; fewer would repeat too much margin, and more would leave the cache
+_BAND = 64  # rows; fewer would repeat too much margin, and more would leave the cache
 _OFFSETS_PER_CHECKPOINT = 256
 
 

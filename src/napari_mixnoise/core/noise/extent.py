@@ -62,9 +62,9 @@ def find_spikes(values: Floats, median: Floats) -> Spikes | None:
 
 def find_quantum(values: Floats) -> float | None:
     """Find the value of one count in data so dim that lone counts stand on a black ground."""
-    lit = values > (dark := values.min())
-    if min(values.shape) < 3 or np.count_nonzero(lit) > 0.9 * lit.size:
+    if min(values.shape) < 3 or np.mean(_thin(values) == (dark := values.min())) < 0.1:
         return None
+    lit = values > dark
     beside = lit[:-2, 1:-1] | lit[2:, 1:-1] | lit[1:-1, :-2] | lit[1:-1, 2:]
     lone, counts = values[1:-1, 1:-1][lit[1:-1, 1:-1] & ~beside] - dark, values[lit] - dark
     if len(lone) < 10:

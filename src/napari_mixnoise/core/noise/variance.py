@@ -77,7 +77,7 @@ class Cells:
     def line(self, gain: float | None, impulse: float) -> Line:
         """Fit the variance to brightness; the gain is zero unless the growth is clear."""
         constant = Line(self._variance(self._quietest), gain or 0.0, 0.0)
-        levels, variances, chance = self._by_brightness()
+        levels, variances, chance = self._by_brightness
         if gain == 0 or len(levels) < (3 if gain is None else 1) or not variances.any():
             return constant
         expected = np.maximum(variances, variances.mean() / 10)
@@ -106,10 +106,11 @@ class Cells:
 
     def excess_over(self, shot: Line) -> float:
         """Return the measured variance as a multiple of what this shot noise would give."""
-        levels, variances, _ = self._by_brightness()
+        levels, variances, _ = self._by_brightness
         needed = shot.gain * np.maximum(levels - shot.dark, shot.gain / 10)
         return float(np.quantile(variances / needed, 0.2)) if len(levels) else 1.0
 
+    @lazy
     def _by_brightness(self) -> tuple[Array, Array, Array]:
         """Return the level, the variance and its relative error for each band of brightness."""
         rows = []
@@ -151,7 +152,10 @@ def measure_cells(
         down = whole_cells(array).reshape(rows, _CELL, -1).sum(1, dtype=np.float32)
         return np.asarray(down.reshape(-1, _CELL) @ ones)
 
-    pixels = cell_sums(np.ones_like(values))
+    sides = (
+        np.minimum(side - _CELL * np.arange(-(-side // _CELL)), _CELL) for side in values.shape
+    )
+    pixels = np.outer(*sides).ravel()
     count = cell_sums(weights) + 1e-9
     level = cell_sums(weights * prediction) / count
     # Ranking cells by their own noise would bias the estimate. Their coarse structure and their

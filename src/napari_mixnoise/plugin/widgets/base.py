@@ -25,6 +25,7 @@ Result = TypeVar("Result")
 
 # Looking is simpler than listening: the visible region changes on a redraw, with no event.
 _LOOK_MS = 40
+_QUICK_SECONDS = 0.25
 PLUGIN = "napari-mixnoise"
 WHOLE_STACK, PLANE_ON_SHOW = "Whole stack", "Plane on show"
 
@@ -255,9 +256,11 @@ class LayerWidget(Container[Any]):
 
     def _show_activity(self) -> None:
         self.apply_button.enabled = self._source is not None and not self._applying.busy
-        self.cancel_button.enabled = self.busy
-        self.progress.native.setVisible(self.busy)
-        if self.busy:
+        # A quick preview shows no progress: it would flicker, and each repaint delays the picture.
+        noticeable = self._applying.busy or self._previewing.seconds > _QUICK_SECONDS
+        self.cancel_button.enabled = noticeable
+        self.progress.native.setVisible(noticeable)
+        if noticeable:
             self._show_progress(self._applying if self._applying.busy else self._previewing)
 
     def _show_progress(self, job: Job) -> None:
