@@ -133,7 +133,7 @@ BAYES = PatchFilter(
             1.0, (0, 2), highest=4,
         ),
         Choice(
-            "quality", "Quality", "Fast takes a third of the time, and best three times as long.",
+            "quality", "Quality", "Fast stops after three passes of ten; best forms more groups.",
             "normal", tuple(QUALITIES),
         ),
     ),
