@@ -87,6 +87,8 @@ def _run(tile: Floats, setups: Sequence[Setup], corner: tuple[int, int]) -> Floa
     for channel, impulses_gone, setup in zip(result, filled, setups, strict=True):
         if setup.scene.vertex is not None:
             channel += _lost_light(channel, impulses_gone, setup.scene.vertex, setup.scene.sigma)
+        else:  # noise has no mean, but the networks lean by a few hundredths of sigma
+            channel += np.mean(impulses_gone - channel)
         if setup.scene.clipped:  # a padded border would otherwise be taken for clipped noise
             np.clip(channel, *setup.scene.clipped, out=channel)
     return result
