@@ -46,13 +46,16 @@ def read(path: Path) -> Dataset:
     return Dataset("tiff", series, record, native, losses, peculiarity)
 
 
+def _side(entry: Any, axis: str) -> int:
+    """Go by the axis's letter: the keys of `entry.sizes` differ between versions of tifffile."""
+    return int(entry.shape[entry.axes.index(axis)]) if axis in entry.axes else 1
+
+
 def _check_complete(file: tifffile.TiffFile) -> None:
     """tifffile reads what there is of a cut-off stack, as if it were a shorter one."""
     promised = (file.imagej_metadata or {}).get("images", 0)
     first = file.series[0]
-    planes = first.size // (
-        first.sizes["height"] * first.sizes["width"] * first.sizes.get("sample", 1)
-    )
+    planes = first.size // math.prod(_side(first, axis) for axis in "YXS")
     last = file.pages[-1]
     ends = map(sum, zip(last.dataoffsets, last.databytecounts, strict=False))
     file.filehandle.seek(file.pages.next_page_offset or 0)
@@ -131,7 +134,7 @@ def _calibration(file: tifffile.TiffFile, page: tifffile.TiffPage, entry: Any) -
         spacing["Z"] = imagej["spacing"], unit
     if "finterval" in imagej:
         spacing["T"] = imagej["finterval"], unit_name(imagej.get("tunit", "s"))
-    channels = entry.sizes.get("channel", 0)
+    channels = _side(entry, "C") if "C" in entry.axes else 0
     names = tuple(imagej.get("Labels") or ())[:channels]
     return {"spacing": spacing, "channel_names": names if len(names) == channels else ()}
 
