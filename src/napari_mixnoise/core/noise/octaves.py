@@ -1,0 +1,44 @@
+"""Split a picture into details of 1, 2, 4 and 8 pixels, and colour into brightness and the rest.
+
+Both transforms are orthonormal, so white noise has its standard deviation in every part.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..arrays import Array
+
+SCALES = (1, 2, 4, 8)
+WHITE = (1.0,) * len(SCALES)
+_OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
+
+
+def opponent(rgb: Array) -> Array:
+    """Turn (3, row, column) into brightness, red against blue, and green against both."""
+    return np.asarray(np.einsum("oc,cyx->oyx", _OPPONENT.astype(rgb.dtype), rgb))
+
+
+def from_opponent(colours: Array) -> Array:
+    return np.asarray(np.einsum("oc,oyx->cyx", _OPPONENT.astype(colours.dtype), colours))
+
+
+def haar_details(values: Array) -> Iterator[Array]:
+    """Yield the Haar coefficients of the last two axes at each scale: across, down, diagonal."""
+    for _ in SCALES:
+        height, width = (side // 2 * 2 for side in values.shape[-2:])
+        upper, lower = values[..., 0:height:2, :width] / 2, values[..., 1:height:2, :width] / 2
+        sums, steps = upper + lower, upper - lower
+        yield np.stack(
+            [
+                sums[..., ::2] - sums[..., 1::2],
+                steps[..., ::2] + steps[..., 1::2],
+                steps[..., ::2] - steps[..., 1::2],
+            ]
+        )
+        values = sums[..., ::2] + sums[..., 1::2]
+
+
+def strengths(noise: Array) -> Array:
+    """Return the root mean square of the details at each scale, in an array of pure noise."""
+    return np.sqrt([np.mean(np.square(details)) for details in haar_details(noise)])
