@@ -3,7 +3,7 @@
 import json
 import os
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, field, fields
+from dataclasses import asdict, dataclass, field, fields, replace
 from pathlib import Path
 from typing import Any
 
@@ -16,7 +16,7 @@ from .filters import DEFAULT_FILTER
 from .noise.model import Amounts, NoiseModel
 from .operations.denoising import Denoising
 from .operations.maps import Mapping
-from .operations.repair import Detection, spread
+from .operations.repair import DEFAULT_DETECTOR, DETECTORS, Detection, spread
 from .operations.synthesis import Noising
 from .parameters import Call, Settings
 from .planes.apply import Outcome, apply
@@ -33,6 +33,7 @@ OPERATIONS = (
     "denoise", "repair_impulses", "add_noise", "impulse_probability",
     *(name for name in STATISTICS if name not in PROBABILITIES),
 )  # fmt: skip
+_MOST_AXES = 63
 _AMOUNTS = [amount.name for amount in fields(Amounts)]
 _RECIPE_KEYS = ("format", "operation", "settings")
 _RECORD_KEYS = ("version", "noise", "context")
@@ -44,7 +45,9 @@ Step = Denoising | Detection | Mapping | Noising
 class Recipe:
     """The name of a public function and its keyword arguments, checked when the recipe is made.
 
-    A setting that is left out, None or ``"estimate"`` is found from each image.
+    A setting that is left out, None or ``"estimate"`` is found from each image. The setting
+    ``axes`` names the two picture axes. It counts from 0 and skips the axis of colours or
+    channels, as a napari layer does.
 
     Examples
     --------
@@ -64,12 +67,34 @@ class Recipe:
             raise TypeError(
                 f"settings must map names to values, got {type(self.settings).__name__}"
             )
-        object.__setattr__(self, "settings", dict(self.step().call().arguments))
+        settings = dict(self.step().call().arguments)
+        if (axes := self.settings.get("axes")) is not None and self.operation != "add_noise":
+            settings["axes"] = _check_axes(axes)
+        object.__setattr__(self, "settings", settings)
+
+    def layout(self, own: Layout, channels: int | None = None) -> Layout:
+        """Return an image's `own` layout with the recipe's picture axes, if it names any.
+
+        `channels` is an axis of channels that are filtered apart, which ``axes`` does not count.
+        """
+        if (axes := self.settings.get("axes")) is None:
+            return own
+        colour = own.order[-3:-2] if own.has_channels else ()
+        counted = [axis for axis in range(len(own.order)) if axis not in (*colour, channels)]
+        if axes[1] >= len(counted):
+            raise ValueError(
+                f"the recipe filters along axes {axes[0]} and {axes[1]}, but this image has only "
+                f'{len(counted)} axes; remove "axes" from the recipe'
+            )
+        picture = [counted[axis] for axis in axes]
+        stack = [axis for axis in range(len(own.order)) if axis not in (*colour, *picture)]
+        return replace(own, order=(*stack, *colour, *picture))
 
     def step(self) -> Step:
         rest: dict[str, Any] = {
             name: None if _is_estimate(value) else value for name, value in self.settings.items()
         }
+        rest.pop("axes", None)
         amounts = Amounts(**{name: rest.pop(name) for name in _AMOUNTS if name in rest})
         match self.operation:
             case "denoise":
@@ -78,7 +103,10 @@ class Recipe:
                     raise TypeError(f"dtype must be a name such as 'float32', got {dtype!r}")
                 return Denoising(method, amounts, rest, dtype)
             case "repair_impulses":
-                return Detection(Mapping("sharpness", amounts, rest))
+                detector = rest.pop("detector", None) or DEFAULT_DETECTOR
+                threshold = rest.pop("threshold", None)
+                check_choice("detector", detector, DETECTORS)
+                return Detection(Mapping(detector, amounts, rest), threshold)
             case "add_noise":
                 # A recipe promises the same pixels every time, so it always has a seed.
                 seed = check_integer("rng", rest.pop("rng", None) or 0, 0, 2**53)
@@ -110,9 +138,14 @@ class Recipe:
     ) -> Image:
         """Do what the recipe says. The arguments are those of `denoise`."""
         image = check_image(image)
-        if self.operation == "add_noise" and channel_axis is None:
-            axes = axes or (-2, -1)  # noise needs no telling whether the last axis is colour
-        return self.follow(image, Layout.of(image.shape, channel_axis, axes, alpha)).image
+        # Neither noise nor a recipe with axes needs telling whether the last axis is colour.
+        is_told = channel_axis is None and (
+            self.operation == "add_noise" or "axes" in self.settings
+        )
+        layout = Layout.of(
+            image.shape, channel_axis, axes or ((-2, -1) if is_told else None), alpha
+        )
+        return self.follow(image, layout if axes else self.layout(layout)).image
 
     def follow(self, image: Image, layout: Layout, mask: Image = None) -> Outcome:
         """Return the result with the noise found. A `mask` replaces a repair's detection."""
@@ -129,6 +162,9 @@ class Recipe:
         given = {
             name: value for name, value in {**self.settings, **layout}.items() if value is not None
         }
+        channel = given.get("channel_axis", -1)
+        if "axes" in self.settings and layout.get("axes") is None:
+            given["axes"] = tuple(axis + (0 <= channel <= axis) for axis in self.settings["axes"])
         arguments = "".join(f", {name}={value!r}" for name, value in given.items())
         return f"import napari_mixnoise as mn\n\nresult = mn.{self.operation}(image{arguments})"
 
@@ -187,6 +223,13 @@ def record(call: Call, noise: Sequence[NoiseModel] = (), **context: Any) -> dict
         "noise": [asdict(model) | {"value_range": list(model.value_range)} for model in noise],
         "context": context,
     }
+
+
+def _check_axes(axes: Any) -> tuple[int, int]:
+    if not isinstance(axes, list | tuple) or len(axes) != 2 or axes[0] == axes[1]:
+        raise ValueError(f"axes must be two different axes, such as [0, 2], got {axes!r}")
+    first, second = sorted(check_integer("axes", axis, 0, _MOST_AXES) for axis in axes)
+    return first, second
 
 
 def _is_estimate(value: Any) -> bool:

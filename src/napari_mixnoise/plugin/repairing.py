@@ -31,7 +31,7 @@ def repair_levels(
     compute_first_sight(levels, view)
 
     may_be_edited = bool(strokes) or mask_layer is not None
-    if detection.is_standard and not may_be_edited:
+    if not may_be_edited:
         return levels, record(detection.call(), found[0].noise)
     mapping = detection.mapping
     mask = {"statistic": mapping.statistic, **mapping.settings, "threshold": detection.threshold}

@@ -8,8 +8,9 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Image, is_lazy
-from ..checks import check_flag, check_image
+from ..checks import check_choice, check_flag, check_image, check_number
 from ..compute.windows import mirrored, window_sum
+from ..detectors.statistics import PROBABILITIES, STATISTICS
 from ..noise.model import Amounts
 from ..parameters import Call
 from ..planes.apply import apply
@@ -19,14 +20,20 @@ from ..planes.operation import Operation, Plan, Tile
 from ..planes.survey import Survey
 from .maps import Mapping
 
+DETECTORS = tuple(name for name, entry in STATISTICS.items() if entry.threshold is not None)
+DEFAULT_DETECTOR = "sharpness"
+_EVEN_ODDS = 0.5
+
 
 def repair_impulses(
     image: Image,
     *,
     mask: Image = None,
     return_mask: bool = False,
-    sensitivity: float = 1.0,
-    polarity: str = "both",
+    detector: str = DEFAULT_DETECTOR,
+    threshold: float | None = None,
+    sensitivity: float | None = None,
+    polarity: str | None = None,
     sigma: float | None = None,
     impulse: float | None = None,
     salt_pepper: float | None = None,
@@ -35,6 +42,7 @@ def repair_impulses(
     channel_axis: int | None = None,
     axes: tuple[int, int] | None = None,
     alpha: bool = False,
+    **detector_settings: Any,
 ) -> Any:
     """Replace hot, dead and struck pixels by the median of their sound neighbours.
 
@@ -48,10 +56,17 @@ def repair_impulses(
         one for every plane. Any value but zero counts.
     return_mask
         Also return the mask that was used, with the image's shape.
+    detector
+        A method of `impulse_probability`, or ``"road"``, ``"roadgi"`` or ``"rold"``.
+    threshold
+        Pixels above this value of the detector's map are replaced. By default 0.5 for a
+        probability, and otherwise a value that suits each plane's noise.
     sensitivity
-        Above 1 flags fainter impulses, and below 1 only plainer ones.
+        Above 1, the default, flags fainter impulses, and below 1 only plainer ones.
     polarity
-        ``"bright"``, ``"dark"`` or ``"both"``.
+        ``"bright"``, ``"dark"`` or, by default, ``"both"``.
+    **detector_settings
+        `size` and `count`, for ROAD and its relatives.
 
     The other arguments are those of `denoise`.
 
@@ -66,7 +81,9 @@ def repair_impulses(
     """
     amounts = Amounts(sigma, impulse, salt_pepper, gain, value_range)
     settings = {"sensitivity": sensitivity, "polarity": polarity}
-    detection = Detection(Mapping("sharpness", amounts, settings))
+    settings = {name: value for name, value in settings.items() if value is not None}
+    check_choice("detector", detector, DETECTORS)
+    detection = Detection(Mapping(detector, amounts, settings | detector_settings), threshold)
     check_flag("return_mask", return_mask)
     image = check_image(image)
     layout = Layout.of(image.shape, channel_axis, axes, alpha)
@@ -80,27 +97,48 @@ class Detection(Operation):
     """The mask of the pixels whose statistic passes a threshold, and of isolated missing ones."""
 
     mapping: Mapping
-    threshold: float = 0.5
+    threshold: float | None = None
+    """None leaves it to the detector."""
 
     is_map = True
+
+    def __post_init__(self) -> None:
+        check_choice("detector", self.mapping.statistic, DETECTORS)
+        if self.threshold is not None:
+            is_probability = self.mapping.statistic in PROBABILITIES
+            value = check_number("threshold", self.threshold, 0, 1 if is_probability else np.inf)
+            is_default = is_probability and value == _EVEN_ODDS
+            object.__setattr__(self, "threshold", None if is_default else value)
 
     def result_dtype(self, dtype: np.dtype[Any]) -> np.dtype[Any]:
         return np.dtype(bool)
 
-    @property
-    def is_standard(self) -> bool:
-        """Whether `repair_impulses` flags the same pixels."""
-        return self.mapping.statistic == "sharpness" and self.threshold == 0.5
-
     def call(self) -> Call:
-        return Call("repair_impulses", {**asdict(self.mapping.amounts), **self.mapping.settings})
+        # Defaults are left out, so that a plain repair's recipe is one that any version reads.
+        arguments = {**asdict(self.mapping.amounts), **self.mapping.settings}
+        if self.mapping.statistic != DEFAULT_DETECTOR:
+            arguments["detector"] = self.mapping.statistic
+        if self.threshold is not None:
+            arguments["threshold"] = self.threshold
+        return Call("repair_impulses", arguments)
+
+    def threshold_for(self, survey: Survey) -> float:
+        """Return the threshold given, or else the one that suits this plane."""
+        if self.threshold is not None:
+            return self.threshold
+        if self.mapping.statistic in PROBABILITIES:
+            return _EVEN_ODDS
+        suggest = STATISTICS[self.mapping.statistic].threshold
+        assert suggest is not None
+        channels = survey.noise(self.mapping.amounts)
+        return max(suggest(noise, self.mapping.settings) for noise in channels)
 
     def plan(self, survey: Survey) -> Plan:
         plan = self.mapping.plan(survey)
-        return replace(plan, run=partial(self._run, plan.run))
+        return replace(plan, run=partial(self._run, plan.run, self.threshold_for(survey)))
 
-    def _run(self, statistic: Callable[[Tile], Array], tile: Tile) -> Array:
-        flagged = statistic(tile) > self.threshold
+    def _run(self, statistic: Callable[[Tile], Array], threshold: float, tile: Tile) -> Array:
+        flagged = statistic(tile) > threshold
         if tile.missing is not None:
             for mask, missing in zip(flagged, tile.missing, strict=True):
                 nearby = window_sum(mirrored(missing.astype(np.float32), 2), np.ones(3, np.float32))

@@ -103,8 +103,10 @@ class ImpulseMapWidget(LayerWidget):
 
     def recipe(self, view: View) -> Recipe:
         """Describe Repair if `repair_impulses` would do the same, and otherwise the map."""
-        detection = Detection(self.operation(), self.cut.given.get("threshold", 0.5))
-        call = detection.call() if detection.is_standard else detection.mapping.call()
+        mapping = self.operation()
+        call = mapping.call()
+        if STATISTICS[mapping.statistic].threshold is not None:
+            call = Detection(mapping, self.cut.given.get("threshold")).call()
         return Recipe(call.function, dict(call.arguments))
 
     def adopt(self, recipe: Recipe) -> None:
