@@ -16,9 +16,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageCms, ImageOps
 
 import napari_mixnoise as mn
-from napari_mixnoise.cli import batch
 from napari_mixnoise.cli.main import main
-from napari_mixnoise.files import formats, tiff
+from napari_mixnoise.files import arrays, formats
 
 COMMAND = [sys.executable, "-m", "napari_mixnoise.cli"]
 
@@ -31,8 +30,7 @@ def in_scratch_folder(tmp_path, monkeypatch):
 @pytest.fixture(params=["at once", "streamed"])
 def either_way(request, monkeypatch):
     if request.param == "streamed":
-        for module in (batch, tiff):
-            monkeypatch.setattr(module, "SLAB_BYTES", 20_000)
+        monkeypatch.setattr(arrays, "SLAB_BYTES", 20_000)
 
 
 @pytest.fixture
@@ -202,7 +200,7 @@ def test_a_jpeg_comes_out_upright_with_its_exif_and_profile(clean, orientation, 
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
-        ("scan.czi", "reader plugin"),
+        ("scan.oib", "reader plugin"),
         ("a/x.tif -o b/x.tif", "exists"),
         ("a/x.tif -o a/x.tif", "is the input"),
         ("a/x.tif -o out.jpg", "holds only uint8, not float32"),
@@ -212,11 +210,11 @@ def test_a_jpeg_comes_out_upright_with_its_exif_and_profile(clean, orientation, 
         ("a/x.tif --impulse 20", "pass 0.2"),
         ("a/x.tif --trims 2", "pwmf has no parameter"),
         ("a/x.tif --sigma ten", "invalid number"),
-        ("a/x.tif --recipe scan.czi", "not valid JSON"),
+        ("a/x.tif --recipe scan.oib", "not valid JSON"),
     ],
 )
 def test_refusals_are_one_line_and_touch_nothing(noisy, capsys, arguments, message):
-    Path("scan.czi").write_bytes(b"ZISRAW")
+    Path("scan.oib").write_bytes(b"ZISRAW")
     for folder in "ab":
         Path(folder).mkdir()
         tifffile.imwrite(f"{folder}/x.tif", noisy.astype(np.float32))

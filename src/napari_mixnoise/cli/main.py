@@ -1,9 +1,7 @@
 """Run a command. An error is one line on stderr and a status other than 0."""
 
 import json
-import logging
 import signal
-import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -13,58 +11,48 @@ from typing import Any
 
 import numpy as np
 
+from ..batch import Batch
+from ..batch.paths import find_inputs, names_a_file
+from ..batch.processing import load
+from ..batch.reports import sentence
+from ..core.arrays import Array
 from ..core.detectors.statistics import PROBABILITIES
 from ..core.operations.estimation import estimate_noise
-from ..core.planes.survey import read
 from ..core.recipe import OPERATIONS, Recipe
 from ..files import formats
-from .batch import Batch, load
+from ..files.complaints import complaints
 from .options import SETTING, UsageError, parser
-from .paths import JPEG, MASK_TAG, find_inputs, output_paths
+from .reporting import INTERRUPTED, REFUSED, SOME_FAILED, run, say
 
-_OPERATION_AND_TAG = {
-    "denoise": ("denoise", "_denoised"),
-    "repair": ("repair_impulses", "_repaired"),
-    "detect": ("repair_impulses", MASK_TAG),
-    "add-noise": ("add_noise", "_noisy"),
+_OPERATIONS = {
+    "denoise": "denoise",
+    "repair": "repair_impulses",
+    "detect": "repair_impulses",
+    "add-noise": "add_noise",
 }
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
-    logging.getLogger("tifffile").setLevel(logging.CRITICAL)  # its errors reach us as exceptions
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
         options = parser().parse_args(arguments)
         return {"view": _view, "estimate": _estimate}.get(options.command, _process)(options)
     except KeyboardInterrupt:
-        _say("interrupted; run the same command again to do the rest")
-        return 130
+        say("interrupted; run the same command again to do the rest")
+        return INTERRUPTED
     except Exception as error:
-        _say(_one_line(error))
-        return 2
+        say(sentence(error))
+        return REFUSED
     finally:
         signal.signal(signal.SIGTERM, previous)
 
 
-def _say(message: str) -> None:
-    print(f"mixnoise: {message}", file=sys.stderr)
-
-
-def _one_line(error: Exception) -> str:
-    return " ".join(str(error).split()) or type(error).__name__
-
-
-class _Failures(list[Path]):
-    @contextmanager
-    def of(self, path: Path) -> Iterator[None]:
-        """One bad file must not stop the others. Decoders raise all sorts."""
-        try:
-            yield
-        except UsageError:
-            raise
-        except Exception as error:
-            self.append(path)
-            _say(f"{path}: {_one_line(error)}")
+@contextmanager
+def _naming(path: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise UsageError(f"{path}: {sentence(error)}" if path else sentence(error)) from error
 
 
 def _view(options: Namespace) -> int:
@@ -72,25 +60,30 @@ def _view(options: Namespace) -> int:
 
     from ..plugin.launch import open_viewer
 
-    open_viewer(options.file)
+    with _naming(options.file):
+        open_viewer(options.file)
     napari.run()
     return 0
 
 
 def _estimate(options: Namespace) -> int:
-    failures = _Failures()
-    for path, _ in find_inputs(options.inputs):
-        with failures.of(path):
-            for series in load(path, options.axes).series:
-                layout = series.layout
-                planes = layout.colour(layout.arrange(series.data))
-                noise = estimate_noise(planes, channel_axis=-3, **_settings(options))
-                print(
-                    json.dumps({"file": str(path), **asdict(noise)})
-                    if options.json
-                    else f"{path}: {noise}"
-                )
-    return 1 if failures else 0
+    status = 0
+    for path, *_ in find_inputs(options.inputs):
+        try:
+            with complaints() as heard:
+                dataset = load(path, options.axes)
+                for series in dataset.series:
+                    layout = series.layout
+                    planes = layout.colour(layout.arrange(series.data))
+                    noise = estimate_noise(planes, channel_axis=-3, **_settings(options))
+                    as_json = json.dumps({"file": str(path), **asdict(noise)})
+                    print(as_json if options.json else f"{path}: {noise}")
+            for warning in (*dataset.warnings, *heard):
+                say(f"{path}: warning: {warning}")
+        except Exception as error:  # one bad file must not stop the others
+            say(f"{path}: {sentence(error)}")
+            status = SOME_FAILED
+    return status
 
 
 def _settings(options: Namespace) -> dict[str, Any]:
@@ -99,7 +92,7 @@ def _settings(options: Namespace) -> dict[str, Any]:
 
 
 def _recipe(options: Namespace) -> Recipe:
-    operation, settings = _OPERATION_AND_TAG[options.command][0], _settings(options)
+    operation, settings = _OPERATIONS[options.command], _settings(options)
     if options.command == "detect" and "method" in settings:
         is_probability = settings["method"] in PROBABILITIES
         operation = "impulse_probability" if is_probability else settings.pop("method")
@@ -130,70 +123,28 @@ def _cluster(address: str | None) -> Iterator[int]:
         yield max(sum(client.nthreads().values()), 1)
 
 
-def _checked_pairs(
-    options: Namespace, batch: Batch, failures: _Failures
-) -> list[tuple[Path, Path]]:
-    """Refuse, before any work, whatever would lose data. Leave out what an earlier run did."""
-    inputs = find_inputs(options.inputs, options.output and Path(options.output))
-    tag = _OPERATION_AND_TAG[options.command][1]
-    if options.output is None:  # an earlier run's results lie among the inputs
-        results = {
-            path for entry in inputs for path in output_paths([entry], None, options.format, tag)
-        }
-        inputs = [entry for entry in inputs if entry.path not in results]
-    outputs = output_paths(inputs, options.output, options.format, tag)
-    pairs = []
-    for (source, _), output in zip(inputs, outputs, strict=True):
-        if batch.only_the_mask and output.suffix.lower() in JPEG:
-            raise UsageError(f"{output}: JPEG would smear a mask; write a PNG or a TIFF")
-        if output.exists() and not options.overwrite:
-            if batch.made(output, source):
-                continue
-            what = "is the input" if output.samefile(source) else "exists"
-            raise UsageError(f"{output} {what}; choose another name, or pass --overwrite")
-        with failures.of(source):
-            dataset = load(source, options.axes)
-            try:
-                formats.check_can_hold(output, dataset, batch.dtypes(dataset))
-            except ValueError as error:
-                raise UsageError(f"{output}: {error}") from None
-            pairs.append((source, output))
-    if not pairs and not failures:
-        raise UsageError(
-            f"{outputs[0]} exists and nothing is left to do; pass --overwrite to redo it"
-        )
-    return pairs
+def _mask(path: Path | None) -> Array | None:
+    if path is None:
+        return None
+    with _naming(path):
+        return np.asarray(np.asarray(formats.read(path).series[0].data) != 0)
 
 
 def _process(options: Namespace) -> int:
-    from tqdm import tqdm
-
-    recipe, mask, failures = _recipe(options), None, _Failures()
-    if getattr(options, "mask", None):
-        with failures.of(options.mask):
-            mask = np.asarray(read(formats.read(options.mask).series[0].data)) != 0
-        if failures:
-            return 2
-    only_the_mask = options.command == "detect" and recipe.operation == "repair_impulses"
+    recipe, output = _recipe(options), Path(options.output) if options.output else None
+    is_file = output is not None and names_a_file(options.output)
     with _cluster(options.scheduler) as threads:
-        batch = Batch(recipe, mask, only_the_mask, threads)
-        pairs = _checked_pairs(options, batch, failures)
+        batch = Batch(
+            recipe,
+            None if is_file else output,
+            options.format,
+            options.overwrite,
+            axes=options.axes,
+            mask=_mask(getattr(options, "mask", None)),
+            only_the_mask=options.command == "detect" and recipe.operation == "repair_impulses",
+            cluster_threads=threads,
+        )
+        jobs = batch.jobs(options.inputs, output if is_file else None)
         if options.save_recipe:
             recipe.save(options.save_recipe)
-        layout = "{l_bar}{bar}| {elapsed}<{remaining}"
-        with tqdm(total=len(pairs), disable=None, leave=False, bar_format=layout) as bar:
-            for done, (source, output) in enumerate(pairs):
-
-                def progress(share: float, done: int = done) -> None:
-                    bar.update(max(min(done + share, len(pairs) - 1e-6) - bar.n, 0))
-
-                bar.set_description(source.name)
-                with failures.of(source):
-                    dataset = load(source, options.axes)
-                    batch.process(source, dataset, output, progress)
-                    losses = list(dataset.losses)
-                    if formats.format_of(output).module != formats.format_of(source).module:
-                        losses.append("metadata that has no place in this format")
-                    lost = "".join(f" (without {loss})" for loss in losses)
-                    bar.write(f"{output}{lost}")
-    return 1 if failures else 0
+        return run(batch, jobs)

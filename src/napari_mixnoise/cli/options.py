@@ -5,6 +5,7 @@ from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
 
+from ..batch import OUTPUT_FORMATS
 from ..core.detectors.statistics import DETECTION, STATISTICS
 from ..core.filters import DEFAULT_FILTER, FILTERS
 from ..core.noise.model import AMOUNTS
@@ -22,7 +23,7 @@ _EXAMPLES = """examples:
   mixnoise view cells.tif"""
 
 
-class UsageError(Exception):
+class UsageError(ValueError):
     pass
 
 
@@ -79,9 +80,7 @@ def _reading(command: Any) -> Any:
 def _processing(command: Any) -> Any:
     add = _reading(command).add_argument
     add("-o", "--output", help="A file or a folder. The default is beside the input.")
-    add(
-        "--format", choices=("tif", "ome.tif", "png", "jpg", "npy", "zarr"), help="Convert to this."
-    )
+    add("--format", choices=OUTPUT_FORMATS, help="Convert to this.")
     add("--overwrite", action="store_true", help="Replace outputs that exist.")
     add(
         "--recipe",

@@ -1,18 +1,20 @@
-"""What a file holds, whatever its format."""
+"""What a file holds, whatever its format. Readers fill these in, and writers read nothing else."""
 
-import math
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, field
+from collections.abc import Callable, Iterator, Sequence
+from dataclasses import KW_ONLY, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array, Image
 from ..core.planes.layout import Layout
+from . import arrays
+from .arrays import Handle, Index
+from .axes import picture_axes
+from .calibration import Spacing
 
-Index = tuple[slice, ...]
-Slabs = Iterator[tuple[Index, Array]]
-SLAB_BYTES = 2**26
+Record = dict[str, Any]
+EXIF, XMP, IPTC, PROFILE, DPI = "EXIF", "XMP", "IPTC", "colour profile", "print resolution"
 
 
 @dataclass(frozen=True)
@@ -24,30 +26,75 @@ class Series:
     axes: str
     """A letter for each axis, as in tifffile: Y and X are the picture, and S is colour."""
     alpha: bool = False
-    spacing: dict[str, tuple[float, str]] = field(default_factory=dict)
-    """The step along an axis, and its unit as OME-Zarr spells it."""
+    spacing: Spacing = field(default_factory=dict)
     channel_names: tuple[str, ...] = ()
+    _: KW_ONLY
+    origin: dict[str, float] = field(default_factory=dict)
+    """Where the first pixel lies, in the units of `spacing`."""
+    channel_colors: tuple[str, ...] = ()
+    """As RRGGBB."""
+    name: str = ""
+    levels: tuple[Image, ...] = ()
+    """The coarser levels of a pyramid."""
+    nodata: float | None = None
+    mosaic: bool = False
+    """Whether the file says that this is a Bayer mosaic."""
+    value_scale: tuple[float, float] | None = None
+    """The offset and the factor that turn stored values into measured ones."""
+    to_rgb: Callable[[Array], Array] | None = None
+    """Turns values that are filtered as they are stored, Lab or a mosaic, into a picture."""
+    notes: dict[str, str] = field(default_factory=dict)
+    """The instrument's own metadata as text, by title, for a format with room for any text."""
     native: Any = None
     """The rest of its metadata, for a writer of the same format."""
+
+    def side(self, letter: str) -> int:
+        return int(self.data.shape[self.axes.index(letter)]) if letter in self.axes else 1
+
+    @property
+    def picture(self) -> str:
+        return picture_axes(self.axes, self.data.shape)
 
     @property
     def layout(self) -> Layout:
         colour = self.axes.index("S") if "S" in self.axes else None
-        picture = self.axes.index("Y"), self.axes.index("X")
+        picture = [self.axes.index(letter) for letter in self.picture]
         return Layout.of(self.data.shape, colour, picture, self.alpha)
+
+    def shown(self) -> "Series":
+        """Return what a viewer should show. A mosaic stays one, so that it can be filtered."""
+        return self.in_rgb(np.asarray(self.data)) if self.to_rgb and not self.mosaic else self
+
+    def in_rgb(self, values: Array) -> "Series":
+        assert self.to_rgb
+        axes = self.axes if "S" in self.axes else self.axes + "S"
+        data = self.to_rgb(values)
+        return replace(self, data=data, axes=axes, to_rgb=None, mosaic=False, levels=())
 
 
 @dataclass(frozen=True)
 class Dataset:
     format: str
     series: list[Series]
-    record: dict[str, Any] | None = None
+    record: Record | None = None
     """How the file was made, if we made it."""
+    _: KW_ONLY
     native: Any = None
+    photo: dict[str, Any] = field(default_factory=dict)
+    """What TIFF, PNG and JPEG all have a place for, under the keys above."""
+    own: tuple[str, ...] = ()
+    """Names for what only an output of the same format will have."""
     losses: tuple[str, ...] = ()
-    """What is in the file that no output will have."""
+    """Names for what no output will have."""
+    warnings: tuple[str, ...] = ()
     peculiarity: str = ""
     """What would make the same values a different picture in another format."""
+    handles: tuple[Handle, ...] = ()
+
+    def close(self) -> None:
+        """Let go of the file. A later read opens it again."""
+        for handle in self.handles:
+            handle.close()
 
 
 @dataclass(frozen=True)
@@ -56,12 +103,34 @@ class Result:
 
     source: Series
     dtype: np.dtype[Any]
-    slabs: Callable[[], Slabs]
-    """Yields the array in C order, piece by piece."""
+    compute: Callable[[Index], Array]
+    is_map: bool = False
+    """A mask or a map has the source's geometry, but its values mean something else."""
+    slab_scale: int = 1
+    """A cluster needs larger slabs to keep all its threads busy."""
+
+    @classmethod
+    def of(cls, series: Series) -> "Result":
+        return cls(series, series.data.dtype, series.data.__getitem__)
 
     @property
     def shape(self) -> tuple[int, ...]:
         return tuple(self.source.data.shape)
+
+    @property
+    def nbytes(self) -> int:
+        return int(self.source.data.size) * self.dtype.itemsize
+
+    @property
+    def keeps_values(self) -> bool:
+        """Does a palette or a calibration of the source's values still apply?"""
+        return not self.is_map and self.dtype == self.source.data.dtype.newbyteorder("=")
+
+    def slabs(self) -> Iterator[tuple[Index, Array]]:
+        """Yield the array in C order, piece by piece."""
+        itemsize = max(self.dtype.itemsize, self.source.data.dtype.itemsize)
+        for index in arrays.slab_indices(self.shape, self.source.axes, itemsize / self.slab_scale):
+            yield index, np.asarray(self.compute(index), self.dtype)
 
     def whole(self) -> Array:
         array = np.empty(self.shape, self.dtype)
@@ -69,66 +138,18 @@ class Result:
             array[index] = slab
         return array
 
+    def transposed(self, order: Sequence[int]) -> "Result":
+        def compute(index: Index) -> Array:
+            return self.compute(tuple(index[at] for at in np.argsort(order))).transpose(order)
 
-def slab_indices(shape: tuple[int, ...], axes: str, itemsize: int, budget: int) -> Iterator[Index]:
-    """Cut an array into runs that follow each other in C order, each of about `budget` bytes."""
-    last = axes.index("Y")  # nothing to the right of the rows is ever cut
-    axis = next((a for a in range(last) if math.prod(shape[a + 1 :]) * itemsize <= budget), last)
-    step = max(budget // max(math.prod(shape[axis + 1 :]) * itemsize, 1), 1)
-    step = max(step // 1024, 1) * 1024 if axis == last else step
-    tail = [slice(0, side) for side in shape[axis + 1 :]]
-    for lead in np.ndindex(shape[:axis]):
-        for start in range(0, shape[axis], step):
-            yield (
-                *(slice(at, at + 1) for at in lead),
-                slice(start, min(start + step, shape[axis])),
-                *tail,
-            )
+        axes = "".join(self.source.axes[axis] for axis in order)
+        source = replace(self.source, data=self.source.data.transpose(order), axes=axes)
+        return replace(self, source=source, compute=compute)
 
+    def taken(self, axis: int, at: int) -> "Result":
+        def compute(index: Index) -> Array:
+            return self.compute((*index[:axis], slice(at, at + 1), *index[axis:])).squeeze(axis)
 
-def guess_axes(shape: tuple[int, ...]) -> str:
-    """Name the axes of a bare array as napari would."""
-    colour = len(shape) > 2 and shape[-1] in (3, 4) and shape[-2] > 4
-    return "Q" * (len(shape) - 2 - colour) + "YX" + "S" * colour
-
-
-def ome_axes(axes: str) -> str:
-    """Give each axis one of OME's five letters, or return nothing if they do not go round."""
-    free = [letter for letter in "ZTC" if letter not in axes.replace("S", "C")]
-    named = ""
-    for letter in reversed(axes.replace("S", "C")):
-        named = (letter if letter in "TCZYX" else free.pop(0) if free else "?") + named
-    return named if "?" not in named and len(set(named)) == len(named) else ""
-
-
-def lazily(reader: Any, axes: str) -> Image:
-    """Wrap an array on disk, with chunks that are planes or large pieces of them."""
-    import dask.array as da
-
-    stored = getattr(reader, "chunks", None) or [2048 if axis in "YXS" else 1 for axis in axes]
-    chunks = [
-        step * max(1024 // step, 1) if axis in "YX" else step
-        for step, axis in zip(stored, axes, strict=True)
-    ]
-    meta = np.empty((0,) * len(axes), reader.dtype)
-    return da.from_array(reader, chunks=tuple(chunks), name=False, meta=meta, inline_array=True)
-
-
-class RawArray:
-    """Uncompressed values in a file. Each read maps it anew, so no pages stay resident."""
-
-    def __init__(
-        self, path: str, offset: int, shape: tuple[int, ...], dtype: np.dtype[Any], order: Any = "C"
-    ) -> None:
-        self._mapping = {
-            "filename": path,
-            "offset": offset,
-            "shape": shape,
-            "dtype": dtype,
-            "order": order,
-        }
-        self.shape, self.dtype, self.ndim = shape, dtype.newbyteorder("="), len(shape)
-        self[(slice(0, 0),) * self.ndim]  # a truncated file fails now, not after an hour's work
-
-    def __getitem__(self, index: Any) -> Array:
-        return np.array(np.memmap(mode="r", **self._mapping)[index], self.dtype)
+        old = self.source
+        data, axes = old.data[(*[slice(None)] * axis, at)], old.axes[:axis] + old.axes[axis + 1 :]
+        return replace(self, source=replace(old, data=data, axes=axes), compute=compute)

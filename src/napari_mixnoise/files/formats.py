@@ -1,51 +1,97 @@
-"""Choose a format by a file's name, and write so that a file is whole or absent."""
+"""Choose a format by a file's name, read it, and write it with the names of what was lost."""
 
 import importlib
-import os
-import shutil
-import tempfile
+from collections.abc import Callable, Sequence
+from dataclasses import replace
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from .dataset import Dataset, Result
+from ..core.arrays import Array
+from ..core.compute.threads import Monitor
+from . import carrying
+from .arrays import Index
+from .atomic import drafting
+from .carrying import CALIBRATION, CHANNELS, NODATA, NOTES, PHOTO
+from .complaints import complaints
+from .dataset import Dataset, Record, Result, Series
+from .progress import Progress
+
+INSTALL = "pip install '.[formats]'"
 
 
 class Format(NamedTuple):
-    """Modules are imported on first use, which keeps `--help` quick."""
+    """Modules are imported on first use, which keeps `--help` quick and the extra optional."""
 
     title: str
     module: str
-    writer: str = "write"
-    objector: str = "objection"
+    writable: bool = True
+    holds: frozenset[str] = frozenset()
+    """What it has a place for when the source is of another format."""
+    many: bool = False
+    """Whether it holds several images."""
+    package: str = ""
+    """What it needs from the `formats` extra."""
 
-    def function(self, name: str) -> Any:
-        return getattr(importlib.import_module(f".{self.module}", __package__), name)
+    def load(self) -> Any:
+        try:
+            return importlib.import_module(f".{self.module}", __package__)
+        except ModuleNotFoundError as error:
+            if not self.package:
+                raise
+            raise ValueError(
+                f"{self.title} needs the package {error.name}; install the formats extra with "
+                f"{INSTALL} in napari-mixnoise's folder, or run pip install {self.package}"
+            ) from None
 
 
-_TIFF, _JPEG = Format("TIFF", "tiff"), Format("JPEG", "pictures", "write_jpeg", "jpeg_objection")
+_OME = frozenset({CALIBRATION, CHANNELS, NOTES})
+TIFF = Format("TIFF", "tiff", holds=_OME | {PHOTO, NODATA}, many=True)
+ZARR = Format("OME-Zarr", "ome_zarr", holds=_OME, many=True)
+JPEG = Format("JPEG", "pictures.jpeg", holds=frozenset({PHOTO}))
+RAW = Format("camera raw", "instruments.camera", False, package="rawpy")
+_MRC = Format("MRC", "instruments.mrc", package="mrcfile")
+_FITS = Format("FITS", "instruments.fits", many=True, package="astropy")
+_RAW_SUFFIXES = ".dng .cr2 .cr3 .nef .nrw .arw .raf .orf .rw2 .pef .srw"
 FORMATS = {
-    ".tif": _TIFF, ".tiff": _TIFF, ".btf": _TIFF, ".jpg": _JPEG, ".jpeg": _JPEG,
-    ".png": Format("PNG", "pictures", "write_png", "png_objection"),
-    ".npy": Format("NPY", "npy"), ".zarr": Format("OME-Zarr", "ome_zarr"),
-}  # fmt: skip
-VENDOR_SUFFIXES = frozenset(
-    {".czi", ".nd2", ".lif", ".lsm", ".oib", ".oir", ".vsi", ".ims", ".dv", ".dm3", ".dm4"}
-    | {".cr2", ".cr3", ".nef", ".arw", ".dng", ".raf", ".orf", ".rw2", ".raw"}
-)
+    **dict.fromkeys((".tif", ".tiff", ".btf", ".tf8"), TIFF),
+    ".ome": TIFF._replace(writable=False),  # the description of a set of TIFF files
+    ".png": Format("PNG", "pictures.png", holds=frozenset({PHOTO})),
+    **dict.fromkeys((".jpg", ".jpeg"), JPEG),
+    ".npy": Format("NPY", "npy"),
+    ".zarr": ZARR,
+    **dict.fromkeys((".mrc", ".mrcs", ".map", ".rec", ".st"), _MRC),
+    **dict.fromkeys((".fits", ".fit", ".fts"), _FITS),
+    **dict.fromkeys((".fits.gz", ".fits.fz"), _FITS._replace(writable=False)),
+    ".nd2": Format("ND2", "instruments.nikon", False, package="nd2"),
+    ".czi": Format("CZI", "instruments.zeiss", False, package="czifile"),
+    ".lif": Format("LIF", "instruments.leica", False, package="liffile"),
+    **dict.fromkeys(_RAW_SUFFIXES.split(), RAW),
+}
+WRITABLE = tuple(suffix for suffix, kind in FORMATS.items() if kind.writable)
+OTHER_VENDORS = frozenset({".lsm", ".oib", ".oir", ".vsi", ".ims", ".dv", ".dm3", ".dm4", ".raw"})
+
+
+def suffix_of(path: Path) -> str:
+    double = "".join(path.suffixes[-2:]).lower()
+    return double if double in FORMATS else path.suffix.lower()
 
 
 def is_store(path: Path) -> bool:
     return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
 
 
+def can_read(path: Path) -> bool:
+    return is_store(path) or suffix_of(path) in FORMATS
+
+
 def format_of(path: Path) -> Format:
-    suffix = ".zarr" if is_store(path) else path.suffix.lower()
-    if suffix in VENDOR_SUFFIXES:
+    suffix = ".zarr" if is_store(path) else suffix_of(path)
+    if suffix in OTHER_VENDORS:
         raise ValueError(
-            f"{suffix} is a camera's or a vendor's format: open it in napari through a reader "
-            "plugin, such as napari-bioio, and denoise it there or save it as TIFF"
+            f"{suffix} is a vendor's format that mixnoise does not read: open it in napari through "
+            "a reader plugin, such as napari-bioio, and denoise it there or save it as TIFF"
         )
     if suffix not in FORMATS:
         raise ValueError(f"the name must end in one of {', '.join(FORMATS)}")
@@ -53,41 +99,75 @@ def format_of(path: Path) -> Format:
 
 
 def read(path: Path) -> Dataset:
-    dataset: Dataset = format_of(path).function("read")(path)
-    return dataset
+    """Read a file, lazily where its format allows. Missing pixel data is an error."""
+    module = format_of(path).load()
+    with complaints() as heard:
+        dataset: Dataset = module.read(path)
+    return replace(dataset, warnings=(*dataset.warnings, *heard))
 
 
-def check_can_hold(path: Path, source: Dataset, dtypes: list[np.dtype[Any]]) -> None:
+def read_record(path: Path) -> Record | None:
+    """Return how we made a file, without reading its pixels."""
     kind = format_of(path)
-    problem = kind.function(kind.objector)(source, dtypes)
-    if (
-        len(source.series) > 1
-        and kind != _TIFF
-        and not (source.format == "zarr" and kind == FORMATS[".zarr"])
-    ):
-        problem = f"holds one image, and the input has {len(source.series)}"
-    if source.peculiarity and kind != _TIFF:
+    with complaints():
+        return kind.load().read_record(path) if kind.writable else None
+
+
+def members(path: Path) -> list[Path]:
+    """Return all the files of the data set that `path` belongs to, its description first."""
+    if is_store(path) or FORMATS.get(suffix_of(path), ZARR).title != TIFF.title:
+        return [path]
+    with complaints():
+        return list(TIFF.load().members(path))
+
+
+def check_can_hold(path: Path, source: Dataset, results: list[Result]) -> None:
+    """Refuse an output that would change the picture. No pixel is computed."""
+    kind = format_of(path)
+    if path.is_dir() and not is_store(path) and any(path.iterdir()):
+        raise ValueError("a folder has that name, and it is not a Zarr store")
+    if not kind.writable:
+        problem = "can be read but not written"
+    elif source.peculiarity and kind != TIFF:
         problem = f"cannot say that {source.peculiarity}"
+    elif len(results) > 1 and not kind.many:
+        problem = f"holds one image, and the input has {len(results)}"
+    else:
+        problem = kind.load().objection(path, source, results)
     if problem:
-        raise ValueError(f"{kind.title} {problem}; write a TIFF instead, with --format tif")
+        advice = "" if kind == TIFF else "; write a TIFF instead, with --format tif"
+        raise ValueError(f"{kind.title} {problem}{advice}")
 
 
-def write(path: Path, source: Dataset, results: list[Result], record: dict[str, Any]) -> None:
-    """Write in a hidden folder beside `path`, and move the result into place once it is whole."""
+def write(path: Path, source: Dataset, results: list[Result], record: Record | None) -> list[str]:
+    """Write a file that is whole or absent. Return names for what it lacks of the source."""
     kind = format_of(path)
-    path.parent.mkdir(parents=True, exist_ok=True)
-    prefix = f".{path.name[:100]}.partial-"
-    for stale in path.parent.iterdir():  # left by a run that was killed
-        if stale.name.startswith(prefix):
-            shutil.rmtree(stale, ignore_errors=True)
-    with tempfile.TemporaryDirectory(prefix=prefix, dir=path.parent) as folder:
-        draft = Path(folder, path.name)
-        kind.function(kind.writer)(draft, source, results, record)
-        for companion in set(Path(folder).iterdir()) - {draft}:
-            companion.replace(path.with_name(companion.name))
-        if draft.is_file():
-            with draft.open("rb+") as file:
-                os.fsync(file.fileno())  # some file systems report a full disk only now
-        elif is_store(path):
-            path.replace(Path(folder, "replaced"))
-        draft.replace(path)
+    same = kind.title == source.format
+    results = [carrying.as_written(result, same) for result in results]
+    with drafting(path) as draft:
+        lost: list[str] = kind.load().write(draft, source, results, record)
+        source.close()  # Windows cannot replace a file that is open
+    if not same:
+        lost += carrying.without_a_place(source, results, kind.holds, record is not None)
+    return list(dict.fromkeys([*source.losses, *lost]))
+
+
+def save(
+    path: Path,
+    series: Sequence[Series],
+    record: Record | None = None,
+    monitor: Monitor | None = None,
+) -> list[str]:
+    """Write arrays that come from no file, streaming the lazy ones."""
+    progress = Progress(monitor or Monitor(), sum(entry.data.size for entry in series))
+
+    def pieces(data: Any) -> Callable[[Index], Array]:
+        return lambda index: progress.computed(data[index])
+
+    source = Dataset("", list(series))
+    results = [
+        Result(entry, np.dtype(entry.data.dtype).newbyteorder("="), pieces(entry.data))
+        for entry in series
+    ]
+    check_can_hold(path, source, results)
+    return write(path, source, results, record)

@@ -1,0 +1,84 @@
+"""Is an output that exists done, out of date, or not ours to replace?"""
+
+import hashlib
+import json
+from collections.abc import Iterator
+from enum import Enum, auto
+from pathlib import Path
+from typing import Any
+
+from ..core.filters import DEFAULT_FILTER
+from ..core.operations.repair import DEFAULT_DETECTOR
+from ..core.recipe import Recipe
+from ..files import formats
+from .paths import Job
+
+OPTIONS = ("axes", "along", "mask_sha256", "defects_sha256", "result")
+"""The keys of a record's context that are settings."""
+_FIRST_OPTIONS = ("mask_sha256", "result")
+_FIRST_DEFAULTS = {"method": ("bayes", DEFAULT_FILTER), "detector": ("sharpness", DEFAULT_DETECTOR)}
+"""Version 0.1.0 noted only those options, and had these defaults: then, and now."""
+
+
+class State(Enum):
+    DONE = auto()
+    OUTDATED = auto()
+    OTHER_SETTINGS = auto()
+    OTHER_SOURCE = auto()
+    FOREIGN = auto()
+
+
+def source_context(job: Job) -> dict[str, Any]:
+    """Describe the source as it is now. The fingerprint covers every file of a store or a set."""
+    status, digest = job.source.stat(), hashlib.sha256()
+    for name, file in _files(job):
+        digest.update(json.dumps([name, (each := file.stat()).st_size, each.st_mtime_ns]).encode())
+    return {
+        "source": job.source.name,
+        "source_bytes": status.st_size,
+        "source_modified": status.st_mtime,
+        "source_fingerprint": digest.hexdigest(),
+    }
+
+
+def _files(job: Job) -> Iterator[tuple[str, Path]]:
+    for member in job.members or (job.source,):
+        for file in sorted(member.rglob("*")) if member.is_dir() else [member]:
+            if file.is_file():
+                yield file.relative_to(member).as_posix(), file
+
+
+def state(job: Job, recipe: Recipe, options: dict[str, Any]) -> State:
+    try:
+        record = formats.read_record(job.output) or {}
+        context = record["context"]
+        made_from = context["source"]
+        asked = Recipe.from_dict(context.get("asked", record))
+    except Exception:  # whatever it is, a batch did not make it
+        return State.FOREIGN
+    if made_from != job.source.name:
+        return State.OTHER_SOURCE
+    is_first_version = "source_fingerprint" not in context
+    recipes = [asked, _with_present_defaults(asked)] if is_first_version else [asked]
+    keys = _FIRST_OPTIONS if is_first_version else OPTIONS
+    if is_first_version and options.keys() - {"axes", *keys}:
+        return State.OTHER_SETTINGS
+    if recipe not in recipes or any(context.get(key) != options.get(key) for key in keys):
+        return State.OTHER_SETTINGS
+    now = source_context(job)
+    if not is_first_version:
+        unchanged = context["source_fingerprint"] == now["source_fingerprint"]
+    else:
+        made = job.output.stat().st_mtime
+        unchanged = all(context.get(key) == now[key] for key in ("source_bytes", "source_modified"))
+        others = [file for _, file in _files(job) if file != job.source]
+        unchanged = unchanged and all(file.stat().st_mtime <= made for file in others)
+    return State.DONE if unchanged else State.OUTDATED
+
+
+def _with_present_defaults(recipe: Recipe) -> Recipe:
+    settings = dict(recipe.settings)
+    for name, (then, now) in _FIRST_DEFAULTS.items():
+        if settings.get(name) == then:
+            settings[name] = now
+    return Recipe(recipe.operation, settings)

@@ -1,0 +1,50 @@
+"""Run a batch in a terminal: outputs go to stdout, and all that needs attention to stderr."""
+
+import sys
+from collections import Counter
+
+from ..batch import Batch, Job, Report, Status
+from ..core.compute.threads import Monitor
+
+SOME_FAILED, REFUSED, INTERRUPTED = 1, 2, 130
+_BAR = "{l_bar}{bar}| {elapsed}<{remaining}"
+
+
+def say(message: str) -> None:
+    print(f"mixnoise: {message}", file=sys.stderr)
+
+
+def run(batch: Batch, jobs: list[Job]) -> int:
+    """Return the exit status."""
+    from tqdm import tqdm
+
+    tally: Counter[Status] = Counter()
+    said: set[str] = set()
+    with tqdm(total=1, disable=None, leave=False, bar_format=_BAR) as bar:
+        monitor = Monitor(lambda share: bar.update(max(min(share, 1 - 1e-9) - bar.n, 0)))
+        reports = batch.run(jobs, monitor)
+        for job in jobs:
+            bar.set_description(job.source.name)
+            report = next(reports)
+            tally[report.status] += 1
+            with bar.external_write_mode():
+                _tell(report, said)
+    if len(jobs) > 1 and sys.stderr.isatty():
+        say(", ".join(f"{tally[status]} {status}" for status in Status if tally[status]))
+    if tally[Status.REFUSED] == len(jobs):
+        return REFUSED
+    return SOME_FAILED if tally[Status.REFUSED] or tally[Status.FAILED] else 0
+
+
+def _tell(report: Report, said: set[str]) -> None:
+    for warning in report.warnings:
+        say(f"{report.source}: warning: {warning}")
+    if report.status is Status.DONE:
+        print(f"{report.output}" + f" (without {'; '.join(report.losses)})" * bool(report.losses))
+    elif report.status is Status.SKIPPED:
+        print(f"{report.output} {report.message}")
+    elif report.status is Status.FAILED:
+        say(f"{report.source}: {report.message}")
+    elif report.message not in said:  # two inputs that need one name have one obstacle
+        said.add(report.message)
+        say(report.message)

@@ -1,0 +1,1 @@
+"""The formats of microscopes, telescopes and cameras, each through its library."""
