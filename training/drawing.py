@@ -64,14 +64,32 @@ def fluorescence(rng):
     shape = (_FINE, _FINE)
     cells = 1 / (1 + np.exp(-log_uniform(rng, 1, 10) * (clouds(rng, shape, 120) + rng.normal(0.5))))
     image = np.zeros(shape, np.float32)
-    for draw, chance in ((_filaments, 0.6), (_organelles, 0.35), (_nuclei, 0.45), (_vesicles, 0.35)):
+    parts = {_filaments: 0.5, _fibres: 0.4, _organelles: 0.35, _nuclei: 0.4, _vesicles: 0.3}
+    for draw, chance in parts.items():
         if rng.random() < chance:
             image += draw(rng) * log_uniform(rng, 0.2, 1) * (1 if draw is _nuclei else cells)
-    cytoplasm = np.exp(rng.uniform(0.1, 0.5) * _texture(rng))
-    image += cells * cytoplasm * log_uniform(rng, 0.005, 0.15)
-    sharp = ndimage.gaussian_filter(image, log_uniform(rng, 1.3, 4.5))[::2, ::2]
+    cytoplasm = np.exp(rng.uniform(0.15, 0.6) * _texture(rng))
+    image += cells * cytoplasm * log_uniform(rng, 0.1, 2) * (image.mean() + 0.01)
+    sharp = ndimage.gaussian_filter(image, log_uniform(rng, 1.0, 4.5))[::2, ::2]
     haze = ndimage.gaussian_filter(sharp, rng.uniform(3, 10)) * log_uniform(rng, 0.05, 3)
     return ((sharp + haze) / (sharp + haze).max())[None].astype(np.float32)
+
+
+def tissue(rng):
+    """Structure at every scale and in every place, as inside a cell or a thick sample."""
+    y, x = np.fft.fftfreq(SIDE)[:, None], np.fft.rfftfreq(SIDE)
+    frequency, slope = np.hypot(y, x), rng.uniform(0.7, 1.5)
+    lens = np.exp(-2 * (np.pi * log_uniform(rng, 0.5, 2) * frequency) ** 2)
+    shape = lens / (frequency + log_uniform(rng, 0.01, 0.06)) ** slope
+    grain, streaks = np.zeros((SIDE, SIDE)), rng.choice([0, 1, 1]) * log_uniform(rng, 5, 150)
+    for angle in rng.uniform(0, np.pi) + rng.normal(0, 0.7, 4):
+        along = (y * np.sin(angle) + x * np.cos(angle)) / (frequency + 1e-9)
+        spectrum = np.fft.rfft2(rng.standard_normal(grain.shape)) * shape / (1 + streaks * along**2)
+        field = np.fft.irfft2(spectrum)
+        grain += field / field.std() * np.exp(0.8 * clouds(rng, grain.shape, 70))
+    brightness = np.exp(rng.uniform(0.1, 0.7) * clouds(rng, grain.shape, 60))
+    image = brightness * np.logaddexp(0, 1 + grain / grain.std() * log_uniform(rng, 0.2, 1.5))
+    return (image / image.max())[None].astype(np.float32)
 
 
 def _texture(rng):
@@ -103,6 +121,16 @@ def _curves(rng, count, length, bending, disorder):
 def _filaments(rng):
     count, length = int(log_uniform(rng, 15, 900)), log_uniform(rng, 60, 400)
     return _curves(rng, count, length, log_uniform(rng, 0.002, 0.04), log_uniform(rng, 0.1, 2))
+
+
+def _fibres(rng):
+    """Patches of nearly parallel fibres, so dense that they make a grain."""
+    canvas, count = np.zeros((_FINE, _FINE), np.float32), int(log_uniform(rng, 300, 2500))
+    length, patches = log_uniform(rng, 25, 150), clouds(rng, (_FINE, _FINE), 110)
+    for side in (1, -1):
+        fibres = _curves(rng, count, length, log_uniform(rng, 0.002, 0.02), rng.uniform(0.08, 0.4))
+        canvas += fibres / (1 + np.exp(-3 * side * patches))
+    return canvas * np.exp(0.3 * _texture(rng))
 
 
 def _organelles(rng):

@@ -11,7 +11,7 @@ from .drawing import log_uniform
 from .scenes import stars
 
 _KINDS = ("gaussian", "shot", "correlated", "camera")
-_SHARES = {1: (0.38, 0.33, 0.21, 0.08), 3: (0.2, 0.08, 0.05, 0.67)}
+_SHARES = {1: (0.34, 0.33, 0.26, 0.07), 3: (0.2, 0.08, 0.05, 0.67)}
 
 
 class Example(NamedTuple):
@@ -33,26 +33,34 @@ def exposure(rng, scenes, side, channels, kind):
         shot = sensors.camera(rng, scene, sigma)
         return shot if channels == 3 else sensors.in_grey(shot)
 
-    lot, photos = rng.random(), {"gaussian": 0.8, "shot": 0.17, "correlated": 0.22}[kind]
-    source = scenes.photo if lot < photos else scenes.micrograph if lot < 0.95 else scenes.flat
+    lot, photos = rng.random(), {"gaussian": 0.8, "shot": 0.13, "correlated": 0.15}[kind]
+    source = scenes.photo if lot < photos else scenes.micrograph if lot < 0.96 else scenes.flat
     scene = 255 * source(rng, side, channels)
-    if kind == "gaussian" or (kind == "correlated" and rng.random() < 0.4):
-        sigma = rng.choice([log_uniform(rng, 0.5, 70), rng.uniform(8, 35)]).item()
-        scene = _with_stars(rng, scene, sigma, chance=0.04 if lot < photos else 0.25)
-        shot = sensors.gaussian(rng, scene, sigma)
+    counted = kind == "shot" or (kind == "correlated" and rng.random() < 0.6)
+    if source == scenes.micrograph and rng.random() < 0.6:  # detail at the edge of visibility
+        sigma = float(np.std(scene - sensors.blur(scene, 2)) * log_uniform(rng, 0.6, 7)) + 0.5
+    elif counted:
+        dimmest = 0.4 if kind == "shot" else 5
+        photons = rng.choice([log_uniform(rng, dimmest, 2000), log_uniform(rng, 8, 150)])
+        sigma = float(np.sqrt(255 / photons * (scene.mean() + 1)))
     else:
-        photons = rng.choice([log_uniform(rng, 0.4, 2000), log_uniform(rng, 5, 150)])
-        sigma = float(np.sqrt(255 / photons * (scene.mean() + 255 / photons)))
-        shot = sensors.photon_counter(rng, _with_stars(rng, scene, sigma, chance=0.2), photons)
+        sigma = rng.choice([log_uniform(rng, 0.5, 70), rng.uniform(8, 35)]).item()
+    pulse = sigma**2 / (scene.mean() + 1)
+    if rng.random() < (0.04 if source == scenes.photo else 0.15):
+        # Whatever spreads the noise spreads the stars as well.
+        widening = 1.8 if kind == "correlated" else 1
+        scene = _with_stars(rng, scene, np.hypot(sigma, pulse * counted), widening)
+    if counted:
+        shot = sensors.photon_counter(rng, scene, 255 / pulse)
+    else:
+        shot = sensors.gaussian(rng, scene, sigma)
     return sensors.correlated(rng, shot) if kind == "correlated" else shot
 
 
-def _with_stars(rng, scene, sigma, chance):
-    if rng.random() > chance:
-        return scene
+def _with_stars(rng, scene, sigma, widening):
     side, width = scene.shape[-1], rng.choice([rng.uniform(0.6, 0.9), rng.uniform(0.7, 2.2)])
     count = int(log_uniform(rng, 1, 25) * (side / 80) ** 2) + 1
-    field = stars(rng, side, count, width) * log_uniform(rng, 6, 400).item() * sigma
+    field = stars(rng, side, count, width * widening) * float(log_uniform(rng, 6, 400) * sigma)
     return scene + field * rng.uniform(0.3, 1, (len(scene), 1, 1)).astype(np.float32)
 
 
@@ -96,14 +104,15 @@ def example(rng, scenes, side, channels):
         share = log_uniform(rng, 1e-4, 5e-3)
 
     floor, gain = shot.floor, shot.gain
-    if gain.any() and rng.random() < 0.07:  # the growth with brightness went unnoticed
+    unnoticed = 0.35 if kind == "correlated" else 0.06  # the noise's growth with brightness
+    if gain.any() and rng.random() < unnoticed:
         floor, gain = floor + gain * shot.expected.mean(axis=(1, 2)), 0 * gain
     doubt = 0.17 if kind == "camera" else 0.04 if kind == "gaussian" else 0.09
     doubt *= 2.5 if rng.random() < 0.1 else 1
     error = np.exp(2 * doubt * (rng.normal() + rng.normal(0, 0.3, channels)))
     if kind in ("camera", "correlated") or (kind == "shot" and rng.random() < 0.3):
         # Coarse noise is harder to tell from the picture than fine noise.
-        drift = np.cumsum(rng.normal(0, [0.03, 0.07, 0.1, 0.14], (2, 4)), axis=1)
+        drift = np.cumsum(rng.normal(0, [0.03, 0.06, 0.08, 0.11], (2, 4)), axis=1)
         spectra[: 1 + (channels == 3)] *= np.exp(drift * (0.5 if kind == "shot" else 1))[: 1 + (channels == 3)]
     elif kind == "shot":
         spectra[:] = 1

@@ -8,6 +8,8 @@ from typing import NamedTuple
 import numpy as np
 import torch
 
+from .layers import quick_precision
+
 _MUON_RATE, _ADAM_RATE = 0.012, 0.003
 _WARM_UP = 60
 _STEPS_PER_CHECKPOINT = 200
@@ -66,7 +68,7 @@ def train(build: Callable[[], torch.nn.Module], stage: Stage, folder: Path) -> t
 class Muon(torch.optim.Optimizer):
     """Momentum, with each step made orthogonal (Jordan et al., 2024).
 
-    PyTorch's own works in bfloat16, which most processors emulate slowly.
+    PyTorch's own always works in bfloat16, which most processors emulate slowly.
     """
 
     def __init__(self, matrices, momentum=0.9, decay=0.02):
@@ -88,9 +90,10 @@ def _orthogonal(matrix):
     if len(matrix) > matrix.shape[1]:
         return _orthogonal(matrix.T).T
     matrix = matrix / (matrix.norm() + 1e-12)
-    for _ in range(5):
-        gram = matrix @ matrix.T
-        matrix = 3.4445 * matrix + (2.0315 * gram @ gram - 4.775 * gram) @ matrix
+    with quick_precision():
+        for _ in range(5):
+            gram = matrix @ matrix.T
+            matrix = 3.4445 * matrix + (2.0315 * gram @ gram - 4.775 * gram) @ matrix
     return matrix
 
 

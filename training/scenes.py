@@ -12,7 +12,7 @@ from . import drawing
 from .drawing import log_uniform
 
 _SKIMAGE_PHOTOS = ("astronaut", "coffee", "chelsea", "rocket", "brick", "grass", "gravel")
-_DRAWINGS = {"leaves": 250, "cells": 700}
+_DRAWINGS = {"leaves": 250, "cells": 800, "tissue": 600}
 _LUMA = np.float32([0.299, 0.587, 0.114])
 
 
@@ -30,7 +30,7 @@ class Scenes:
             cache.parent.mkdir(parents=True, exist_ok=True)
             np.savez(cache, **self._draw())
         with np.load(cache) as drawn:
-            self._leaves, self._cells = drawn["leaves"], drawn["cells"]
+            self._leaves, self._cells, self._tissue = (drawn[name] for name in _DRAWINGS)
 
     def _draw(self):
         rng = np.random.default_rng(0)
@@ -38,6 +38,7 @@ class Scenes:
         return {
             "leaves": [drawing.dead_leaves(rng, p.reshape(3, -1).T) for p in palettes],
             "cells": [drawing.fluorescence(rng) for _ in range(_DRAWINGS["cells"])],
+            "tissue": [drawing.tissue(rng) for _ in range(_DRAWINGS["tissue"])],
         }
 
     def photo(self, rng, side, channels, enlarged=False):
@@ -63,10 +64,15 @@ class Scenes:
 
     def _dye(self, rng, side):
         lot = rng.random()
-        if lot < 0.62:
-            return _crop(rng, _pick(rng, self._cells), side, log_uniform(rng, 0.85, 1.5))
-        if lot < 0.8:
-            return _crop(rng, _pick(rng, self._micrographs), side, log_uniform(rng, 1, 2.5))
+        if lot < 0.72:
+            cells, tissue = (
+                _crop(rng, _pick(rng, drawings), side, log_uniform(rng, 0.85, 1.4), tries=2)
+                for drawings in (self._cells, self._tissue)
+            )
+            return rng.choice([cells, tissue, cells * tissue, cells * rng.random() + tissue])
+        if lot < 0.85:
+            zoom = log_uniform(rng, 0.8, 2.2)
+            return _crop(rng, _pick(rng, self._micrographs), side, zoom, tries=4)
         image = self.photo(rng, side, 1, enlarged=rng.random() < 0.6)
         return (image - image.min() * rng.random()) ** rng.uniform(1, 3)
 

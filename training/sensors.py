@@ -57,16 +57,29 @@ def photon_counter(rng, scene, photons):
 def correlated(rng, exposure):
     """Spread the noise over neighbours, as demosaicing, resampling and intensifiers do."""
     noise = exposure.noisy - exposure.expected
-    spread = blur(noise, rng.choice([rng.uniform(0.4, 0.9), log_uniform(rng, 0.4, 1.6)]))
+    if rng.random() < 0.6:  # no two pixels are equally noisy, and a few are much worse
+        noise *= np.exp(rng.uniform(0, 0.45) * rng.standard_normal(noise.shape, np.float32)) * 0.92
+    power = noise.std()
+    if rng.random() < 0.35:  # one colour of a mosaic, interpolated
+        lattice = np.zeros(noise.shape[1:], np.float32)
+        lattice[::2, ::2], lattice[1::2, 1::2] = 1, rng.integers(2)
+        noise = noise * np.roll(lattice, rng.integers(2, size=2), (0, 1))
+        width = rng.uniform(0.6, 1.0)
+    else:
+        width = rng.choice([rng.uniform(0.4, 0.9), log_uniform(rng, 0.4, 1.6)])
+    spread = blur(noise, width)
     spread += rng.choice([0, rng.uniform(0, 0.3)]).item() * noise
-    if rng.random() < 0.55:
+    if rng.random() < 0.45:
         other = rng.standard_normal(noise.shape, np.float32) * noise.std()
         spread += rng.uniform(0.2, 1.6) * blur(other, log_uniform(rng, 1, 4))
     if rng.random() < 0.15:  # each row or column has its own amplifier
         stripes = rng.standard_normal((len(noise), noise.shape[1], 1), np.float32)
         spread += np.swapaxes(stripes, 1, rng.choice([1, 2])) * spread.std() * rng.uniform(0, 0.3)
-    scale = float(noise.std() / (spread.std() + 1e-9))
-    return exposure._replace(noisy=exposure.expected + spread * scale, white=False)
+    noisy, expected = exposure.expected + spread * (power / (spread.std() + 1e-9)), exposure.expected
+    if rng.random() < 0.3:  # the black level cuts the noise off
+        deviation = np.sqrt(exposure.floor[:, None, None] + exposure.gain[:, None, None] * expected)
+        noisy, expected = np.maximum(noisy, 0), expected + _overshoot(expected, deviation + 1e-3)
+    return exposure._replace(noisy=noisy, expected=expected, white=False)
 
 
 def camera(rng, scene, sigma):
@@ -134,12 +147,14 @@ def _demosaiced_noise(rng, shape):
     return np.stack([green + differences[0], green, green + differences[1]])
 
 
-def _clipped_mean(scene, deviation):
-    def overshoot(room):
-        z = np.minimum(room / deviation, 8).astype(np.float32)
-        return deviation * (np.exp(-z * z / 2) * 0.39894228 - z * special.ndtr(-z))
+def _overshoot(room, deviation):
+    """Return how far, on average, Gaussian noise would go beyond a limit that is `room` away."""
+    z = np.minimum(room / deviation, 8).astype(np.float32)
+    return (deviation * (np.exp(-z * z / 2) * 0.39894228 - z * special.ndtr(-z))).astype(np.float32)
 
-    return (scene + overshoot(scene) - overshoot(255 - scene)).astype(np.float32)
+
+def _clipped_mean(scene, deviation):
+    return scene + _overshoot(scene, deviation) - _overshoot(255 - scene, deviation)
 
 
 def impulses(rng, noisy, share, salt_pepper):
@@ -161,3 +176,45 @@ def hot_pixels(rng, noisy, deviation, count):
     paired = rng.random(noisy.shape[1:], np.float32) < 0.15
     offsets += np.roll(offsets * paired, 1, rng.choice([1, 2])) * rng.uniform(0.4, 1)
     return noisy + offsets * deviation, offsets != 0
+
+
+def hits(rng, noisy, deviation):
+    """Return one channel with hot and dead pixels, clumps and tracks, and their mask."""
+    side = noisy.shape[-1]
+    offsets, tallest = np.zeros((side + 4, side + 4), np.float32), log_uniform(rng, 12, 5000)
+    singles = int(log_uniform(rng, 1, 300))
+    sign = rng.choice([1, -1], singles, p=[0.85, 0.15])
+    offsets[*rng.integers(side, size=(2, singles))] = sign * log_uniform(rng, 4, tallest, singles)
+    for _ in range(rng.choice([0, 2, 6])):
+        (top, left), shape = rng.integers(side, size=2), rng.integers(1, 5, 2)
+        clump = np.exp(rng.normal(0, rng.choice([0, 0.1, 0.6]), shape))
+        clump *= rng.random(shape) >= rng.choice([0, 0, 0.3])
+        clump *= log_uniform(rng, 8, tallest) * rng.choice([1, -1], p=[0.7, 0.3])
+        offsets[top : top + shape[0], left : left + shape[1]] = clump
+    offsets = offsets[:side, :side]
+    for _ in range(rng.choice([0, 0, 1, 4])):
+        offsets = offsets + _track(rng, side) * log_uniform(rng, 10, tallest)
+    if rng.random() < 0.3:  # charge leaks a little into the neighbours
+        spilt = blur(np.maximum(offsets, 0), rng.uniform(0.25, 0.42))
+        offsets = spilt + np.minimum(offsets, 0)
+    # The noise varies over a star, but a clump is flat.
+    offsets = offsets[None] * np.median(deviation)
+    struck = noisy + offsets
+    if rng.random() < 0.5:  # a dead pixel reads the dark level, and no less
+        struck = np.maximum(struck, min(noisy.min(), 0))
+    return struck, np.abs(struck - noisy) > 2 * deviation
+
+
+def _track(rng, side):
+    """A particle's path through the sensor, straight or curled, one or two pixels wide."""
+    steps = 4 * int(log_uniform(rng, 2, 40))
+    heading = rng.choice([rng.uniform(0, 2 * np.pi), rng.integers(4) * np.pi / 4], p=[0.75, 0.25])
+    heading = heading + np.cumsum(rng.normal(0, rng.choice([0, 0, 0.12]), steps))
+    path = rng.uniform(0, side, (2, 1)) + np.cumsum([np.sin(heading), np.cos(heading)], axis=1) / 4
+    charge = np.exp(rng.normal(0, rng.choice([0, 0.5, 1]), steps)) / 4
+    track = np.histogram2d(*path, side, [(0, side)] * 2, weights=charge)[0]
+    if rng.random() < 0.25:
+        track = (track > 0.3) * 1.0
+    if rng.random() < 0.3:
+        track = track + np.roll(track, 1, rng.integers(2)) * min(rng.uniform(0.2, 1.4), 1)
+    return track

@@ -4,24 +4,11 @@ import torch
 from torch import nn
 from torch.nn import functional as F
 
+from .layers import Convolution, quick_precision
+
 WIDTHS = (48, 64, 96)
 """Channels at a half, a quarter and an eighth of the resolution."""
 _FINE_MAPS, _COARSE_MAPS, _OUTPUTS = 5, 4, 4
-
-
-class Convolution(nn.Module):
-    """Keeps its weights as a matrix, which Muon needs."""
-
-    def __init__(self, inputs, outputs, size, stride=1, gain=1.0):
-        super().__init__()
-        self.size, self.stride = size, stride
-        fan_in = inputs * size * size
-        self.matrix = nn.Parameter(torch.randn(outputs, fan_in) * gain / fan_in**0.5)
-        self.bias = nn.Parameter(torch.zeros(outputs))
-
-    def forward(self, maps):
-        kernel = self.matrix.view(len(self.matrix), self.size, self.size, -1).permute(0, 3, 1, 2)
-        return F.conv2d(maps, kernel, self.bias, self.stride, (self.size - 1) // 2)
 
 
 class Residual(nn.Module):
@@ -151,9 +138,10 @@ class UNet(nn.Module):
         hints = torch.cat([spectra.clamp(0.02, 30).log().flatten(1), 2 * shares], 1)
 
         count = str(int(levels.shape[1]))
-        maps = self.stems[count](maps.contiguous(memory_format=torch.channels_last))
-        outputs = self.heads[count](self.levels(maps, self.hints(hints)))
-        outputs = F.pixel_shuffle(outputs.contiguous(), 2)
+        with quick_precision(self.training):
+            maps = self.stems[count](maps.contiguous(memory_format=torch.channels_last))
+            outputs = self.heads[count](self.levels(maps, self.hints(hints)))
+        outputs = F.pixel_shuffle(outputs.float().contiguous(), 2)
         odds, flatness, correction, filling = outputs.split(int(count), 1)
         odds = 4 * odds - 4
         if_clean = levels + flatness.sigmoid() * (smooth - levels).clamp(-6 * sigma, 6 * sigma)
@@ -168,4 +156,13 @@ def loss(network, batch):
     # Halfway between the plain error, which the bright parts rule, and the error over the noise.
     variance = sigma * sigma.mean((1, 2, 3), keepdim=True)
     error = ((estimate - batch.expected).square() / variance).mean((1, 2, 3))
-    return (error + 0.04).log().mean() + F.binary_cross_entropy_with_logits(odds, batch.impulses)
+    return (error + 0.06).log().mean() + F.binary_cross_entropy_with_logits(odds, batch.impulses)
+
+
+def inputs(channels):
+    """Return an example of each input, for the exporter to trace."""
+    return {
+        "levels": torch.rand(1, channels, 64, 64),
+        "channels": torch.ones(1, channels, 6),
+        "spectra": torch.ones(1, 2, 4),
+    }

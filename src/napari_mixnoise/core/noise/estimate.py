@@ -7,28 +7,36 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Floats, fill_missing, rescale
+from ..arrays import Array, Floats, Mask, fill_missing, rescale
 from ..compute.threads import parallel_map
 from ..compute.windows import mirrored, window_median
+from ..detectors.sharpness import find_candidates
 from ..lazy import lazy
-from .extent import Spikes, find_quantum, find_range, find_spikes, quantile
+from .extent import Spikes, find_range, find_spikes, quantile
 from .model import Amounts, NoiseModel
-from .soundness import Line, Soundness, weigh
-from .variance import Cells, join_cells, measure_cells
+from .mixture import Line, Mixture, fit_mixture
+from .photons import find_counts, find_pulses
+from .variance import NO_CELLS, Cells, join_cells, measure_cells
 
-_BRIGHT_PHOTON = 3.0  # levels
+_BRIGHT_PHOTON = 3.0
+"""In levels. Fainter photons are never taken for impulses."""
+_RARE, _DENSE = 0.001, 0.12
+"""Between these shares of impulses, stars and sharp texture may account for the count."""
+_MOST_CANDIDATES = 2000
 
 
 @dataclass(frozen=True)
 class _Measurement:
     impulse: float
     cells: Cells
-    counted: Line | None = None
-    """Shot noise known from seeing single counts."""
+    cleaned: Floats
+    """The sample with a prediction in place of each impulse."""
+    photons: Line | None = None
+    """Shot noise known from seeing single photons."""
 
     def line(self, gain: float | None) -> Line:
         fitted = self.cells.line(gain, self.impulse)
-        return self.counted if self.counted and gain is None and not fitted.gain else fitted
+        return self.photons if self.photons and gain is None and not fitted.gain else fitted
 
 
 def _measure(values: Floats, usable: Floats, salt_pepper: float) -> _Measurement:
@@ -38,33 +46,54 @@ def _measure(values: Floats, usable: Floats, salt_pepper: float) -> _Measurement
     limits = float(values.min()), float(values.max())
 
     def measure(shot: Line | None) -> _Measurement:
-        def measure_part(rows: slice) -> tuple[Soundness, Cells]:
-            soundness = weigh(values[rows], usable[rows], shot)
-            return soundness, measure_cells(values[rows], soundness, salt_pepper, limits)
+        def measure_part(rows: slice) -> tuple[Mixture, Cells]:
+            mixture = fit_mixture(values[rows], usable[rows], shot)
+            return mixture, measure_cells(values[rows], mixture, salt_pepper, limits)
 
-        found = parallel_map(measure_part, parts)
+        mixtures, cells = zip(*parallel_map(measure_part, parts), strict=True)
         # Each part counts by how well it could have shown impulses.
         impulse = np.average(
-            [s.impulse for s, _ in found], weights=[s.exposure + 1 for s, _ in found]
+            [m.impulse for m in mixtures], weights=[m.exposure + 1 for m in mixtures]
         )
-        return _Measurement(float(impulse), join_cells([cells for _, cells in found]))
+        cleaned = [
+            np.where(mixture.weights < 0.5, mixture.prediction, values[rows])
+            for mixture, rows in zip(mixtures, parts, strict=True)
+        ]
+        return _Measurement(float(impulse), join_cells(cells), np.concatenate(cleaned))
 
-    if quantum := find_quantum(values):
-        counted = Line(0, quantum, limits[0])
-        found = measure(counted)
+    if counts := find_counts(values):
+        found = measure(counts)
         # Dark specks in a compressed photo look like counts too, but it lacks their noise.
-        if (excess := found.cells.excess_over(counted)) > 0.3:
-            return replace(found, counted=counted._replace(gain=quantum * max(excess, 1)))
+        if (excess := found.cells.excess_over(counts)) > 0.3:
+            return replace(found, photons=counts._replace(gain=counts.gain * max(excess, 1)))
     found = measure(None)
+    if found.impulse > _RARE and not salt_pepper and (pulses := find_pulses(values, found.cleaned)):
+        return _Measurement(0.0, NO_CELLS, values, pulses)
     # In dim light single photons pass for impulses, and their loss hides some of the gain.
     for _ in range(2):
-        if found.impulse > 0.001 and (shot := found.line(None)).gain > _BRIGHT_PHOTON:
+        if found.impulse > _RARE and (shot := found.line(None)).gain > _BRIGHT_PHOTON:
             found = measure(shot)
+    if _RARE < found.impulse < _DENSE and not salt_pepper:
+        return replace(found, impulse=_confirmed(values, found.line(None), found.impulse))
     return found
 
 
-class Evidence:
-    """Measurements on a sample. Each is made when first needed, and only once."""
+def _confirmed(values: Floats, line: Line, impulse: float) -> float:
+    """Lower a share of impulses to what the pixels that are too sharp for a lens can account for."""
+    noise = NoiseModel(math.sqrt(line.floor), impulse, gain=line.gain, offset=line.dark)
+    found = find_candidates(values, noise)
+    step = len(found.patches) // _MOST_CANDIDATES + 1
+    some = found._replace(patches=found.patches[::step], context=found.context[::step])
+    # Half of the impulses are lost in texture, and those within 4.5 sigma in the noise.
+    visible = max(1 - 9 * float(noise.sigma_at(values.mean())) / 255, 0.1) / 2
+    share = 0.0
+    for _ in range(3):  # the more there are, the less proof each needs
+        share = min(step * np.sum(some.log_odds(share) > 0) / values.size / visible, impulse)
+    return float(share)
+
+
+class ChannelSample:
+    """Measurements on a sample of one channel. Each is made when first needed, and only once."""
 
     def __init__(self, read: Callable[[], Array]) -> None:
         """`read` returns the sample as floats, with NaN where data are missing."""
@@ -74,6 +103,7 @@ class Evidence:
         self._measurements: dict[tuple[float, float], _Measurement] = {}
 
     def noise(self, given: Amounts) -> NoiseModel:
+        """Estimate what is not given, as if the noise were white."""
         low, high = given.value_range or self._value_range
         sigma, impulse, gain, offset = given.sigma, given.impulse, given.gain, low
         salt_pepper = given.salt_pepper
@@ -94,6 +124,14 @@ class Evidence:
         offset = offset if gain else 0.0
         return NoiseModel(sigma, impulse, salt_pepper, gain, offset, (low, high), correlation)
 
+    def cleaned(self, value_range: tuple[float, float]) -> Floats:
+        """Return the sample without its impulses, with `value_range` as 0-255."""
+        return self._measure(*value_range).cleaned
+
+    @lazy
+    def present(self) -> Mask:
+        return np.asarray(~np.isnan(self._raw))
+
     @lazy
     def _raw(self) -> Array:
         return self._read()
@@ -101,7 +139,7 @@ class Evidence:
     @lazy
     def sample(self) -> Array:
         """The sample with its missing values filled."""
-        return fill_missing(self._raw, np.isnan(self._raw))
+        return fill_missing(self._raw, ~self.present)
 
     @lazy
     def _rough_scale(self) -> tuple[float, float]:
@@ -136,7 +174,7 @@ class Evidence:
     def _measure(self, low: float, high: float) -> _Measurement:
         if (low, high) not in self._measurements:
             values = rescale(self.sample, low, (high - low) / 255)
-            usable = ~np.isnan(self._raw)
+            usable = self.present.copy()
             if self._spikes:
                 usable &= (self.sample != self._spikes.pepper) & (self.sample != self._spikes.salt)
             salt_pepper = self._spikes.share if self._spikes else 0.0

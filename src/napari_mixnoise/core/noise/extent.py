@@ -60,22 +60,6 @@ def find_spikes(values: Floats, median: Floats) -> Spikes | None:
     return Spikes(pepper, salt, min(2 * float(rate), 1.0)) if rate > 2e-4 else None
 
 
-def find_quantum(values: Floats) -> float | None:
-    """Find the value of one count in data so dim that lone counts stand on a black ground."""
-    if min(values.shape) < 3 or np.mean(_thin(values) == (dark := values.min())) < 0.1:
-        return None
-    lit = values > dark
-    beside = lit[:-2, 1:-1] | lit[2:, 1:-1] | lit[1:-1, :-2] | lit[1:-1, 2:]
-    lone, counts = values[1:-1, 1:-1][lit[1:-1, 1:-1] & ~beside] - dark, values[lit] - dark
-    if len(lone) < 10:
-        return None
-    quantum = float(np.median(lone))
-    alike = np.mean(abs(lone - quantum) < 0.2 * quantum) > 0.5
-    smallest = np.mean(counts < 0.7 * quantum) < 0.1
-    doubles = np.sum(abs(counts - 2 * quantum) < 0.5 * quantum) >= 2
-    return quantum if alike and smallest and doubles else None
-
-
 def quantile(ranked: Array, share: float) -> float:
     """Look up a quantile of sorted values, never the outermost of more than two."""
     last = len(ranked) - 1

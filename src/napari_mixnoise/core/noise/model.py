@@ -7,6 +7,7 @@ import numpy as np
 from ..arrays import Array
 from ..checks import check_range
 from ..parameters import Number
+from .octaves import WHITE
 
 AMOUNTS = (
     Number(
@@ -46,6 +47,11 @@ class NoiseModel:
         What the papers call 0 to 255.
     correlation
         How alike the noise in adjacent pixels is, where that can be told from texture.
+    spectrum
+        The noise's strength in details of 1, 2, 4 and 8 pixels, as multiples of a pixel's standard
+        deviation. White noise has 1 at each. In a colour picture this is for its brightness.
+    colour_spectrum
+        The same for the differences between red, green and blue. None if there is no colour.
     """
 
     sigma: float = 0.0
@@ -55,6 +61,13 @@ class NoiseModel:
     offset: float = 0.0
     value_range: tuple[float, float] = (0.0, 255.0)
     correlation: float = 0.0
+    spectrum: tuple[float, ...] = WHITE
+    colour_spectrum: tuple[float, ...] | None = None
+
+    @property
+    def is_white(self) -> bool:
+        """Whether the noise is equally strong at every scale."""
+        return self.spectrum == WHITE and self.colour_spectrum in (None, WHITE)
 
     @property
     def struck(self) -> float:
@@ -71,6 +84,8 @@ class NoiseModel:
         parts = [f"sigma {self.sigma:.3g}"]
         if self.gain:
             parts.append(f"gain {self.gain:.3g} above {self.offset:.4g}")
+        if not self.is_white:
+            parts.append("correlated")
         parts.append(f"{self.impulse:.1%} impulses")
         if self.salt_pepper:
             parts.append(f"{self.salt_pepper:.1%} salt and pepper")

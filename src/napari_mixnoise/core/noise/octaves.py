@@ -23,9 +23,9 @@ def from_opponent(colours: Array) -> Array:
     return np.asarray(np.einsum("oc,oyx->cyx", _OPPONENT.astype(colours.dtype), colours))
 
 
-def haar_details(values: Array) -> Iterator[Array]:
+def haar_details(values: Array, scales: int = len(SCALES)) -> Iterator[Array]:
     """Yield the Haar coefficients of the last two axes at each scale: across, down, diagonal."""
-    for _ in SCALES:
+    for _ in range(scales):
         height, width = (side // 2 * 2 for side in values.shape[-2:])
         upper, lower = values[..., 0:height:2, :width] / 2, values[..., 1:height:2, :width] / 2
         sums, steps = upper + lower, upper - lower
@@ -37,6 +37,14 @@ def haar_details(values: Array) -> Iterator[Array]:
             ]
         )
         values = sums[..., ::2] + sums[..., 1::2]
+
+
+def blocks(values: Array, side: int) -> Array:
+    """Cut (channel, row, column) into (channel, block, row, column), dropping the remainder."""
+    rows, columns = (length // side for length in values.shape[1:])
+    whole = values[:, : rows * side, : columns * side]
+    grid = whole.reshape(len(values), rows, side, columns, side).swapaxes(2, 3)
+    return grid.reshape(len(values), rows * columns, side, side)
 
 
 def strengths(noise: Array) -> Array:

@@ -4,7 +4,7 @@ Without shot noise that is a linear map. With it, it is the generalised Anscombe
 """
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -36,13 +36,36 @@ class Scale:
         """With shot noise, brightness goes as the square of the distance from this level."""
         return self._curve.vertex if self._curved else None
 
+    @property
+    def linear_noise(self) -> NoiseModel:
+        """The noise in the values that `linear` returns."""
+        noise, unit = self.noise, self.unit
+        return replace(
+            noise,
+            sigma=noise.sigma / unit,
+            gain=noise.gain / unit,
+            offset=(noise.offset - noise.value_range[0]) / unit if noise.gain else 0.0,
+            value_range=(0.0, 255.0),
+        )
+
+    def linear(self, values: Array) -> Floats:
+        """Map `value_range` to 0-255, and leave shot noise as it is."""
+        return rescale(values, self.noise.value_range[0], self.unit)
+
     def forward(self, values: Array) -> Floats:
-        levels = rescale(values, self.noise.value_range[0], self.unit)
+        return self.stabilise(self.linear(values))
+
+    def stabilise(self, levels: Floats) -> Floats:
         return self._curve.forward(levels) if self._curved else levels
 
     def backward(self, levels: Floats, dtype: np.dtype[np.floating], *, mean: bool) -> Array:
         """Return to the image's units. `mean` says that the noise was averaged away."""
-        levels = self._curve.backward(levels, mean) if self._curved else levels
+        return self.from_linear(self.unstabilise(levels, mean=mean), dtype)
+
+    def unstabilise(self, levels: Floats, *, mean: bool) -> Floats:
+        return self._curve.backward(levels, mean) if self._curved else levels
+
+    def from_linear(self, levels: Floats, dtype: np.dtype[np.floating]) -> Array:
         wide = dtype if 1e-30 < self.unit < 1e25 else np.float64
         values = np.multiply(levels, self.unit, dtype=wide)
         values += self.noise.value_range[0]

@@ -17,7 +17,7 @@ from ..compute.rows import blank, roomy
 from ..compute.windows import mirrored, window_sum
 from ..detectors.road import road
 from ..lazy import lazy
-from .soundness import Line, Soundness
+from .mixture import Line, Mixture
 
 _CELL = 8
 _REACH = 2  # pairs are centred on their cell, so this is half the longest lag
@@ -130,11 +130,14 @@ class Cells:
         return levels, variances, errors
 
 
+NO_CELLS = Cells(np.empty(0), *np.empty((2, 0, len(_LAGS))), np.empty(0), np.empty(0, bool))
+
+
 def measure_cells(
-    values: Floats, soundness: Soundness, salt_pepper: float, limits: tuple[float, float]
+    values: Floats, mixture: Mixture, salt_pepper: float, limits: tuple[float, float]
 ) -> Cells:
     """Gather the statistics of every cell, for `join_cells` to choose from."""
-    weights, prediction = soundness.weights, soundness.prediction
+    weights, prediction = mixture.weights, mixture.prediction
     rows, columns = (-(-side // _CELL) for side in values.shape)
     sums = blank(2, len(_LAGS), rows, columns * _CELL)
     padding = ((0, rows * _CELL - len(values)), (0, columns * _CELL - values.shape[1]))

@@ -11,7 +11,7 @@ from ..arrays import Array, Floats, Image, saturate
 from ..checks import check_choice, check_dtype, check_image
 from ..filters import DEFAULT_FILTER, FILTERS
 from ..filters.base import GAUSSIAN, PatchFilter, Scene, Setup
-from ..noise.estimate import Evidence
+from ..noise.estimate import ChannelSample
 from ..noise.model import Amounts, NoiseModel
 from ..noise.stabilise import Scale
 from ..parameters import Call, Number, Parameter, Settings, check_settings
@@ -105,7 +105,7 @@ class Denoising(Operation):
         noise = [scale.noise for scale in scales]
         return Plan(run, margin, noise, settings, entry.tile_shape, entry.mirrored)
 
-    def look(self, evidence: Evidence) -> tuple[Scale, Setup]:
+    def look(self, evidence: ChannelSample) -> tuple[Scale, Setup]:
         """Settle one channel's noise, and with it every parameter."""
         entry, scale = FILTERS[self.method], Scale(evidence.noise(self.amounts))
         scene = Scene.of(scale)

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, Image
 from ..checks import check_image, check_range
-from ..noise.estimate import Evidence
+from ..noise.estimate import ChannelSample
 from ..noise.model import Amounts, NoiseModel
 from ..planes.layout import Layout
 from ..planes.survey import read_sample
@@ -41,7 +41,7 @@ def estimate_noise(
     layout = Layout.of(image.shape, channel_axis, axes, alpha)
     if not image.size:
         return NoiseModel(value_range=given.value_range or (0.0, 255.0))
-    return Evidence(lambda: _pooled_sample(layout.colour(layout.arrange(image)))).noise(given)
+    return ChannelSample(lambda: _pooled_sample(layout.colour(layout.arrange(image)))).noise(given)
 
 
 def _pooled_sample(planes: Image) -> Array:

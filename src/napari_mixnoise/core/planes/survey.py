@@ -5,8 +5,9 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array, Image, as_float, is_lazy
-from ..noise.estimate import Evidence
+from ..noise.estimate import ChannelSample
 from ..noise.model import Amounts, NoiseModel
+from ..noise.plane import PlaneNoise
 
 _BLOCKS = 4
 _BLOCK_SIDE = 128
@@ -16,9 +17,13 @@ class Survey:
     """What is known of one plane (channel, row, column). Nothing is read until it is needed."""
 
     def __init__(self, plane: Image) -> None:
-        self.channels = [Evidence(partial(read_sample, channel)) for channel in plane]
+        self.channels = [ChannelSample(partial(read_sample, channel)) for channel in plane]
+        self._noise = PlaneNoise(self.channels)
 
-    def noise(self, given: Amounts) -> list[NoiseModel]:
+    def noise(self, given: Amounts, *, spectrum: bool = False) -> list[NoiseModel]:
+        """Estimate what is not given. With sigma given, the spectrum is found only on request."""
+        if spectrum or given.sigma is None:
+            return self._noise.estimate(given)
         return [channel.noise(given) for channel in self.channels]
 
 

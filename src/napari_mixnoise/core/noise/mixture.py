@@ -38,7 +38,7 @@ class Line(NamedTuple):
     dark: float
 
 
-class Soundness(NamedTuple):
+class Mixture(NamedTuple):
     weights: Floats
     prediction: Floats
     impulse: float
@@ -47,7 +47,7 @@ class Soundness(NamedTuple):
     """About how many pixels that share rests on."""
 
 
-def weigh(values: Floats, usable: Floats, shot: Line | None = None) -> Soundness:
+def fit_mixture(values: Floats, usable: Floats, shot: Line | None = None) -> Mixture:
     """Fit a Gaussian and a uniform part by turns. `values` are scaled to 0-255.
 
     `shot` is noise that sound pixels have however quiet their neighbours are.
@@ -81,7 +81,7 @@ def weigh(values: Floats, usable: Floats, shot: Line | None = None) -> Soundness
         _update(errors, variance, usable, prior, 0.5 if wary else 1.25, width, weights)
         if done >= 2 + 18 * impulse:
             break
-    return Soundness(weights[inside], prediction[inside], impulse, float(exposure))
+    return Mixture(weights[inside], prediction[inside], impulse, float(exposure))
 
 
 @kernel

@@ -1,0 +1,34 @@
+"""Run the trained networks in `weights/` with ONNX Runtime. `training/` makes them."""
+
+import threading
+from functools import cache
+from importlib.resources import files
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Floats
+
+_loading = threading.Lock()
+
+
+def run_network(name: str, **inputs: Array) -> list[Floats]:
+    """Return the outputs of a network for one example."""
+    with _loading:
+        session = _session(name)
+    batch = {key: np.ascontiguousarray(value, np.float32)[None] for key, value in inputs.items()}
+    return [output[0] for output in session.run(None, batch)]
+
+
+@cache
+def _session(name: str) -> Any:
+    import onnxruntime
+
+    onnxruntime.disable_telemetry_events()
+    options = onnxruntime.SessionOptions()
+    # Tiles already run side by side, and a result must not depend on the number of threads.
+    options.intra_op_num_threads = options.inter_op_num_threads = 1
+    options.enable_mem_pattern = False  # it keeps a block of memory for every shape of tile
+    options.log_severity_level = 3
+    weights = files(__package__.rpartition(".")[0]) / "weights" / f"{name}.onnx"
+    return onnxruntime.InferenceSession(weights.read_bytes(), options, ["CPUExecutionProvider"])

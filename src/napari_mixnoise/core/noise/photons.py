@@ -1,0 +1,80 @@
+"""Recognise light so dim that single photons stand on a dark ground, where they look like impulses.
+
+Photons follow the picture and carry most of its light. Hot pixels do neither.
+"""
+
+import numpy as np
+
+from ..arrays import Array, Floats
+from .mixture import Line
+from .octaves import blocks
+
+_BLOCK = 16
+_MUCH_OF_THE_LIGHT = 0.3
+_FEWEST_PULSES = 30
+_TALLEST_PULSE = 5.0
+"""In units of the pulses' 90th percentile. Anything taller is a hot pixel."""
+
+
+def find_counts(values: Floats) -> Line | None:
+    """Find the shot noise of a photon counter, whose lone counts are all alike."""
+    dark = values.min()
+    if min(values.shape) < 3 or np.mean(values[::3, ::3] == dark) < 0.1:
+        return None
+    lit = values > dark
+    beside = lit[:-2, 1:-1] | lit[2:, 1:-1] | lit[1:-1, :-2] | lit[1:-1, 2:]
+    lone, counts = values[1:-1, 1:-1][lit[1:-1, 1:-1] & ~beside] - dark, values[lit] - dark
+    if len(lone) < 10:
+        return None
+    quantum = float(np.median(lone))
+    alike = np.mean(abs(lone - quantum) < 0.2 * quantum) > 0.5
+    smallest = np.mean(counts < 0.7 * quantum) < 0.1
+    doubles = np.sum(abs(counts - 2 * quantum) < 0.5 * quantum) >= 2
+    return Line(0, quantum, float(dark)) if alike and smallest and doubles else None
+
+
+def find_pulses(values: Floats, cleaned: Floats) -> Line | None:
+    """Find the shot noise of an analogue detector, whose pulses vary in height.
+
+    `cleaned` is `values` without what was taken for impulses.
+    """
+    dark = float(np.quantile(cleaned[::3, ::3], 0.3))
+    removed = values - cleaned
+    heights = removed[removed > 0]
+    if len(heights) < _FEWEST_PULSES:
+        return None
+    tallest = _TALLEST_PULSE * float(np.quantile(heights, 0.9))
+    removed, light = np.minimum(removed, tallest), np.minimum(values - dark, tallest)
+    if not removed.sum() > _MUCH_OF_THE_LIGHT * light.sum() > 0:
+        return None
+    if not (_follows_a_picture(removed, cleaned) or _is_even_light(heights, values.size)):
+        return None
+    # Below the dark level there is only read noise. Campbell's theorem then gives the gain.
+    floor = float(np.sum(np.square(np.minimum(light, 0))) / max(np.sum(light < 0), 1))
+    variance = float(np.mean(np.square(np.diff(light)))) / 2
+    return Line(floor, max(variance - floor, 0) / float(light.mean()), dark)
+
+
+def _follows_a_picture(removed: Floats, cleaned: Floats) -> bool:
+    """Do neighbouring blocks have like numbers of pulses, and no fewer where they are brighter?"""
+    rows, columns = (side // _BLOCK for side in removed.shape)
+    if min(rows, columns) < 3:
+        return False
+    pulses, level = (
+        blocks(part[None], _BLOCK).mean(axis=(2, 3)).reshape(rows, columns)
+        for part in (removed > 0, cleaned)
+    )
+    likeness = (_correlation(pulses[1:], pulses[:-1]) + _correlation(pulses.T[1:], pulses.T[:-1])) / 2
+    by_chance = 3 / np.sqrt(2 * pulses.size)
+    return bool(likeness > max(by_chance, 0.15)) and _correlation(pulses, level) > -0.15
+
+
+def _is_even_light(heights: Floats, pixels: int) -> bool:
+    """Pulses are many, with a short tail. Hot pixels have a long one, random impulses none."""
+    middle, top = np.quantile(heights, [0.5, 0.995])
+    return bool(len(heights) > 0.01 * pixels and 2.3 < top / middle < 7.5)
+
+
+def _correlation(a: Array, b: Array) -> float:
+    a, b = a - a.mean(), b - b.mean()
+    return float(np.sum(a * b) / (np.sqrt(np.sum(a * a)) * np.sqrt(np.sum(b * b)) + 1e-20))

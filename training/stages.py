@@ -1,0 +1,77 @@
+"""What is trained, in what order, and for how long."""
+
+from functools import cache, partial
+from pathlib import Path
+
+import numpy as np
+import torch
+
+from . import examples, sharpness, spectrum, unet
+from .export import export
+from .loop import Stage, stacked, train
+from .scenes import Scenes
+
+_CROPS, _SIDE = 10, 80
+_PICTURE_AXES = [2, 3]
+
+
+class Training:
+    """Each public method trains one set of weights, or goes on with it, and exports it."""
+
+    def __init__(self, images: Path, folder: Path):
+        self._folder = folder
+        self._scenes = Scenes(images, folder / "drawings.npz")
+
+    def sharpness(self):
+        draw = self._table("sharpness", sharpness.example, frames=24_000, batch=1024)
+        stage = Stage("sharpness", 24_000, (0.5, 0), lambda net, rng, _: sharpness.loss(net, draw(rng)))
+        inputs = {"patches": torch.ones(1, 2, 81), "context": torch.ones(1, 2, 4), "impulse": torch.ones(1, 1)}
+        network = train(sharpness.Classifier, stage, self._folder)
+        export(network, "sharpness", inputs, {"patches": [1], "context": [1]})
+
+    def spectrum(self):
+        draw = self._table("spectrum", spectrum.example, frames=16_000, batch=48)
+        stage = Stage("spectrum", 10_000, (0.5, 0), lambda net, rng, _: spectrum.loss(net, draw(rng)))
+        network = train(spectrum.SpectrumNet, stage, self._folder)
+        export(network, "spectrum", {"blocks": torch.ones(1, 20, spectrum.FEATURES)}, {"blocks": [1]})
+
+    def common(self):
+        """The trunk that the grey and colour networks both start from."""
+        self._train_unet(Stage("common", 16_000, (1, 0.6), partial(self._loss, (1, 3, 1))))
+
+    def grey(self):
+        self._export_unet(Stage("grey", 15_000, (0.6, 0), partial(self._loss, (1,)), "common"), 1)
+
+    def colour(self):
+        self._export_unet(Stage("colour", 9_000, (0.6, 0), partial(self._loss, (3,)), "common"), 3)
+
+    def _train_unet(self, stage):
+        return train(unet.UNet, stage, self._folder)
+
+    def _export_unet(self, stage, channels):
+        export(self._train_unet(stage), stage.name, unet.inputs(channels), {"levels": _PICTURE_AXES})
+
+    def _loss(self, channel_counts, network, rng, step):
+        channels = channel_counts[step % len(channel_counts)]
+        crops = [examples.example(rng, self._scenes, _SIDE, channels) for _ in range(_CROPS)]
+        return unet.loss(network, stacked(crops))
+
+    def _table(self, name, example, frames, batch):
+        """Return a function that draws batches from the rows of many frames, simulated once."""
+        path = self._folder / f"{name}_examples.pt"
+
+        @cache
+        def table():
+            if not path.exists():
+                seeds = ([frame, *name.encode()] for frame in range(frames))
+                parts = [example(np.random.default_rng(seed), self._scenes) for seed in seeds]
+                parts = [part for part in parts if part is not None]
+                columns = (torch.from_numpy(np.concatenate(c)) for c in zip(*parts, strict=True))
+                torch.save(type(parts[0])(*columns), path)
+            return torch.load(path, weights_only=False)
+
+        def draw(rng):
+            rows = torch.from_numpy(rng.integers(len(table()[0]), size=batch))
+            return type(table())(*(column[rows] for column in table()))
+
+        return draw
