@@ -37,13 +37,13 @@ class Training:
 
     def common(self):
         """The trunk that the grey and colour networks both start from."""
-        self._train_unet(Stage("common", 16_000, (1, 0.6), partial(self._loss, (1, 3, 1))))
+        self._train_unet(Stage("common", 12_000, (1, 0.6), partial(self._loss, (1, 3, 1))))
 
     def grey(self):
-        self._export_unet(Stage("grey", 15_000, (0.6, 0), partial(self._loss, (1,)), "common"), 1)
+        self._export_unet(Stage("grey", 13_000, (0.6, 0), partial(self._loss, (1,)), "common"), 1)
 
     def colour(self):
-        self._export_unet(Stage("colour", 9_000, (0.6, 0), partial(self._loss, (3,)), "common"), 3)
+        self._export_unet(Stage("colour", 8_000, (0.6, 0), partial(self._loss, (3,)), "common"), 3)
 
     def _train_unet(self, stage):
         return train(unet.UNet, stage, self._folder)

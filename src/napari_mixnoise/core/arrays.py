@@ -56,12 +56,31 @@ def rescale(floats: Array, zero: float, unit: float) -> Floats:
 
 
 def fill_missing(floats: Array, missing: Mask) -> Array:
-    """Give each missing pixel of a 2-D array the value of the nearest one that is there."""
+    """Mirror a 2-D array into its missing pixels, so that their noise is like that around them."""
     if not missing.any():
         return floats
     if missing.all():
         return np.zeros_like(floats)
-    from scipy.ndimage import distance_transform_edt
+    filled, last = floats.copy(), np.array(floats.shape)[:, None] - 1
+    holes = np.array(np.nonzero(missing))
+    for step in ((0, -1), (0, 1), (-1, 0), (1, 0)):  # which is all that lone pixels need
+        beside = np.clip(holes + np.array(step)[:, None], 0, last)
+        found = ~missing[*beside]
+        filled[*holes[:, found]] = floats[*beside[:, found]]
+        holes = holes[:, ~found]
+    if holes.size:
+        from scipy.ndimage import distance_transform_edt
 
-    nearest = distance_transform_edt(missing, return_distances=False, return_indices=True)
-    return np.asarray(floats[tuple(nearest)])
+        nearest = distance_transform_edt(missing, return_distances=False, return_indices=True)
+        nearest = nearest[:, *holes]
+        mirror = np.clip(2 * nearest - holes - np.sign(nearest - holes), 0, last)
+        filled[*holes] = floats[*np.where(missing[*mirror], nearest, mirror)]
+    return filled
+
+
+def median_of_present(values: Array) -> Array:
+    """Take the median along the first axis, leaving out NaN."""
+    ranked = np.sort(values, axis=0)  # NaN goes last
+    count = np.sum(~np.isnan(ranked), axis=0, keepdims=True)
+    lower, upper = (np.take_along_axis(ranked, at, 0)[0] for at in ((count - 1) // 2, count // 2))
+    return np.asarray(lower / 2 + upper / 2)

@@ -47,12 +47,20 @@ def find_pulses(values: Floats, cleaned: Floats) -> Line | None:
     removed, light = np.minimum(removed, tallest), np.minimum(values - dark, tallest)
     if not removed.sum() > _MUCH_OF_THE_LIGHT * light.sum() > 0:
         return None
-    if not (_follows_a_picture(removed, cleaned) or _is_even_light(heights, values.size)):
+    if not are_photons(removed, cleaned):
         return None
     # Below the dark level there is only read noise. Campbell's theorem then gives the gain.
     floor = float(np.sum(np.square(np.minimum(light, 0))) / max(np.sum(light < 0), 1))
     variance = float(np.mean(np.square(np.diff(light)))) / 2
     return Line(floor, max(variance - floor, 0) / float(light.mean()), dark)
+
+
+def are_photons(removed: Array, cleaned: Array) -> bool:
+    """Judge what was taken for impulses, given as its height above the `cleaned` picture."""
+    heights = removed[removed > 0]
+    if len(heights) < _FEWEST_PULSES:
+        return False
+    return _follows_a_picture(removed, cleaned) or _is_even_light(heights, removed.size)
 
 
 def _follows_a_picture(removed: Floats, cleaned: Floats) -> bool:

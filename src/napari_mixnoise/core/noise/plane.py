@@ -16,13 +16,19 @@ _LIKE_RANGES = 4.0
 """The widest of a colour picture's three ranges is at most this many times the narrowest."""
 _LIKE_DETAIL = 0.35
 """The least correlation between the details of its channels."""
+_FEW_IMPULSES = 0.02
+_AGREEMENT = (0.6, 1.15)
+"""The noise between planes, as a multiple of that within one, for which it is believed."""
 
 
 class PlaneNoise:
     """Finds the spectrum once. It does not depend on the amounts that a caller gives."""
 
-    def __init__(self, channels: Sequence[ChannelSample]) -> None:
-        self._channels = channels
+    def __init__(
+        self, channels: Sequence[ChannelSample], changes: Sequence[ChannelSample] = ()
+    ) -> None:
+        """In a series, `changes` show each channel's noise without the detail that planes share."""
+        self._channels, self._changes = channels, changes
         self._found: dict[tuple[float, float] | None, list[NoiseModel]] = {}
 
     def estimate(self, given: Amounts) -> list[NoiseModel]:
@@ -36,10 +42,34 @@ class PlaneNoise:
 
     def _estimate_blindly(self, given: Amounts) -> list[NoiseModel]:
         models = [channel.noise(given) for channel in self._channels]
-        if is_colour(self._channels, models):
-            return _with_spectrum(self._channels, [replace(m, colour_spectrum=WHITE) for m in models])
-        pairs = zip(self._channels, models, strict=True)
-        return [_with_spectrum([channel], [model])[0] for channel, model in pairs]
+        colour = is_colour(self._channels, models)
+        models = _with_spectra(self._channels, models, colour)
+        if not self._changes or max(model.struck for model in models) > _FEW_IMPULSES:
+            return models
+        temporal = [
+            change.noise(Amounts(value_range=model.value_range))
+            for change, model in zip(self._changes, models, strict=True)
+        ]
+        temporal = _with_spectra(self._changes, temporal, colour)
+        return list(map(_best_of, self._channels, models, temporal))
+
+
+def _with_spectra(
+    channels: Sequence[ChannelSample], models: Sequence[NoiseModel], colour: bool
+) -> list[NoiseModel]:
+    if colour:
+        return _with_spectrum(channels, [replace(m, colour_spectrum=WHITE) for m in models])
+    pairs = zip(channels, models, strict=True)
+    return [_with_spectrum([channel], [model])[0] for channel, model in pairs]
+
+
+def _best_of(channel: ChannelSample, spatial: NoiseModel, temporal: NoiseModel) -> NoiseModel:
+    """Trust the differences between planes, unless motion or a fixed pattern spoils them."""
+    levels = channel.sample[::5, ::5]
+    within, between = (float(np.median(model.sigma_at(levels))) for model in (spatial, temporal))
+    if not _AGREEMENT[0] * within < between < _AGREEMENT[1] * within:
+        return spatial
+    return replace(temporal, impulse=spatial.impulse, salt_pepper=spatial.salt_pepper)
 
 
 def is_colour(channels: Sequence[ChannelSample], models: Sequence[NoiseModel]) -> bool:
@@ -116,7 +146,7 @@ def _corrected(model: NoiseModel, found: Spectrum, sigma: float, shot: bool) -> 
 
 def _with_amounts(found: NoiseModel, white: NoiseModel, given: Amounts) -> NoiseModel:
     """`white` holds the amounts given, and an estimate of the rest as if the noise were white."""
-    if found.is_white:
+    if found.is_white and (given.sigma, given.gain) != (None, None):
         return replace(white, colour_spectrum=found.colour_spectrum)
     gain = found.gain if given.gain is None else given.gain
     return replace(

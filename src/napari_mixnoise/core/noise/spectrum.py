@@ -76,7 +76,8 @@ def _energies(details: Array) -> Array:
     """
     details = details.reshape(*details.shape[:3], -1)
     slope = details.mean(axis=-1, keepdims=True)
-    details = details - slope
-    variance = np.einsum("...i,...i", details, details) / (details.shape[-1] - 1)
+    if (count := details.shape[-1]) > 1:  # the coarsest scale has a single detail
+        details, count = details - slope, count - 1
+    variance = np.einsum("...i,...i", details, details) / count
     robust = np.square(np.abs(details).mean(axis=(0, -1))) * np.float32(np.pi / 2)
     return np.stack([*variance, np.square(slope[..., 0]).mean(axis=0), robust])

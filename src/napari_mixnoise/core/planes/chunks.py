@@ -1,14 +1,17 @@
 """Build the dask graph of an operation. Its pixels do not depend on how the input is chunked."""
 
+from functools import partial
 from typing import Any
 
 import dask.array as da
 import numpy as np
 
 from ..arrays import Array, Image
+from ..doubts import warn_once_each
 from .layout import Layout
 from .operation import WIDEST_MARGIN, Operation, Plan
-from .survey import Survey, sample_spans
+from .series import DEPTH, window
+from .survey import Survey, sample_spans, sampled_planes
 from .tiles import corner_of, run_tiles, whole, widen, within
 
 PIECE = 1024
@@ -20,28 +23,57 @@ def apply_lazily(operation: Operation, planes: Image, layout: Layout) -> Image:
     dtype = operation.result_dtype(planes.dtype)
     colour = layout.colour(planes)
     meta = np.empty((0,) * planes.ndim, dtype)
-    if max(planes.shape[-2:]) <= PIECE:
+    if max(planes.shape[-2:]) <= PIECE and not layout.is_series:
         pieces = _gather(colour, *([span] for span in whole(colour)))
         result = pieces.map_blocks(_run_plane, operation, dtype=dtype, meta=meta)
     else:
-        result = _apply_in_pieces(operation, colour, meta)
+        result = _apply_in_pieces(operation, colour, meta, layout.is_series)
     if layout.alpha:
         alpha = planes[..., -1:, :, :].map_blocks(operation.alpha, dtype=dtype, meta=meta)
         result = da.concatenate([result, alpha], axis=-3)
     return result
 
 
-def _apply_in_pieces(operation: Operation, planes: Image, meta: Array) -> Image:
+def _apply_in_pieces(operation: Operation, planes: Image, meta: Array, is_series: bool) -> Image:
     shape = planes.shape[-2:]
     sample = _gather(planes, *(sample_spans(side) for side in shape)).rechunk({-2: -1, -1: -1})
-    plans = sample.map_blocks(_make_plan, operation, dtype=object, meta=meta.astype(object))
+    if is_series:
+        chosen = [_planes(sample, index, 1) for index in sampled_planes(planes.shape)]
+        sample = da.concatenate(chosen, axis=-4).rechunk({-4: -1})
+    plans = sample.map_blocks(
+        _make_plan, operation, chunks=(1,) * sample.ndim, dtype=object, meta=meta.astype(object)
+    )
     spans = [
         [slice(max(start - WIDEST_MARGIN, 0), start + PIECE + WIDEST_MARGIN) for start in starts]
         for starts in (range(0, side, PIECE) for side in shape)
     ]
     pieces = _gather(planes, *spans)
     chunks = (*pieces.chunks[:-2], *da.core.normalize_chunks(PIECE, shape))
-    return da.map_blocks(_run_piece, pieces, plans, shape, chunks=chunks, meta=meta)
+    nearby = _windows(pieces) if is_series and operation.may_use_neighbours else [pieces]
+    count = planes.shape[-4] if len(nearby) > 1 else 1
+    run = partial(_run_piece, operation, (count, *shape))
+    return da.map_blocks(run, *nearby, plans, chunks=chunks, meta=meta)
+
+
+def _planes(series: Image, start: int, count: int) -> Image:
+    return series[..., start : start + count, :, :, :]
+
+
+def _windows(series: Image) -> list[Image]:
+    """Return shifted copies of a series, which hold at each index the planes of its `window`."""
+    count = series.shape[-4]
+    places = window(0, count)
+    moving = count - len(places) + 1
+    before = min(DEPTH, count - moving)
+    return [
+        da.concatenate(
+            [_planes(series, place, 1)] * before
+            + [_planes(series, place, moving)]
+            + [_planes(series, place + moving - 1, 1)] * (count - moving - before),
+            axis=-4,
+        )
+        for place in places
+    ]
 
 
 def _gather(planes: Image, rows: list[slice], columns: list[slice]) -> Image:
@@ -58,20 +90,34 @@ def _plane_of(chunk: Array) -> Array:
 
 
 def _make_plan(sample: Array, operation: Operation) -> Array:
-    return np.full((1,) * sample.ndim, operation.plan(Survey(_plane_of(sample))), object)
+    survey = Survey(*sample.reshape(-1, *sample.shape[-3:]))
+    return np.full((1,) * sample.ndim, operation.plan(survey), object)
 
 
 def _run_plane(chunk: Array, operation: Operation) -> Array:
     plane = _plane_of(chunk)
-    return run_tiles(operation.plan(Survey(plane)), plane, whole(plane)).reshape(chunk.shape)
+    plan = operation.plan(Survey(plane))
+    result = run_tiles(plan, plane, whole(plane))
+    warn_once_each(operation.doubts(plan, plane, result))
+    return result.reshape(chunk.shape)
 
 
-def _run_piece(chunk: Array, plans: Array, shape: tuple[int, int], block_id: Any = None) -> Array:
+def _run_piece(
+    operation: Operation, shape: tuple[int, int, int], *chunks: Array, block_id: Any = None
+) -> Array:
+    """`shape` is the series' planes, rows and columns. `chunks` are a window, and then the plan."""
+    *nearby, plans = chunks
     plan: Plan = plans.item()
+    index = block_id[-4] if len(nearby) > 1 else 0
+    places = zip(window(index, shape[0]), nearby, strict=True)
+    neighbours = {place - index: _plane_of(chunk) for place, chunk in places}
+    plane = neighbours.pop(0)
     rows, columns = (
-        slice(index * PIECE, min((index + 1) * PIECE, side))
-        for index, side in zip(block_id[-2:], shape, strict=True)
+        slice(at * PIECE, min((at + 1) * PIECE, side))
+        for at, side in zip(block_id[-2:], shape[1:], strict=True)
     )
     wide = widen((rows, columns), WIDEST_MARGIN, shape)
-    result = run_tiles(plan, _plane_of(chunk), within((rows, columns), wide), corner_of(wide))
-    return result.reshape(chunk.shape[:-2] + result.shape[-2:])
+    inside = within((rows, columns), wide)
+    result = run_tiles(plan, plane, inside, corner_of(wide), neighbours)
+    warn_once_each(operation.doubts(plan, plane[:, *inside], result))
+    return result.reshape(nearby[0].shape[:-2] + result.shape[-2:])

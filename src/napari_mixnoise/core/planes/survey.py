@@ -1,24 +1,63 @@
-"""The first look at a plane: a fixed, bounded sample, and the noise found in it."""
+"""The first look at a plane or a series: a fixed, bounded sample, and the noise found in it."""
 
+from collections.abc import Callable, Hashable
 from functools import partial
+from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, Image, as_float, is_lazy
+from ..lazy import lazy
 from ..noise.estimate import ChannelSample
 from ..noise.model import Amounts, NoiseModel
 from ..noise.plane import PlaneNoise
+from ..noise.stabilise import Scale
+from . import mosaic, series
+from .nodata import Nodata
 
 _BLOCKS = 4
 _BLOCK_SIDE = 128
+_RELATED = 0.5
 
 
 class Survey:
-    """What is known of one plane (channel, row, column). Nothing is read until it is needed."""
+    """What is known of a plane (channel, row, column). Nothing is read until it is needed."""
 
-    def __init__(self, plane: Image) -> None:
-        self.channels = [ChannelSample(partial(read_sample, channel)) for channel in plane]
-        self._noise = PlaneNoise(self.channels)
+    def __init__(self, *planes: Image) -> None:
+        """Take one plane, or those of a series that `series.sampled_planes` names."""
+        self._count = len(planes[0])
+        self._read: Callable[[], Array] = partial(_read_samples, planes)
+        self.notes: dict[Hashable, Any] = {}
+        """For others to keep what they have found."""
+
+    @classmethod
+    def of_series(cls, planes: Image) -> "Survey":
+        """Pool (plane, channel, row, column), so that all planes get one noise and one range."""
+        return cls(*(planes[index] for index in sampled_planes(planes.shape)))
+
+    def without(self, nodata: Nodata) -> "Survey":
+        """Leave out the pixels that are marked as missing."""
+        return self._derived(nodata, self._count, lambda: nodata.blank(self.samples.copy()))
+
+    def by_lattice(self) -> "Survey":
+        """Take each of a mosaic's four lattices as a channel."""
+        return self._derived("lattices", 4 * self._count, lambda: mosaic.split(self.samples))
+
+    @lazy
+    def samples(self) -> Array:
+        """(plane, channel, row, column), with NaN where data are missing."""
+        return self._read()
+
+    @lazy
+    def channels(self) -> list[ChannelSample]:
+        def pooled(channel: int) -> Array:
+            return np.concatenate(self.samples[::2, channel])
+
+        return [ChannelSample(partial(pooled, channel)) for channel in range(self._count)]
+
+    @lazy
+    def is_mosaic(self) -> bool:
+        return self._count == 1 and mosaic.looks_like_bayer(self.samples[0, 0])
 
     def noise(self, given: Amounts, *, spectrum: bool = False) -> list[NoiseModel]:
         """Estimate what is not given. With sigma given, the spectrum is found only on request."""
@@ -26,22 +65,64 @@ class Survey:
             return self._noise.estimate(given)
         return [channel.noise(given) for channel in self.channels]
 
+    @lazy
+    def has_related_planes(self) -> bool:
+        """Whether this is a series in which adjacent planes show much the same scene."""
+        if len(self.samples) == 1:
+            return False
+        scores = []
+        for channel, noise in enumerate(self.noise(Amounts())):
+            scale = Scale(noise)
+            levels = scale.forward(np.nan_to_num(self.samples[:, channel])).clip(-255, 510)
+            # Impulses add variance of their own: that of a uniform value about the picture.
+            sigma = np.sqrt(scale.sigma**2 + noise.struck * 255**2 / 24)
+            pairs = zip(levels[::2], levels[1::2], strict=True)
+            scores += [series.likeness(first, second, sigma) for first, second in pairs]
+        return bool(np.median(scores) > _RELATED)
+
+    @lazy
+    def _noise(self) -> PlaneNoise:
+        def changes(channel: int) -> Array:
+            pairs = self.samples[::2, channel], self.samples[1::2, channel]
+            return np.concatenate(list(map(series.without_detail, *pairs)))
+
+        paired = range(self._count) if len(self.samples) > 1 else ()
+        return PlaneNoise(self.channels, [ChannelSample(partial(changes, c)) for c in paired])
+
+    def _derived(self, key: Hashable, count: int, read: Callable[[], Array]) -> "Survey":
+        if key not in self.notes:
+            derived = Survey(range(count))
+            derived._read = read
+            self.notes[key] = derived
+        survey: Survey = self.notes[key]
+        return survey
+
+
+def sampled_planes(shape: tuple[int, ...]) -> list[int]:
+    """Choose the planes of (..., plane, channel, row, column) that a survey reads."""
+    height, width = (min(side, _BLOCKS * _BLOCK_SIDE) for side in shape[-2:])
+    return series.sampled_planes(shape[-4], height * width)
+
 
 def sample_spans(length: int) -> list[slice]:
-    """Spread the sample's blocks along one axis. They depend on its length alone."""
+    """Spread the sample's blocks along one axis. They start on even pixels, as a mosaic does."""
     if length <= _BLOCKS * _BLOCK_SIDE:
         return [slice(0, length)]
-    centres = ((2 * block + 1) * length // (2 * _BLOCKS) for block in range(_BLOCKS))
+    centres = ((2 * block + 1) * length // (4 * _BLOCKS) * 2 for block in range(_BLOCKS))
     return [slice(centre - _BLOCK_SIDE // 2, centre + _BLOCK_SIDE // 2) for centre in centres]
 
 
-def read_sample(channel: Image) -> Array:
-    """Join the blocks into one picture. Its seams are edges like any other."""
-    join = np.ma.concatenate if np.ma.isMaskedArray(channel) else np.concatenate
-    rows, columns = (sample_spans(side) for side in channel.shape)
+def read_sample(plane: Image) -> Array:
+    """Join the blocks of the last two axes into one picture. Its seams are edges like any other."""
+    join = np.ma.concatenate if np.ma.isMaskedArray(plane) else np.concatenate
+    rows, columns = (sample_spans(side) for side in plane.shape[-2:])
     if len(rows) * len(columns) > 1:
-        channel = join([join([channel[row, column] for column in columns], 1) for row in rows])
-    return as_float(read(channel))
+        plane = join([join([plane[..., r, c] for c in columns], -1) for r in rows], -2)
+    return as_float(read(plane))
+
+
+def _read_samples(planes: tuple[Image, ...]) -> Array:
+    return np.stack([read_sample(plane) for plane in planes])
 
 
 def read(part: Image) -> Array:

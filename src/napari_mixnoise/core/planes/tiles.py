@@ -1,15 +1,22 @@
 """Cut a plane into tiles, and run a plan on them."""
 
 import itertools
+from collections.abc import Mapping
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from ..arrays import Array, Image, Mask, as_float, fill_missing
 from ..compute.threads import parallel_map
+from .nodata import Nodata
 from .operation import Plan, Tile
+from .series import window
 
 Region = tuple[slice, slice]
 Corner = tuple[int, int]
+Neighbours = Mapping[int, Array]
+"""The same part of nearby planes, by their distance along the series."""
 
 
 def corner_of(region: Region) -> Corner:
@@ -55,8 +62,28 @@ def within(region: Region, outer: Region) -> Region:
     return rows, columns
 
 
-def run_tile(plan: Plan, plane: Array, region: Region, origin: Corner = (0, 0)) -> Array:
+def run_tile(
+    plan: Plan,
+    plane: Array,
+    region: Region,
+    origin: Corner = (0, 0),
+    neighbours: Neighbours | None = None,
+) -> Array:
     """Compute one tile. `plane` may be a part of the plane that starts at `origin`."""
+    tile = _read_tile(plan, plane, region, origin)
+    if neighbours and plan.uses_neighbours:
+        others = {at: _read_tile(plan, neighbours[at], region, origin) for at in sorted(neighbours)}
+        present = {at: t for at, t in others.items() if t.missing is None or not t.missing.all()}
+        tile = replace(tile, neighbours=present)
+    return plan.run(tile)
+
+
+def neighbours_of(planes: Image, index: int) -> Neighbours:
+    """Pick from a series of (plane, channel, row, column) what `run_tile` needs beside a plane."""
+    return {other - index: planes[other] for other in window(index, len(planes)) if other != index}
+
+
+def _read_tile(plan: Plan, plane: Array, region: Region, origin: Corner) -> Tile:
     wide = widen(region, plan.margin, plane.shape)
     outer = wide
     if plan.mirrored:
@@ -64,43 +91,49 @@ def run_tile(plan: Plan, plane: Array, region: Region, origin: Corner = (0, 0)) 
             slice(span.start - plan.margin, span.stop + plan.margin) for span in region
         )
         outer = rows, columns
-    values, missing = _read_tile(
-        plane[:, *wide], within(wide, outer), [span.stop - span.start for span in outer]
-    )
+    spans = zip(wide, outer, strict=True)
+    padding = [(0, 0), *((w.start - o.start, o.stop - w.stop) for w, o in spans)]
+    values, missing = _read_values(plane[:, *wide], padding, plan.nodata)
     corner = origin[0] + outer[0].start, origin[1] + outer[1].start
     inside = slice(None), *within(region, outer)
-    return plan.run(Tile(values, missing, inside, plane[:, *region], corner))
+    return Tile(values, missing, inside, plane[:, *region], corner)
 
 
-def _read_tile(part: Array, place: Region, shape: list[int]) -> tuple[Array, Mask | None]:
-    """Put `part` at `place` in a float array, and mirror it into the rest."""
-    padding = [
-        (0, 0),
-        *((span.start, side - span.stop) for span, side in zip(place, shape, strict=True)),
-    ]
+def _read_values(
+    part: Array, padding: list[tuple[int, int]], nodata: Nodata
+) -> tuple[Array, Mask | None]:
+    """Convert `part` to floats, and mirror it into the padding."""
     (top, bottom), (left, right) = padding[1:]
-    fits = max(top, bottom) < part.shape[1] and max(left, right) < part.shape[2]
-    if fits and not np.ma.isMaskedArray(part):
+    channels, height, width = part.shape
+    if max(top, bottom) < height and max(left, right) < width and not np.ma.isMaskedArray(part):
         # The usual case in one pass over the pixels: for ROAD, copies cost more than the kernel.
-        values = np.empty(
-            (len(part), *shape), np.promote_types(part.dtype, np.float32).newbyteorder("=")
-        )
-        values[:, *place] = part
+        exact = np.promote_types(part.dtype, np.float32).newbyteorder("=")
+        values = np.empty((channels, top + height + bottom, left + width + right), exact)
+        unpadded = values[:, top : top + height, left : left + width]
+        unpadded[:] = part
         for view, before, after in ((values, top, bottom), (values.swapaxes(1, 2), left, right)):
             end = view.shape[1] - after
             view[:, :before] = view[:, before + 1 : 2 * before + 1][:, ::-1]
             view[:, end:] = view[:, end - 1 - after : end - 1][:, ::-1]
-        if part.dtype.kind != "f" or np.isfinite(values).all():
+        finite = part.dtype.kind != "f" or np.isfinite(values).all()
+        if finite and all(nodata.find(channel) is None for channel in unpadded):
             return values, None
-    values = as_float(part)
+    values = nodata.blank(as_float(part))
     missing = np.isnan(values)
-    values = np.stack([fill_missing(*pair) for pair in zip(values, missing, strict=True)])
+    values = np.stack(list(map(fill_missing, values, missing)))
     return np.pad(values, padding, "reflect"), np.pad(missing, padding, "reflect")
 
 
-def run_tiles(plan: Plan, plane: Array, region: Region, origin: Corner = (0, 0)) -> Array:
+def run_tiles(
+    plan: Plan,
+    plane: Array,
+    region: Region,
+    origin: Corner = (0, 0),
+    neighbours: Neighbours | None = None,
+) -> Array:
     """Compute a region that is made of whole tiles."""
     tiles = grid(plan, region)
-    pieces = parallel_map(lambda tile: run_tile(plan, plane, tile, origin), tiles, report=True)
+    run = partial(run_tile, plan, plane, origin=origin, neighbours=neighbours)
+    pieces = parallel_map(run, tiles, report=True)
     across = sum(tile[0] == tiles[0][0] for tile in tiles)
     return np.block([pieces[start : start + across] for start in range(0, len(pieces), across)])

@@ -1,0 +1,73 @@
+"""Warnings about a result that may not be what its user expects."""
+
+import warnings
+from collections.abc import Iterable
+
+import numpy as np
+
+from .arrays import Array
+from .noise.model import NoiseModel
+from .noise.photons import are_photons
+from .noise.stabilise import Scale
+
+_TOLERATED_LOSS = 0.05
+_PLAIN = 4.0
+"""A pixel that moved by this many standard deviations was taken for an impulse."""
+_VISIBLE = 0.25
+"""A mean that falls by less, in standard deviations, is nothing in a frame without light."""
+
+
+class MosaicWarning(UserWarning):
+    """A plane was taken for a colour camera's raw frame, though the caller did not say so."""
+
+    @classmethod
+    def noticed(cls) -> "MosaicWarning":
+        return cls(
+            "This looks like a colour camera's raw frame (a Bayer mosaic), so each colour was "
+            "treated on its own. Set mosaic to True to confirm that, or to False if it is not one."
+        )
+
+
+class LostLightWarning(UserWarning):
+    """A result is dimmer than its input, by more than the impulses plainly account for."""
+
+
+def warn_once_each(doubts: Iterable[Warning]) -> None:
+    """Warn the caller of a public function, once for each kind however many planes it had."""
+    for doubt in first_of_each(doubts):
+        warnings.warn(doubt, stacklevel=3)
+
+
+def first_of_each(doubts: Iterable[Warning]) -> list[Warning]:
+    return list({type(doubt): doubt for doubt in reversed(list(doubts))}.values())
+
+
+def lost_light(before: Array, after: Array, noise: NoiseModel, advice: str) -> list[Warning]:
+    """Compare samples of one channel, with NaN where data are missing."""
+    scale = Scale(noise)
+    present = ~(np.isnan(before) | np.isnan(after))
+    if not present.any():
+        return []
+    before, after = scale.linear(before), scale.linear(after)
+    dark = float(np.quantile(after[present][::7], 0.01))
+    removed = np.where(present, before - after, 0)
+    lost, level = float(removed[present].mean()), float(after[present].mean())
+    light = level + lost - dark
+    if not lost > _TOLERATED_LOSS * light > 0:
+        return []
+
+    after = np.where(present, after, dark)
+    sigma = np.maximum(scale.linear_noise.sigma_at(after), 0.3)
+    impulses = np.where(np.abs(removed) > _PLAIN * sigma, removed, 0)
+    # Uniform impulses lie in the middle of the range on average, including those too faint to see.
+    accounted = max(float(impulses[present].mean()), 1.2 * noise.struck * (127.5 - level))
+    unexplained = lost - accounted > max(_TOLERATED_LOSS * light, _VISIBLE * float(sigma.mean()))
+    if not (unexplained or (not noise.salt_pepper and are_photons(impulses, after))):
+        return []
+    share = min(lost / light, 1)
+    return [
+        LostLightWarning(
+            f"The result has lost {share:.0%} of the light above the dark level, and what went "
+            f"looks like signal, such as single photons or very small spots. {advice}"
+        )
+    ]

@@ -1,0 +1,62 @@
+"""A colour camera's raw frame: four lattices of pixels, each behind its own colour filter."""
+
+import numpy as np
+
+from ..arrays import Array
+
+ORDERS = ("RGGB", "BGGR", "GRBG", "GBRG")
+_BLOCK = 8
+_UNLIKE = 2.5
+"""How many times more red and blue must differ than the two greens do."""
+
+
+def split(planes: Array) -> Array:
+    """Turn (..., channel, row, column) into four times the channels, at half the size."""
+    *others, channels, height, width = planes.shape
+    if height % 2 or width % 2:
+        rows, columns = (_evened(side) for side in (height, width))
+        planes = planes[..., rows, :][..., columns]
+    height, width = -(-height // 2), -(-width // 2)
+    cells = planes.reshape(-1, height, 2, width, 2).transpose(0, 2, 4, 1, 3)
+    return cells.reshape(*others, 4 * channels, height, width)
+
+
+def join(lattices: Array, shape: tuple[int, ...]) -> Array:
+    """Undo `split` for one plane, whose last two sides are those of `shape`."""
+    _, height, width = lattices.shape
+    cells = lattices.reshape(-1, 2, 2, height, width).transpose(0, 3, 1, 4, 2)
+    return cells.reshape(-1, 2 * height, 2 * width)[:, : shape[-2], : shape[-1]]
+
+
+def _evened(side: int) -> Array:
+    """Index an axis, and lengthen an odd one by a pixel of the colour that would come next."""
+    return np.array([*range(side), *[max(side - 2, 0)] * (side % 2)])
+
+
+def looks_like_bayer(sample: Array) -> bool:
+    """In a Bayer mosaic the lattices on one diagonal agree, and those on the other do not.
+
+    In a chequered picture both diagonals agree, and in a striped one neither does.
+    """
+    rows, columns = (side // (2 * _BLOCK) for side in sample.shape)
+    if rows * columns < 4:
+        return False
+    with np.errstate(all="ignore"):
+        cells = sample[: rows * 2 * _BLOCK, : columns * 2 * _BLOCK].astype(float)
+        cells = cells.reshape(rows, 2 * _BLOCK, columns, 2 * _BLOCK)
+        # All lattices share one centred window, so that a slope makes no difference between them.
+        window = np.hanning(2 * _BLOCK + 2)[1:-1]
+        taps = np.stack([window * (np.arange(2 * _BLOCK) % 2 == phase) for phase in (0, 1)])
+        taps /= taps.sum(axis=1, keepdims=True)
+        across = np.nan_to_num(cells, nan=0) @ taps.T
+        present = ~np.isnan(cells) @ taps.T
+        sums, weights = (np.einsum("yixb,ai->abyx", part, taps) for part in (across, present))
+        usable = weights.min(axis=(0, 1)) > 0.3
+        if usable.sum() < 4:
+            return False
+        (a, b), (c, d) = (sums / weights)[..., usable]
+        falling, rising, chequer = np.quantile(np.abs([a - d, b - c, (a + d - b - c) / 2]), 0.75, 1)
+        steps = np.abs(cells[:, 0, :, 2] - cells[:, 0, :, 0])
+        grain = np.median(np.nan_to_num(steps[usable]))
+    greens, others = sorted((falling, rising))
+    return bool(others > _UNLIKE * greens and max(others, chequer) > grain)
