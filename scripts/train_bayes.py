@@ -14,7 +14,7 @@ from training_scenes import scene
 
 import napari_mixnoise as mn
 from napari_mixnoise.core.compute.threads import parallel_map
-from napari_mixnoise.core.filters.base import Scene
+from napari_mixnoise.core.filters.base import Scene, with_clipping
 from napari_mixnoise.core.filters.bayes import filter as bayes
 from napari_mixnoise.core.filters.bayes import referee
 from napari_mixnoise.core.filters.bayes.beliefs import Beliefs, Observation, hear, revise
@@ -75,7 +75,7 @@ def make_example(seed):
     model = replace(model, impulse=impulse * rng.uniform(0.92, 1.05) + 0.015 * rng.random() ** 4)
     scale = Scale(model)
     levels = scale.forward(noisy)
-    scenes = [bayes.find_clipping(Scene.of(scale), channel) for channel in levels]
+    scenes = [with_clipping(Scene.of(scale), channel) for channel in levels]
     if gain:  # the mean of the transformed noise, which the inverse transform expects
         clean = clean - gain / 4 * (1 - np.exp(-1.25 * (clean + sigma**2 / gain) / gain))
     return Example(scale.forward(clean), struck, *observe(levels, scenes))

@@ -34,7 +34,9 @@ def dead_leaves(rng, palette):
 
 def _draw_leaf(rng, image, radius, colour):
     angle, centre = rng.uniform(0, np.pi), rng.uniform(0, _FINE, 2)
-    box = tuple(slice(int(max(c - 1.5 * radius, 0)), int(min(c + 1.5 * radius, _FINE))) for c in centre)
+    box = tuple(
+        slice(int(max(c - 1.5 * radius, 0)), int(min(c + 1.5 * radius, _FINE))) for c in centre
+    )
     y, x = (at - c for at, c in zip(np.ogrid[box], centre, strict=True))
     u, v = np.cos(angle) * y + np.sin(angle) * x, np.cos(angle) * x - np.sin(angle) * y
     thin = np.abs(v) * rng.choice([1, 1, 2, radius / rng.uniform(1, 4)])

@@ -75,7 +75,10 @@ def correlated(rng, exposure):
     if rng.random() < 0.15:  # each row or column has its own amplifier
         stripes = rng.standard_normal((len(noise), noise.shape[1], 1), np.float32)
         spread += np.swapaxes(stripes, 1, rng.choice([1, 2])) * spread.std() * rng.uniform(0, 0.3)
-    noisy, expected = exposure.expected + spread * (power / (spread.std() + 1e-9)), exposure.expected
+    noisy, expected = (
+        exposure.expected + spread * (power / (spread.std() + 1e-9)),
+        exposure.expected,
+    )
     if rng.random() < 0.3:  # the black level cuts the noise off
         deviation = np.sqrt(exposure.floor[:, None, None] + exposure.gain[:, None, None] * expected)
         noisy, expected = np.maximum(noisy, 0), expected + _overshoot(expected, deviation + 1e-3)
@@ -125,7 +128,9 @@ def compressed(rng, rgb):
     top, left = rng.integers(16, size=2)
     padded = np.pad(np.moveaxis(rgb, 0, -1).astype(np.uint8), ((top, 0), (left, 0), (0, 0)), "edge")
     quality, file = rng.choice([rng.integers(65, 90), rng.integers(88, 99)]), io.BytesIO()
-    Image.fromarray(padded).save(file, "JPEG", quality=int(quality), subsampling=int(rng.integers(3)))
+    Image.fromarray(padded).save(
+        file, "JPEG", quality=int(quality), subsampling=int(rng.integers(3))
+    )
     return np.moveaxis(np.asarray(Image.open(file), np.float32)[top:, left:], -1, 0)
 
 

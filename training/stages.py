@@ -24,16 +24,26 @@ class Training:
 
     def sharpness(self):
         draw = self._table("sharpness", sharpness.example, frames=24_000, batch=1024)
-        stage = Stage("sharpness", 24_000, (0.5, 0), lambda net, rng, _: sharpness.loss(net, draw(rng)))
-        inputs = {"patches": torch.ones(1, 2, 81), "context": torch.ones(1, 2, 4), "impulse": torch.ones(1, 1)}
+        stage = Stage(
+            "sharpness", 24_000, (0.5, 0), lambda net, rng, _: sharpness.loss(net, draw(rng))
+        )
+        inputs = {
+            "patches": torch.ones(1, 2, 81),
+            "context": torch.ones(1, 2, 4),
+            "impulse": torch.ones(1, 1),
+        }
         network = train(sharpness.Classifier, stage, self._folder)
         export(network, "sharpness", inputs, {"patches": [1], "context": [1]})
 
     def spectrum(self):
-        draw = self._table("spectrum", spectrum.example, frames=16_000, batch=48)
-        stage = Stage("spectrum", 10_000, (0.5, 0), lambda net, rng, _: spectrum.loss(net, draw(rng)))
+        draw = self._table("spectrum", spectrum.example, frames=14_000, batch=48)
+        stage = Stage(
+            "spectrum", 10_000, (0.5, 0), lambda net, rng, _: spectrum.loss(net, draw(rng))
+        )
         network = train(spectrum.SpectrumNet, stage, self._folder)
-        export(network, "spectrum", {"blocks": torch.ones(1, 20, spectrum.FEATURES)}, {"blocks": [1]})
+        export(
+            network, "spectrum", {"blocks": torch.ones(1, 20, spectrum.FEATURES)}, {"blocks": [1]}
+        )
 
     def common(self):
         """The trunk that the grey and colour networks both start from."""
@@ -49,7 +59,9 @@ class Training:
         return train(unet.UNet, stage, self._folder)
 
     def _export_unet(self, stage, channels):
-        export(self._train_unet(stage), stage.name, unet.inputs(channels), {"levels": _PICTURE_AXES})
+        export(
+            self._train_unet(stage), stage.name, unet.inputs(channels), {"levels": _PICTURE_AXES}
+        )
 
     def _loss(self, channel_counts, network, rng, step):
         channels = channel_counts[step % len(channel_counts)]

@@ -1,10 +1,12 @@
 """The public names."""
 
 from .core.compute.threads import CancelledError, Monitor, set_threads
+from .core.doubts import LostLightWarning, MosaicWarning
 from .core.evaluation import judge_detector
 from .core.filters import FILTERS
 from .core.noise.model import NoiseModel
 from .core.operations.comparison import compare_filters
+from .core.operations.defects import find_defects
 from .core.operations.denoising import denoise
 from .core.operations.estimation import estimate_noise
 from .core.operations.explanation import explain_pixel
@@ -24,7 +26,9 @@ from .core.version import __version__
 __all__ = [
     "FILTERS",
     "CancelledError",
+    "LostLightWarning",
     "Monitor",
+    "MosaicWarning",
     "NoiseModel",
     "Recipe",
     "__version__",
@@ -34,6 +38,7 @@ __all__ = [
     "denoise",
     "estimate_noise",
     "explain_pixel",
+    "find_defects",
     "impulse_probability",
     "judge_detector",
     "repair_impulses",

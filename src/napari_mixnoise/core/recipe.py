@@ -12,15 +12,16 @@ import numpy as np
 from .arrays import Image
 from .checks import check_choice, check_image, check_integer, suggestion
 from .detectors.statistics import PROBABILITIES, STATISTICS
+from .doubts import warn_once_each
 from .filters import DEFAULT_FILTER
 from .noise.model import Amounts, NoiseModel
 from .operations.denoising import Denoising
 from .operations.maps import Mapping
-from .operations.repair import DEFAULT_DETECTOR, DETECTORS, Detection, spread
+from .operations.repair import DEFAULT_DETECTOR, DETECTORS, Detection, repair
 from .operations.synthesis import Noising
 from .parameters import Call, Settings
+from .planes.acquisition import Acquisition
 from .planes.apply import Outcome, apply
-from .planes.inpaint import inpaint
 from .planes.layout import Layout
 from .version import __version__
 
@@ -33,8 +34,10 @@ OPERATIONS = (
     "denoise", "repair_impulses", "add_noise", "impulse_probability",
     *(name for name in STATISTICS if name not in PROBABILITIES),
 )  # fmt: skip
+_ON_SERIES = ("denoise", "repair_impulses")
 _MOST_AXES = 63
 _AMOUNTS = [amount.name for amount in fields(Amounts)]
+_NOISING = (*_AMOUNTS, "correlation", "rng")
 _RECIPE_KEYS = ("format", "operation", "settings")
 _RECORD_KEYS = ("version", "noise", "context")
 
@@ -46,8 +49,8 @@ class Recipe:
     """The name of a public function and its keyword arguments, checked when the recipe is made.
 
     A setting that is left out, None or ``"estimate"`` is found from each image. The setting
-    ``axes`` names the two picture axes. It counts from 0 and skips the axis of colours or
-    channels, as a napari layer does.
+    ``axes`` names the two picture axes, and ``along`` the axis of depth or time. Both count from 0
+    and skip the axis of colours or channels, as a napari layer does.
 
     Examples
     --------
@@ -70,55 +73,67 @@ class Recipe:
         settings = dict(self.step().call().arguments)
         if (axes := self.settings.get("axes")) is not None and self.operation != "add_noise":
             settings["axes"] = _check_axes(axes)
+        if (along := self.settings.get("along")) is not None:
+            if self.operation not in _ON_SERIES:
+                raise TypeError(f"{self.operation} has no setting 'along'; leave it out")
+            settings["along"] = check_integer("along", along, 0, _MOST_AXES)
         object.__setattr__(self, "settings", settings)
 
     def layout(self, own: Layout, channels: int | None = None) -> Layout:
-        """Return an image's `own` layout with the recipe's picture axes, if it names any.
+        """Return an image's `own` layout with the axes that the recipe names, if any.
 
         `channels` is an axis of channels that are filtered apart, which ``axes`` does not count.
         """
-        if (axes := self.settings.get("axes")) is None:
-            return own
         colour = own.order[-3:-2] if own.has_channels else ()
         counted = [axis for axis in range(len(own.order)) if axis not in (*colour, channels)]
-        if axes[1] >= len(counted):
-            raise ValueError(
-                f"the recipe filters along axes {axes[0]} and {axes[1]}, but this image has only "
-                f'{len(counted)} axes; remove "axes" from the recipe'
-            )
-        picture = [counted[axis] for axis in axes]
-        stack = [axis for axis in range(len(own.order)) if axis not in (*colour, *picture)]
-        return replace(own, order=(*stack, *colour, *picture))
+        along = own.along
+        if (axes := self.settings.get("axes")) is not None:
+            if axes[1] >= len(counted):
+                raise ValueError(
+                    f"the recipe filters along axes {axes[0]} and {axes[1]}, but this image has "
+                    f'only {len(counted)} axes; remove "axes" from the recipe'
+                )
+            picture = [counted[axis] for axis in axes]
+            stack = [axis for axis in range(len(own.order)) if axis not in (*colour, *picture)]
+            own = replace(own, order=(*stack, *colour, *picture), is_series=False)
+        # A single plane is a series of one, so a recipe for stacks suits it too.
+        if along is None and "along" in self.settings and len(counted) > 2:
+            along = counted[check_integer("along", self.settings["along"], 0, len(counted) - 1)]
+        return own.with_series(along)
 
     def step(self) -> Step:
         rest: dict[str, Any] = {
-            name: None if _is_estimate(value) else value for name, value in self.settings.items()
+            name: None if _is_estimate(value) and name != "method" else value
+            for name, value in self.settings.items()
+            if name not in ("axes", "along")
         }
-        rest.pop("axes", None)
+        taken = [f.name for f in fields(Acquisition) if self.operation in _ON_SERIES]
+        told = {name: value for name in taken if (value := rest.pop(name, None)) is not None}
         amounts = Amounts(**{name: rest.pop(name) for name in _AMOUNTS if name in rest})
         match self.operation:
             case "denoise":
                 method, dtype = rest.pop("method", DEFAULT_FILTER), rest.pop("dtype", None)
                 if not isinstance(dtype, str | None | type | np.dtype):
                     raise TypeError(f"dtype must be a name such as 'float32', got {dtype!r}")
-                return Denoising(method, amounts, rest, dtype)
+                return Denoising(method, amounts, rest, dtype, Acquisition(**told))
             case "repair_impulses":
                 detector = rest.pop("detector", None) or DEFAULT_DETECTOR
                 threshold = rest.pop("threshold", None)
                 check_choice("detector", detector, DETECTORS)
-                return Detection(Mapping(detector, amounts, rest), threshold)
+                return Detection(Mapping(detector, amounts, rest), threshold, Acquisition(**told))
             case "add_noise":
                 # A recipe promises the same pixels every time, so it always has a seed.
                 seed = check_integer("rng", rest.pop("rng", None) or 0, 0, 2**53)
+                correlation = rest.pop("correlation", None) or 0
                 if rest:
                     name = next(iter(rest))
                     raise TypeError(
-                        f"add_noise has no setting {name!r}; {suggestion(name, [*_AMOUNTS, 'rng'])}"
+                        f"add_noise has no setting {name!r}; {suggestion(name, _NOISING)}"
                     )
                 given = {
                     name: getattr(amounts, name) or 0 for name in _AMOUNTS if name != "value_range"
                 }
-                return Noising(Amounts(**given, value_range=amounts.value_range), seed)
+                return Noising(Amounts(**given, value_range=amounts.value_range), seed, correlation)
             case "impulse_probability":
                 name = check_choice("method", rest.pop("method", PROBABILITIES[0]), PROBABILITIES)
             case name:
@@ -135,6 +150,7 @@ class Recipe:
         channel_axis: int | None = None,
         axes: tuple[int, int] | None = None,
         alpha: bool = False,
+        along: int | None = None,
     ) -> Image:
         """Do what the recipe says. The arguments are those of `denoise`."""
         image = check_image(image)
@@ -143,19 +159,24 @@ class Recipe:
             self.operation == "add_noise" or "axes" in self.settings
         )
         layout = Layout.of(
-            image.shape, channel_axis, axes or ((-2, -1) if is_told else None), alpha
+            image.shape, channel_axis, axes or ((-2, -1) if is_told else None), alpha, along
         )
-        return self.follow(image, layout if axes else self.layout(layout)).image
+        own_axes = {name: value for name, value in self.settings.items() if name != "axes"}
+        recipe = replace(self, settings=own_axes) if axes else self
+        outcome = self.follow(image, recipe.layout(layout))
+        warn_once_each(outcome.warnings)
+        return outcome.image
 
-    def follow(self, image: Image, layout: Layout, mask: Image = None) -> Outcome:
-        """Return the result with the noise found. A `mask` replaces a repair's detection."""
+    def follow(
+        self, image: Image, layout: Layout, mask: Image = None, defects: Image = None
+    ) -> Outcome:
+        """Return the result with the noise found. The masks are those of `repair_impulses`."""
         step = self.step()
         if isinstance(step, Noising):
             return Outcome(step.run(image, layout)[0])
-        if not isinstance(step, Detection):
-            return apply(step, image, layout)
-        found = apply(step, image, layout) if mask is None else Outcome(spread(mask, image, layout))
-        return Outcome(inpaint(image, found.image, layout), found.noise)
+        if isinstance(step, Detection):
+            return repair(step, image, layout, mask, defects)[0]
+        return apply(step, image, layout.of_exposures() if "still" in self.settings else layout)
 
     def code(self, **layout: Any) -> str:
         """Return the same as a Python call on a variable named `image`."""
@@ -165,6 +186,8 @@ class Recipe:
         channel = given.get("channel_axis", -1)
         if "axes" in self.settings and layout.get("axes") is None:
             given["axes"] = tuple(axis + (0 <= channel <= axis) for axis in self.settings["axes"])
+        if "along" in self.settings and layout.get("along") is None:
+            given["along"] += 0 <= channel <= given["along"]
         arguments = "".join(f", {name}={value!r}" for name, value in given.items())
         return f"import napari_mixnoise as mn\n\nresult = mn.{self.operation}(image{arguments})"
 
@@ -220,7 +243,7 @@ def record(call: Call, noise: Sequence[NoiseModel] = (), **context: Any) -> dict
     """Describe how a result was made: a recipe, our version, the noise found and any context."""
     return Recipe(call.function, dict(call.arguments)).to_dict() | {
         "version": __version__,
-        "noise": [asdict(model) | {"value_range": list(model.value_range)} for model in noise],
+        "noise": json.loads(json.dumps([asdict(model) for model in noise])),
         "context": context,
     }
 

@@ -5,7 +5,6 @@ clumps of them and particle tracks have none. A quick pass picks the pixels that
 small network, trained on both kinds, classifies each by the 9x9 patch around it.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
@@ -71,9 +70,16 @@ def probability(
         certain = _salt_and_pepper(levels, signs)
         levels = _without(levels, certain)
     found = find_candidates(levels, noise, sensitivity)
-    odds = found.log_odds(noise.impulse) + _ODDS_PER_SENSITIVITY * math.log(sensitivity)
-    chance[found.at] = (0.5 + 0.5 * np.tanh(odds / 2)) * np.isin(found.context[:, 0], signs)
+    judged = 0.5 + 0.5 * np.tanh(found.log_odds(noise.impulse).astype(float) / 2)
+    chance[found.at] = steered(judged, found.context[:, 0], sensitivity, polarity)
     return trim(chance if certain is None else np.maximum(chance, certain), REACH)
+
+
+def steered(chance: Array, heights: Array, sensitivity: float, polarity: str) -> Floats:
+    """Raise or lower the odds of an impulse, and clear those whose height has the wrong sign."""
+    raised = chance * sensitivity**_ODDS_PER_SENSITIVITY
+    wanted = np.isin(np.where(heights < 0, -1, 1), POLARITIES[polarity])
+    return np.asarray(raised / (raised + (1 - chance)) * wanted, np.float32)
 
 
 def find_candidates(levels: Floats, noise: NoiseModel, sensitivity: float = 1) -> Candidates:

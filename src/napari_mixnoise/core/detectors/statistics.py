@@ -36,7 +36,7 @@ class Statistic:
     run: Callable[[Array, NoiseModel, Settings], Array] | None
     """Takes one channel of a tile with a margin of `reach`, and returns its map without.
 
-    None if the filter of the same name supplies the map.
+    None if the filter of the same name supplies the map, or for "auto", which picks a detector.
     """
     threshold: Callable[[NoiseModel, Settings], float] | None
     """A first guess at the value that parts sound pixels from impulses; None if it does not."""
@@ -95,8 +95,8 @@ def _similarity(values: Array, noise: NoiseModel, settings: Settings) -> Array:
 
 
 def local_probability(values: Array, noise: NoiseModel, settings: Settings) -> Array:
-    levels = rescale(values, noise.value_range[0], Scale(noise).unit)
-    return sharpness.probability(levels, noise, settings["sensitivity"], settings["polarity"])
+    scale = Scale(noise)
+    return sharpness.probability(scale.linear(values), scale.linear_noise, **settings)
 
 
 def _truth_degree(values: Array, noise: NoiseModel, settings: Settings) -> Array:
@@ -133,13 +133,21 @@ def _suspect_difference(noise: NoiseModel, settings: Settings) -> float:
     return float((10 + 1.1 * scale.sigma) * (0.5 + share) * rarity * scale.unit)
 
 
-PROBABILITIES = ("bayes", "sharpness")
+PROBABILITIES = ("bayes", "sharpness", "unet", "auto")
 STATISTICS = {
     entry.name: entry
     for entry in (
         Statistic(
+            "auto", "Probability", DETECTION, lambda _: 0,
+            None, lambda *_: 0.5, needs=_EVERY_AMOUNT, takes=_EVERY_AMOUNT,
+        ),
+        Statistic(
             "sharpness", "Probability, by sharpness", DETECTION, lambda _: sharpness.REACH,
             local_probability, lambda *_: 0.5, needs=_EVERY_AMOUNT, takes=_EVERY_AMOUNT,
+        ),
+        Statistic(
+            "unet", "Probability, by the network", DETECTION, lambda _: 0,
+            None, lambda *_: 0.5, needs=_EVERY_AMOUNT, takes=_EVERY_AMOUNT,
         ),
         Statistic(
             "bayes", "Probability, by bayes", (), lambda _: 0,

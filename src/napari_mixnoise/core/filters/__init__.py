@@ -1,6 +1,7 @@
 """The filters, a module each, and their registry."""
 
 from .alpha_trimmed import ALPHA_TRIMMED
+from .auto import AUTO
 from .base import Filter
 from .baselines import MEAN, MEDIAN
 from .bayes import BAYES
@@ -11,11 +12,16 @@ from .owf import OWF
 from .owmf import OWMF
 from .pwmf import PWMF
 from .trilateral import TRILATERAL
+from .unet import UNET
 from .wesnr import WESNR
+
+__all__ = ["AUTO", "DEFAULT_FILTER", "FILTERS", "UNET"]
 
 FILTERS: dict[str, Filter] = {
     entry.name: entry
     for entry in (
+        AUTO,
+        UNET,
         BAYES,
         PWMF,
         OWMF,
@@ -31,4 +37,4 @@ FILTERS: dict[str, Filter] = {
         MEAN,
     )
 }
-DEFAULT_FILTER = BAYES.name
+DEFAULT_FILTER = AUTO.name

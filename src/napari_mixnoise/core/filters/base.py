@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass
+from dataclasses import KW_ONLY, dataclass, replace
 from types import SimpleNamespace
 from typing import Any, ClassVar
 
@@ -10,6 +10,7 @@ import numpy as np
 
 from ..arrays import Array, Floats
 from ..compute.rows import trim
+from ..noise.clipping import find_clipping
 from ..noise.stabilise import Scale
 from ..parameters import Number, Parameter, Settings
 from ..planes.operation import TILE, Tile
@@ -27,6 +28,8 @@ class Scene:
     """If `sigma` is stabilised shot noise: brightness goes as the square of level - vertex."""
     clipped: tuple[float, float] | None = None
     """The limits that the data were clipped to, if a filter looked for them."""
+    repetition: float = 0.0
+    """The share of the picture that has repeating texture, if a filter looked for it."""
 
     @classmethod
     def of(cls, scale: Scale) -> "Scene":
@@ -37,6 +40,13 @@ class Scene:
     def struck(self) -> float:
         """The papers' p: the share of pixels replaced by an impulse of either kind."""
         return min(self.impulse + self.salt_pepper, 1.0)
+
+
+def with_clipping(scene: Scene, sample: Floats) -> Scene:
+    """Photon counts pile up at zero unclipped, and a camera clips before it correlates."""
+    if scene.sigma < 2 or scene.vertex is not None or scene.correlation > 0.2:
+        return scene
+    return replace(scene, clipped=find_clipping(sample, scene.salt_pepper))
 
 
 class Setup(SimpleNamespace):
@@ -67,7 +77,11 @@ class Filter(ABC):
     refine: Callable[[Scene, Floats], Scene] | None = None
     """Takes a closer look at the plane's sample than the noise estimate did."""
 
+    adapts: bool = False
+    """Whether it looks for missing areas and mosaics unasked. The papers' filters do not."""
+
     mirrored: ClassVar[bool]
+    uses_neighbours: ClassVar[bool] = False
 
     def setup(
         self, scene: Scene, given: Settings, sample: Callable[[], Floats] | None = None
@@ -81,14 +95,48 @@ class Filter(ABC):
         return setup
 
     @abstractmethod
+    def restore(
+        self, scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile
+    ) -> Floats | Sequence[Floats]:
+        """Return the inside of each channel of a tile, on the linear scale of 0 to 255."""
+
+    def suspect(self, scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile) -> Floats:
+        """Return the chance that each pixel inside a tile is an impulse."""
+        raise TypeError(f"{self.name} does not say which pixels are impulses")
+
+    def is_slow(self, setups: Sequence[Setup], with_neighbours: bool) -> bool:
+        """Say whether a preview should show a draft first."""
+        return False
+
+    def summary(self, setups: Sequence[Setup], with_neighbours: bool) -> str:
+        """Say in a few words what runs, if its name does not."""
+        return ""
+
+
+@dataclass(frozen=True)
+class StabilisedFilter(Filter):
+    """Needs noise of one strength, so shot noise goes through the Anscombe transform first."""
+
+    def restore(
+        self, scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile
+    ) -> Sequence[Floats]:
+        filtered = self.filter_tile(stabilised(scales, tile), setups, tile)
+        pairs = zip(scales, filtered, strict=True)
+        return [scale.unstabilise(levels, mean=self.removes >= GAUSSIAN) for scale, levels in pairs]
+
+    @abstractmethod
     def filter_tile(
         self, levels: Sequence[Floats], setups: Sequence[Setup], tile: Tile
     ) -> Sequence[Floats]:
         """Return the inside of each channel of a tile."""
 
 
+def stabilised(scales: Sequence[Scale], tile: Tile) -> list[Floats]:
+    return [scale.forward(channel) for scale, channel in zip(scales, tile.values, strict=True)]
+
+
 @dataclass(frozen=True, kw_only=True)
-class LocalFilter(Filter):
+class LocalFilter(StabilisedFilter):
     """Filters each channel alone. No result depends on a pixel further away than `reach`."""
 
     run: Callable[[Floats, Setup], Floats]
@@ -109,7 +157,7 @@ class LocalFilter(Filter):
 
 
 @dataclass(frozen=True, kw_only=True)
-class PatchFilter(Filter):
+class PatchFilter(StabilisedFilter):
     """Iterates on groups of patches. Its influence fades within `reach` rather than ending."""
 
     run: Callable[[Floats, Sequence[Setup], tuple[int, int]], Floats]
@@ -126,11 +174,28 @@ class PatchFilter(Filter):
     ) -> Sequence[Floats]:
         return list(self.run(np.stack(levels), setups, tile.corner)[tile.inside])
 
+    def suspect(self, scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile) -> Floats:
+        if self.probability is None:
+            return super().suspect(scales, setups, tile)
+        levels = np.stack(stabilised(scales, tile))
+        return self.probability(levels, setups, tile.corner)[tile.inside]
+
+    def is_slow(self, setups: Sequence[Setup], with_neighbours: bool) -> bool:
+        return True
+
 
 FLAT = 100.0  # a Gaussian this wide is flat over any useful window
 GAUSSIAN = frozenset({"Gaussian noise"})
 SALT_PEPPER = frozenset({"salt and pepper"})
 IMPULSES = SALT_PEPPER | {"random impulses"}
+STRENGTH = Number(
+    "strength",
+    "Strength",
+    "Below 1 some grain stays, and at 0 only impulses go. Above 1 it smooths more.",
+    1.0,
+    (0, 2),
+    highest=4,
+)
 
 
 def intensity(name: str, label: str, text: str, default: Any, top: float, symbol: str) -> Number:

@@ -13,8 +13,8 @@ from ..compute.windows import mirrored, window_median
 from ..detectors.sharpness import find_candidates
 from ..lazy import lazy
 from .extent import Spikes, find_range, find_spikes, quantile
-from .model import Amounts, NoiseModel
 from .mixture import Line, Mixture, fit_mixture
+from .model import Amounts, NoiseModel
 from .photons import find_counts, find_pulses
 from .variance import NO_CELLS, Cells, join_cells, measure_cells
 

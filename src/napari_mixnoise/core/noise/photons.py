@@ -72,7 +72,9 @@ def _follows_a_picture(removed: Floats, cleaned: Floats) -> bool:
         blocks(part[None], _BLOCK).mean(axis=(2, 3)).reshape(rows, columns)
         for part in (removed > 0, cleaned)
     )
-    likeness = (_correlation(pulses[1:], pulses[:-1]) + _correlation(pulses.T[1:], pulses.T[:-1])) / 2
+    likeness = (
+        _correlation(pulses[1:], pulses[:-1]) + _correlation(pulses.T[1:], pulses.T[:-1])
+    ) / 2
     by_chance = 3 / np.sqrt(2 * pulses.size)
     return bool(likeness > max(by_chance, 0.15)) and _correlation(pulses, level) > -0.15
 

@@ -3,22 +3,27 @@
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Floats, Image, saturate
+from ..arrays import Array, Image, saturate
 from ..checks import check_choice, check_dtype, check_image
-from ..filters import DEFAULT_FILTER, FILTERS
-from ..filters.base import GAUSSIAN, PatchFilter, Scene, Setup
+from ..compute.windows import mirrored, window_median
+from ..detectors.sharpness import steered
+from ..doubts import lost_light, warn_once_each
+from ..filters import AUTO, DEFAULT_FILTER, FILTERS, UNET
+from ..filters.base import STRENGTH, PatchFilter, Scene, Setup
 from ..noise.estimate import ChannelSample
 from ..noise.model import Amounts, NoiseModel
 from ..noise.stabilise import Scale
 from ..parameters import Call, Number, Parameter, Settings, check_settings
+from ..planes.acquisition import Acquisition, without_hits
 from ..planes.apply import apply
 from ..planes.layout import Layout
 from ..planes.operation import Operation, Plan, Tile
-from ..planes.survey import Survey
+from ..planes.survey import Survey, read_sample
 
 
 def denoise(
@@ -34,6 +39,10 @@ def denoise(
     axes: tuple[int, int] | None = None,
     alpha: bool = False,
     dtype: Any = None,
+    along: int | None = None,
+    still: bool = False,
+    nodata: float | None = None,
+    mosaic: bool | str | None = None,
     **filter_parameters: Any,
 ) -> Image:
     """Remove Gaussian or shot noise and impulses.
@@ -55,12 +64,31 @@ def denoise(
     dtype
         The result's type, by default the image's. Rounding to integers wastes much of the gain
         at low counts; ``"float32"`` keeps it.
+    along
+        The axis of depth or time. All planes along it get one noise estimate, and ``"auto"`` and
+        ``"unet"`` draw on up to six nearby planes wherever these show the same.
+    still
+        Whether the planes `along` are repeated exposures. Whatever shows in only one of them is
+        then removed, whatever its shape.
+    nodata
+        A value that marks missing pixels. ``"auto"``, ``"unet"`` and ``"bayes"`` also take large
+        constant areas as missing.
+    mosaic
+        Whether each plane is a colour camera's raw frame, whose four lattices must be filtered
+        apart. An order such as ``"RGGB"`` counts as True. Those three filters notice by themselves.
     **filter_parameters
         The filter's own settings, by default the paper's formulas for the noise.
 
     Returns
     -------
     An array of the image's shape. NaN, infinite and masked pixels stay as they were.
+
+    Warns
+    -----
+    LostLightWarning
+        If a plane has lost over 5% of its light, and impulses do not plainly account for it.
+    MosaicWarning
+        If a mosaic was noticed.
 
     Examples
     --------
@@ -71,9 +99,13 @@ def denoise(
     dtype('uint8')
     """
     amounts = Amounts(sigma, impulse, salt_pepper, gain, value_range)
-    operation = Denoising(method, amounts, filter_parameters, dtype)
+    acquisition = Acquisition(nodata, mosaic, still)
+    operation = Denoising(method, amounts, filter_parameters, dtype, acquisition)
     image = check_image(image)
-    return apply(operation, image, Layout.of(image.shape, channel_axis, axes, alpha)).image
+    layout = Layout.of(image.shape, channel_axis, axes, alpha, along)
+    outcome = apply(operation, image, layout.of_exposures() if still else layout)
+    warn_once_each(outcome.warnings)
+    return outcome.image
 
 
 @dataclass(frozen=True)
@@ -82,6 +114,7 @@ class Denoising(Operation):
     amounts: Amounts = field(default_factory=Amounts)
     settings: Settings = field(default_factory=dict)
     dtype: Any = None
+    acquisition: Acquisition = field(default_factory=Acquisition)
 
     def __post_init__(self) -> None:
         parameters = FILTERS[check_choice("method", self.method, FILTERS)].parameters
@@ -94,35 +127,54 @@ class Denoising(Operation):
     def call(self) -> Call:
         dtype = {} if self.dtype is None else {"dtype": self.dtype.name}
         arguments = {"method": self.method, **asdict(self.amounts), **self.settings, **dtype}
-        return Call("denoise", arguments)
+        return Call("denoise", arguments | self.acquisition.arguments())
+
+    @property
+    def may_use_neighbours(self) -> bool:
+        return FILTERS[self.method].uses_neighbours or self.acquisition.still
 
     def plan(self, survey: Survey) -> Plan:
-        entry = FILTERS[self.method]
-        looks = [self.look(evidence) for evidence in survey.channels]
-        scales, setups = [scale for scale, _ in looks], [setup for _, setup in looks]
-        run, margin = partial(self._run, scales, setups), max(map(entry.reach, setups))
-        settings = [self._in_image_units(setup, scale) for scale, setup in looks]
-        noise = [scale.noise for scale in scales]
-        return Plan(run, margin, noise, settings, entry.tile_shape, entry.mirrored)
+        return self.acquisition.plan(survey, self.plan_plainly, notice=FILTERS[self.method].adapts)
 
-    def look(self, evidence: ChannelSample) -> tuple[Scale, Setup]:
-        """Settle one channel's noise, and with it every parameter."""
-        entry, scale = FILTERS[self.method], Scale(evidence.noise(self.amounts))
+    def plan_plainly(self, survey: Survey) -> Plan:
+        """Plan for a survey that has no missing areas left, and is no mosaic."""
+        entry, looks = FILTERS[self.method], self.look(survey)
+        scales, setups = [scale for scale, _ in looks], [setup for _, setup in looks]
+        related = entry.uses_neighbours and survey.has_related_planes
+        return Plan(
+            partial(self._run, scales, setups, related),
+            max(map(entry.reach, setups)),
+            [scale.noise for scale in scales],
+            [self._in_image_units(setup, scale) for scale, setup in looks],
+            entry.tile_shape,
+            entry.mirrored,
+            uses_neighbours=related or self.acquisition.still,
+            summary=entry.summary(setups, related),
+            slow=entry.is_slow(setups, related),
+        )
+
+    def look(self, survey: Survey) -> list[tuple[Scale, Setup]]:
+        """Settle each channel's noise, and with it every parameter."""
+        noise = survey.noise(self.amounts, spectrum=FILTERS[self.method].adapts)
+        return list(map(self._look_at, survey.channels, noise))
+
+    def _look_at(self, channel: ChannelSample, noise: NoiseModel) -> tuple[Scale, Setup]:
+        entry, scale = FILTERS[self.method], Scale(noise)
         scene = Scene.of(scale)
         if (refine := entry.refine) is not None:
             key = self.method, self.amounts
-            if key not in evidence.notes:
-                evidence.notes[key] = refine(scene, scale.forward(evidence.sample))
+            if key not in channel.notes:
+                channel.notes[key] = refine(scene, scale.forward(channel.sample))
             # A share that the caller gave stands.
-            impulse = evidence.notes[key].impulse if self.amounts.impulse is None else scene.impulse
-            scene = replace(evidence.notes[key], impulse=impulse)
+            impulse = channel.notes[key].impulse if self.amounts.impulse is None else scene.impulse
+            scene = replace(channel.notes[key], impulse=impulse)
             scale = Scale(replace(scale.noise, impulse=impulse))
         intensities = [p.name for p in entry.parameters if _is_intensity(p)]
         given = {
             name: value / scale.unit if name in intensities else value
             for name, value in self.settings.items()
         }
-        return scale, entry.setup(scene, given, lambda: scale.forward(evidence.sample))
+        return scale, entry.setup(scene, given, lambda: scale.forward(channel.sample))
 
     def _in_image_units(self, setup: Setup, scale: Scale) -> Settings:
         values = vars(setup)
@@ -141,42 +193,57 @@ class Denoising(Operation):
         left = [kind for kind in found if found[kind] and kind not in FILTERS[self.method].removes]
         return f"Not made for {' or '.join(left)}: try {DEFAULT_FILTER}." if left else ""
 
+    def doubts(self, plan: Plan, plane: Array, result: Array) -> list[Warning]:
+        if self.is_map:
+            return list(plan.warnings)
+        advice = "Try impulse 0." if FILTERS[self.method].adapts else f"Try {DEFAULT_FILTER}."
+        before = plan.nodata.blank(read_sample(plane))
+        losses = map(partial(lost_light, advice=advice), before, read_sample(result), plan.noise)
+        return [*plan.warnings, *chain.from_iterable(losses)]
+
     def draft(self) -> "Denoising | None":
-        if isinstance(FILTERS[self.method], PatchFilter):
-            return replace(self, method="pwmf", settings={"search_size": 7})
+        if isinstance(FILTERS[self.method], PatchFilter) or self.method == AUTO.name:
+            strength = {k: value for k, value in self.settings.items() if k == STRENGTH.name}
+            return replace(self, method=UNET.name, settings=strength)
         return None
 
     def on_coarser_level(self) -> "Denoising":
-        return replace(self, amounts=Amounts())
+        acquisition = replace(self.acquisition, mosaic=False)
+        return replace(self, amounts=Amounts(), acquisition=acquisition)
 
-    def _run(self, scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile) -> Array:
-        entry = FILTERS[self.method]
-        levels = _levels(scales, tile)
+    def _run(
+        self, scales: Sequence[Scale], setups: Sequence[Setup], related: bool, tile: Tile
+    ) -> Array:
+        if self.acquisition.still:
+            tile, _ = without_hits(tile, [scale.noise for scale in scales])
+        if not related:
+            tile = replace(tile, neighbours={})
         result = np.empty(tile.original.shape, self.result_dtype(tile.original.dtype))
-        for channel, filtered in enumerate(entry.filter_tile(levels, setups, tile)):
-            values = scales[channel].backward(
-                filtered, tile.values.dtype, mean=entry.removes >= GAUSSIAN
-            )
+        for channel, levels in enumerate(FILTERS[self.method].restore(scales, setups, tile)):
+            values = scales[channel].from_linear(levels, tile.values.dtype)
             result[channel] = saturate(values, result.dtype)
         tile.restore_missing(result)
         return result
 
 
+@dataclass(frozen=True)
 class Suspicion(Denoising):
     """Instead of a filter's result, its belief that each pixel is an impulse."""
 
+    sensitivity: float = 1.0
+    polarity: str = "both"
+
     is_map = True
 
-    def _run(self, scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile) -> Array:
-        entry = FILTERS[self.method]
-        assert isinstance(entry, PatchFilter)
-        assert entry.probability is not None
-        chance = entry.probability(np.stack(_levels(scales, tile)), setups, tile.corner)
-        return tile.mark_missing(chance[tile.inside])
-
-
-def _levels(scales: Sequence[Scale], tile: Tile) -> list[Floats]:
-    return [scale.forward(channel) for scale, channel in zip(scales, tile.values, strict=True)]
+    def _run(
+        self, scales: Sequence[Scale], setups: Sequence[Setup], related: bool, tile: Tile
+    ) -> Array:
+        chance = FILTERS[self.method].suspect(scales, setups, replace(tile, neighbours={}))
+        if (self.sensitivity, self.polarity) != (1, "both"):
+            levels = (scale.linear(c) for scale, c in zip(scales, tile.values, strict=True))
+            heights = np.stack([c - window_median(mirrored(c, 2), 5) for c in levels])
+            chance = steered(chance, heights[tile.inside], self.sensitivity, self.polarity)
+        return tile.mark_missing(chance)
 
 
 def _is_intensity(parameter: Parameter) -> bool:

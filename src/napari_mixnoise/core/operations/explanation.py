@@ -76,7 +76,7 @@ def explain(
         for at, side in zip(pixel, plane.shape[1:], strict=True)
     )
     entry = EXPLAINED[operation.method]
-    scale, setup = operation.look(survey.channels[channel])
+    scale, setup = operation.look(survey)[channel]
     found = []
 
     def look_inside(tile: Tile) -> Array:
@@ -99,7 +99,7 @@ def explain(
         return value
 
     region = slice(row, row + 1), slice(column, column + 1)
-    plan = replace(operation.plan(survey), run=look_inside, margin=entry.reach(setup))
+    plan = replace(operation.plan_plainly(survey), run=look_inside, margin=entry.reach(setup))
     wide = widen(region, plan.margin, plane.shape)
     run_tile(plan, read(plane[channel : channel + 1, *wide]), within(region, wide))
     return found[0]

@@ -13,6 +13,7 @@ from ..compute.rows import trim
 from ..detectors.statistics import PROBABILITIES, STATISTICS
 from ..noise.model import Amounts, NoiseModel
 from ..parameters import Call, Settings, check_settings
+from ..planes.acquisition import Acquisition
 from ..planes.apply import apply
 from ..planes.layout import Layout
 from ..planes.operation import Operation, Plan, Tile
@@ -20,6 +21,8 @@ from ..planes.survey import Survey
 from .denoising import Suspicion
 
 Axes = tuple[int, int] | None
+_DENSE = 0.05
+"""Above this share, impulses hide each other from the test of sharpness."""
 # Stands in for the amounts that make no difference to a statistic, so none is estimated in vain.
 _ANY_NOISE: Settings = {
     "sigma": 0,
@@ -147,9 +150,10 @@ def impulse_probability(
 ) -> Image:
     """Return the chance, from 0 to 1, that each pixel is an impulse.
 
-    ``method="bayes"`` gives the belief of that filter, which is the better judge of texture.
-    ``"sharpness"`` is much quicker and takes `sensitivity` and `polarity`; `repair_impulses`
-    replaces the pixels that it puts above 0.5. The other arguments are those of `denoise`.
+    ``method="bayes"`` and ``"unet"`` give the belief of that filter. ``"sharpness"`` is the
+    quickest, and the best judge of rare impulses. ``"auto"`` is that, or ``"unet"`` where impulses
+    are dense; `repair_impulses` replaces the pixels that it puts above 0.5. All but ``"bayes"``
+    take `sensitivity` and `polarity`. The other arguments are those of `denoise`.
     """
     amounts = Amounts(sigma, impulse, salt_pepper, gain, value_range)
     operation = Mapping(check_choice("method", method, PROBABILITIES), amounts, settings)
@@ -189,9 +193,21 @@ class Mapping(Operation):
         return Call(self.statistic, {**amounts, **self.settings})
 
     def plan(self, survey: Survey) -> Plan:
+        return Acquisition().plan(survey, self.plan_plainly, notice=self.adapts)
+
+    @property
+    def adapts(self) -> bool:
+        """Whether it looks for missing areas and mosaics unasked."""
+        return self.statistic in PROBABILITIES
+
+    def plan_plainly(self, survey: Survey) -> Plan:
+        """Plan for a survey that has no missing areas left, and is no mosaic."""
         entry = STATISTICS[self.statistic]
+        if entry.name == "auto":
+            dense = max(noise.impulse for noise in survey.noise(self.amounts)) > _DENSE
+            return replace(self, statistic="unet" if dense else "sharpness").plan_plainly(survey)
         if entry.run is None:
-            return Suspicion(entry.name, self.amounts).plan(survey)
+            return Suspicion(entry.name, self.amounts, **self.settings).plan_plainly(survey)
         unused = {name: value for name, value in _ANY_NOISE.items() if name not in entry.needs}
         if self.amounts.sigma is not None and "gain" not in entry.takes:
             unused["gain"] = 0  # the sigma given is then all the noise there is

@@ -1,28 +1,31 @@
-"""`repair_impulses`: replace the impulses, and leave every other pixel bit for bit."""
+"""`repair_impulses`: replace the impulses and leave every other pixel bit for bit."""
 
-from collections.abc import Callable
-from dataclasses import asdict, dataclass, replace
-from functools import partial
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Image, is_lazy
-from ..checks import check_choice, check_flag, check_image, check_number
-from ..compute.windows import mirrored, window_sum
-from ..detectors.statistics import PROBABILITIES, STATISTICS
+from ..arrays import Image, is_lazy
+from ..checks import check_choice, check_flag, check_image
+from ..doubts import warn_once_each
 from ..noise.model import Amounts
-from ..parameters import Call
-from ..planes.apply import apply
-from ..planes.inpaint import inpaint
+from ..planes.acquisition import Acquisition
+from ..planes.apply import Outcome, apply
 from ..planes.layout import Layout
-from ..planes.operation import Operation, Plan, Tile
-from ..planes.survey import Survey
+from .defects import defects_of
+from .detection import DEFAULT_DETECTOR, DETECTORS, Detection
+from .filling import fill
 from .maps import Mapping
 
-DETECTORS = tuple(name for name, entry in STATISTICS.items() if entry.threshold is not None)
-DEFAULT_DETECTOR = "sharpness"
-_EVEN_ODDS = 0.5
+__all__ = [
+    "DEFAULT_DETECTOR",
+    "DETECTORS",
+    "Detection",
+    "fill",
+    "repair",
+    "repair_impulses",
+    "spread",
+]
 
 
 def repair_impulses(
@@ -42,12 +45,18 @@ def repair_impulses(
     channel_axis: int | None = None,
     axes: tuple[int, int] | None = None,
     alpha: bool = False,
+    along: int | None = None,
+    still: bool = False,
+    defects: Image = None,
+    nodata: float | None = None,
+    mosaic: bool | str | None = None,
     **detector_settings: Any,
 ) -> Any:
-    """Replace hot, dead and struck pixels by the median of their sound neighbours.
+    """Replace hot pixels, dead pixels and other impulses, and leave the rest bit for bit.
 
-    Small clumps, short tracks and isolated missing values go too. Real spots stay, as long as
-    their standard deviation is at least 0.7 pixels.
+    Clumps of up to 4x4 pixels, particle tracks and isolated NaN go too. Real spots stay if their
+    standard deviation is at least 0.7 pixels, even if they are saturated. A pixel gets the median
+    of its clean neighbours, or the network's estimate where over 4% are replaced.
 
     Parameters
     ----------
@@ -65,6 +74,14 @@ def repair_impulses(
         Above 1, the default, flags fainter impulses, and below 1 only plainer ones.
     polarity
         ``"bright"``, ``"dark"`` or, by default, ``"both"``.
+    along
+        The axis of depth or time. The sensor's fixed defects, which `find_defects` finds along it,
+        are replaced in every plane.
+    still
+        Whether the planes `along` are repeated exposures. Whatever shows in only one of them is
+        then filled from the others, whatever its shape.
+    defects
+        A mask from `find_defects`, to replace as well as what is detected.
     **detector_settings
         `size` and `count`, for ROAD and its relatives.
 
@@ -83,83 +100,47 @@ def repair_impulses(
     settings = {"sensitivity": sensitivity, "polarity": polarity}
     settings = {name: value for name, value in settings.items() if value is not None}
     check_choice("detector", detector, DETECTORS)
-    detection = Detection(Mapping(detector, amounts, settings | detector_settings), threshold)
+    mapping = Mapping(detector, amounts, settings | detector_settings)
+    detection = Detection(mapping, threshold, Acquisition(nodata, mosaic, still))
     check_flag("return_mask", return_mask)
     image = check_image(image)
-    layout = Layout.of(image.shape, channel_axis, axes, alpha)
-    mask = apply(detection, image, layout).image if mask is None else spread(mask, image, layout)
-    repaired = inpaint(image, mask, layout)
-    return (repaired, mask) if return_mask else repaired
+    layout = Layout.of(image.shape, channel_axis, axes, alpha, along)
+    outcome, mask = repair(detection, image, layout, mask, defects)
+    warn_once_each(outcome.warnings)
+    return (outcome.image, mask) if return_mask else outcome.image
 
 
-@dataclass(frozen=True)
-class Detection(Operation):
-    """The mask of the pixels whose statistic passes a threshold, and of isolated missing ones."""
-
-    mapping: Mapping
-    threshold: float | None = None
-    """None leaves it to the detector."""
-
-    is_map = True
-
-    def __post_init__(self) -> None:
-        check_choice("detector", self.mapping.statistic, DETECTORS)
-        if self.threshold is not None:
-            is_probability = self.mapping.statistic in PROBABILITIES
-            value = check_number("threshold", self.threshold, 0, 1 if is_probability else np.inf)
-            is_default = is_probability and value == _EVEN_ODDS
-            object.__setattr__(self, "threshold", None if is_default else value)
-
-    def result_dtype(self, dtype: np.dtype[Any]) -> np.dtype[Any]:
-        return np.dtype(bool)
-
-    def call(self) -> Call:
-        # Defaults are left out, so that a plain repair's recipe is one that any version reads.
-        arguments = {**asdict(self.mapping.amounts), **self.mapping.settings}
-        if self.mapping.statistic != DEFAULT_DETECTOR:
-            arguments["detector"] = self.mapping.statistic
-        if self.threshold is not None:
-            arguments["threshold"] = self.threshold
-        return Call("repair_impulses", arguments)
-
-    def threshold_for(self, survey: Survey) -> float:
-        """Return the threshold given, or else the one that suits this plane."""
-        if self.threshold is not None:
-            return self.threshold
-        if self.mapping.statistic in PROBABILITIES:
-            return _EVEN_ODDS
-        suggest = STATISTICS[self.mapping.statistic].threshold
-        assert suggest is not None
-        channels = survey.noise(self.mapping.amounts)
-        return max(suggest(noise, self.mapping.settings) for noise in channels)
-
-    def plan(self, survey: Survey) -> Plan:
-        plan = self.mapping.plan(survey)
-        return replace(plan, run=partial(self._run, plan.run, self.threshold_for(survey)))
-
-    def _run(self, statistic: Callable[[Tile], Array], threshold: float, tile: Tile) -> Array:
-        flagged = statistic(tile) > threshold
-        if tile.missing is not None:
-            for mask, missing in zip(flagged, tile.missing, strict=True):
-                nearby = window_sum(mirrored(missing.astype(np.float32), 2), np.ones(3, np.float32))
-                mask |= (missing & (nearby <= 4))[tile.inside[1:]]
-        return flagged
+def repair(
+    detection: Detection, image: Image, layout: Layout, mask: Image = None, defects: Image = None
+) -> tuple[Outcome, Image]:
+    """Return the repaired image, and the mask of what was replaced."""
+    if detection.acquisition.still:
+        layout = layout.of_exposures()
+    if mask is not None:
+        found = Outcome(spread(mask, image, layout))
+    else:
+        found = apply(detection, image, layout)
+        if defects is None and layout.is_series and image.size:
+            defects = defects_of(detection, image, layout)
+    mask = (
+        found.image if defects is None else found.image | spread(defects, image, layout, "defects")
+    )
+    return replace(found, image=fill(image, mask, layout, detection.acquisition)), mask
 
 
-def spread(mask: Image, image: Image, layout: Layout) -> Image:
+def spread(mask: Image, image: Image, layout: Layout, name: str = "mask") -> Image:
     """Check a caller's mask, and give it the image's shape."""
     mask = mask if is_lazy(mask) else np.asarray(mask)
-    picture = tuple(image.shape[axis] for axis in layout.order[-2:])
     if mask.dtype.kind not in "biuf":
-        raise TypeError(f"mask must hold booleans or numbers, got dtype {mask.dtype}")
-    if mask.shape not in (image.shape, picture):
-        shapes = " or ".join(dict.fromkeys(map(str, (image.shape, picture))))
-        raise ValueError(f"mask must have shape {shapes}, got {mask.shape}")
-    mask = mask != 0
-    if mask.shape == picture:
-        mask = mask[
-            tuple(slice(None) if axis in layout.order[-2:] else None for axis in range(image.ndim))
-        ]
+        raise TypeError(f"{name} must hold booleans or numbers, got dtype {mask.dtype}")
+    # It may leave out all axes but the picture's, or those of the stack, or any one of those.
+    omissions = [(), layout.order[:-2], layout.stack_axes, *((a,) for a in layout.stack_axes[::-1])]
+    shapes = [tuple(np.delete(image.shape, list(axes)).tolist()) for axes in omissions]
+    if mask.shape not in shapes:
+        choices = " or ".join(dict.fromkeys(map(str, shapes)))
+        raise ValueError(f"{name} must have shape {choices}, got {mask.shape}")
+    omitted = omissions[shapes.index(mask.shape)]
+    mask = (mask != 0)[tuple(None if a in omitted else slice(None) for a in range(image.ndim))]
     if layout.alpha:
         axis = layout.order[-3]
         is_colour = np.arange(image.shape[axis]) < image.shape[axis] - 1

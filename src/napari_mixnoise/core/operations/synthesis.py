@@ -1,7 +1,7 @@
 """`add_noise`: the noise that the filters are made to remove."""
 
 import math
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -10,10 +10,18 @@ from ..arrays import Array, Image, as_float, is_lazy, saturate
 from ..checks import check_flag, check_image, check_memory
 from ..compute.threads import parallel_map
 from ..noise.model import Amounts, NoiseModel
-from ..parameters import Call
+from ..parameters import Call, Number
 from ..planes.layout import Layout
 
 _BLOCK = 2**18
+CORRELATION = Number(
+    "correlation",
+    "Correlation",
+    "Spreads the noise over neighbours, as a camera does: the width of its blur, in pixels.",
+    0.0,
+    (0, 2),
+    highest=4,
+)
 
 
 def add_noise(
@@ -23,6 +31,7 @@ def add_noise(
     impulse: float = 0,
     salt_pepper: float = 0,
     gain: float = 0,
+    correlation: float = 0,
     value_range: tuple[float, float] | None = None,
     rng: int | np.random.Generator | None = None,
     return_mask: bool = False,
@@ -38,6 +47,11 @@ def add_noise(
         depend on its chunks.
     sigma, impulse, salt_pepper, gain
         The noise, as in `NoiseModel`.
+    correlation
+        Spreads the Gaussian and shot noise over neighbouring pixels, as a camera's processing
+        does, and keeps its strength. This is the standard deviation of the blur, up to 4 pixels:
+        at 0.7 adjacent pixels correlate by 0.6. It blurs the last two axes, or the two before
+        them if the last is 3 or 4 long.
     value_range
         The span of the impulses: by default 0-255 for ``uint8``, otherwise the image's lowest and
         highest value. Shot noise starts at its low end if it is given, and otherwise at zero or
@@ -50,7 +64,7 @@ def add_noise(
     amounts = Amounts(sigma or 0, impulse or 0, salt_pepper or 0, gain or 0, value_range)
     image = check_image(image)
     check_flag("return_mask", return_mask)
-    noisy, mask = Noising(amounts, rng).run(image)
+    noisy, mask = Noising(amounts, rng, correlation).run(image)
     return (noisy, mask) if return_mask else noisy
 
 
@@ -58,19 +72,25 @@ def add_noise(
 class Noising:
     amounts: Amounts
     rng: Any = None
+    correlation: float = 0.0
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "correlation", CORRELATION.check(self.correlation))
 
     def call(self) -> Call:
-        return Call("add_noise", {**asdict(self.amounts), "rng": self.rng})
+        spread = {"correlation": self.correlation} if self.correlation else {}
+        return Call("add_noise", {**asdict(self.amounts), **spread, "rng": self.rng})
 
     def run(self, image: Image, layout: Layout | None = None) -> tuple[Image, Image]:
         """Return the noisy image and the mask of its impulses. A layout's alpha is left clean."""
+        noise = self._noise(image, layout)
         if is_lazy(image):
-            noise, no_mask = self._noise(image), np.empty((0,) * image.ndim, bool)
+            no_mask = np.empty((0,) * image.ndim, bool)
             noisy = image.map_blocks(noise.chunk, 0, dtype=image.dtype, meta=image._meta)
             mask = image.map_blocks(noise.chunk, 1, dtype=bool, meta=no_mask)
         else:
             check_memory(math.prod(image.shape) * (image.dtype.itemsize + 1))
-            noisy, mask = self._noise(image).strike(image)
+            noisy, mask = noise.strike(image)
         if layout is not None and layout.alpha:
             alpha = (*(slice(None),) * layout.order[-3], -1)
             noisy[alpha], mask[alpha] = image[alpha], False
@@ -81,16 +101,21 @@ class Noising:
         if is_lazy(image):
             noisy, mask = (whole[index].compute() for whole in self.run(image))
             return noisy, mask
+        if self.correlation:
+            noisy, mask = (whole[index] for whole in self.run(image))
+            return noisy, mask
         return self._noise(image).strike_part(image, index)
 
-    def _noise(self, image: Image) -> "_Noise":
+    def _noise(self, image: Image, layout: Layout | None = None) -> "_Noise":
         try:
             seed = int(np.random.default_rng(self.rng).integers(2**63))
         except (TypeError, ValueError) as error:
             raise type(error)(
                 f"rng must be a seed of at least 0 or a numpy.random.Generator, got {self.rng!r}"
             ) from None
-        return _Noise(_model(image, self.amounts), seed)
+        is_colour = image.ndim > 2 and image.shape[-1] in (3, 4)
+        axes = layout.order[-2:] if layout else (-3, -2) if is_colour else (-2, -1)
+        return _Noise(_model(image, self.amounts), seed, self.correlation, axes)
 
 
 def plain_range(image: Image) -> tuple[float, float]:
@@ -138,11 +163,18 @@ def _model(image: Image, amounts: Amounts) -> NoiseModel:
 class _Noise:
     model: NoiseModel
     seed: int
+    correlation: float
+    picture_axes: tuple[int, ...]
 
     def chunk(self, values: Array, part: int, block_id: tuple[int, ...] = ()) -> Array:
         return self.strike(values, block_id)[part]
 
     def strike(self, image: Array, place: tuple[int, ...] = ()) -> tuple[Array, Array]:
+        if self.correlation and image.size:
+            impulses = replace(self.model, sigma=0, gain=0)
+            return replace(self, model=impulses, correlation=0).strike(
+                self._spread(image, place), place
+            )
         noisy = image.copy(order="C")
         mask = np.zeros(image.shape, bool)
 
@@ -152,6 +184,23 @@ class _Noise:
 
         parallel_map(strike_block, _blocks(image), report=True)
         return noisy, mask
+
+    def _spread(self, image: Array, place: tuple[int, ...]) -> Array:
+        """Add only the Gaussian and the shot noise, blurred but as strong as ever."""
+        from scipy.ndimage import convolve1d
+
+        clean = as_float(image)
+        grain = replace(self, model=replace(self.model, impulse=0, salt_pepper=0), correlation=0)
+        noise = np.nan_to_num(grain.strike(clean, place)[0] - clean)
+        radius = math.ceil(3 * self.correlation)
+        taps = np.exp(
+            -0.5 * np.square(np.arange(-radius, radius + 1) / max(self.correlation, 0.01))
+        )
+        for axis in self.picture_axes:
+            noise = convolve1d(noise, taps / np.linalg.norm(taps), axis, mode="wrap")
+        noisy, present = image.copy(), ~np.isnan(clean)
+        np.ma.getdata(noisy)[present] = saturate((clean + noise)[present], image.dtype)
+        return noisy
 
     def strike_part(self, image: Array, index: tuple[slice, ...]) -> tuple[Array, Array]:
         places = np.ravel_multi_index(tuple(np.ogrid[index]), image.shape)

@@ -1,6 +1,7 @@
 """Run an operation on every plane of an array."""
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -13,9 +14,11 @@ from ..noise.model import NoiseModel
 from .layout import Layout
 from .operation import Operation, Plan
 from .survey import Survey
-from .tiles import Region, grid, neighbours_of, run_tile, whole
+from .tiles import Corner, Region, corner_of, grid, neighbours_of, run_tile, whole
 
 Index = tuple[int, ...]
+Known = Mapping[Index, tuple[Plan, Mapping[Corner, Array]]]
+"""Work that a preview has done: for some planes, the plan and the pixels of some tiles."""
 
 
 @dataclass(frozen=True)
@@ -28,7 +31,9 @@ class Outcome:
     summary: str = ""
 
 
-def apply(operation: Operation, image: Image, layout: Layout) -> Outcome:
+def apply(
+    operation: Operation, image: Image, layout: Layout, known: Known | None = None
+) -> Outcome:
     dtype = operation.result_dtype(image.dtype)
     if not image.size:
         return Outcome(image.astype(dtype))
@@ -41,34 +46,42 @@ def apply(operation: Operation, image: Image, layout: Layout) -> Outcome:
     source, target = layout.arrange(image), layout.arrange(result)
     if layout.alpha:
         target[..., -1, :, :] = operation.alpha(source[..., -1, :, :])
-    plans, doubts = _fill(operation, layout.colour(source), layout.colour(target), layout.is_series)
+    source, target = layout.colour(source), layout.colour(target)
+    plans = _plans(operation, source, layout.is_series, known or {})
+    doubts = _fill(operation, plans, source, target, known or {})
     if np.ma.isMaskedArray(image) and not operation.is_map:
         result = np.ma.MaskedArray(result, mask=np.ma.getmaskarray(image).copy())
     summary = "; ".join(dict.fromkeys(plan.summary for plan in plans))
     return Outcome(result, [noise for plan in plans for noise in plan.noise], doubts, summary)
 
 
-def _fill(
-    operation: Operation, source: Array, target: Array, is_series: bool
-) -> tuple[list[Plan], list[Warning]]:
-    indices = list(np.ndindex(source.shape[:-3]))
-    if is_series:
-        series = list(np.ndindex(source.shape[:-4]))
-        shared = parallel_map(lambda at: operation.plan(Survey.of_series(source[at])), series)
-        plans = [plan for plan in shared for _ in range(source.shape[-4])]
-    else:
-        plans = parallel_map(lambda index: operation.plan(Survey(source[index])), indices)
+def _plans(operation: Operation, source: Array, is_series: bool, known: Known) -> list[Plan]:
+    """Return a plan for each plane in turn. Those of a series share one."""
+    shape = source.shape[: -4 if is_series else -3]
+    ready = {index[: len(shape)]: plan for index, (plan, _) in known.items()}
+    survey = Survey.of_series if is_series else Survey
+    plans = parallel_map(
+        lambda at: ready.get(at) or operation.plan(survey(source[at])), list(np.ndindex(shape))
+    )
+    return [plan for plan in plans for _ in range(source.shape[-4] if is_series else 1)]
 
+
+def _fill(
+    operation: Operation, plans: list[Plan], source: Array, target: Array, known: Known
+) -> list[Warning]:
     def fill_tile(job: tuple[Index, Plan, Region]) -> None:
         index, plan, tile = job
-        neighbours = neighbours_of(source[index[:-1]], index[-1]) if is_series else None
-        target[index][:, *tile] = run_tile(plan, source[index], tile, neighbours=neighbours)
+        pixels = known[index][1].get(corner_of(tile)) if index in known else None
+        if pixels is None:
+            others = neighbours_of(source[index[:-1]], index[-1]) if plan.uses_neighbours else None
+            pixels = run_tile(plan, source[index], tile, neighbours=others)
+        target[index][:, *tile] = pixels
 
     def doubts(job: tuple[Index, Plan]) -> list[Warning]:
         index, plan = job
         return operation.doubts(plan, source[index], target[index])
 
-    planes = list(zip(indices, plans, strict=True))
+    planes = list(zip(np.ndindex(source.shape[:-3]), plans, strict=True))
     jobs = [(index, plan, tile) for index, plan in planes for tile in grid(plan, whole(source))]
     parallel_map(fill_tile, jobs, report=True)
-    return plans, first_of_each(doubt for found in parallel_map(doubts, planes) for doubt in found)
+    return first_of_each(doubt for found in parallel_map(doubts, planes) for doubt in found)

@@ -37,7 +37,9 @@ class Layout:
                     f"channel_axis needs an image with at least 3 axes, got shape {shape}; "
                     "leave it out for a grey image"
                 )
-        elif axes is None and 2 < ndim != (along or 0) + 1 and shape[-1] in (3, 4) and shape[-2] > 4:
+        elif (
+            axes is None and 2 < ndim != (along or 0) + 1 and shape[-1] in (3, 4) and shape[-2] > 4
+        ):
             raise ValueError(
                 f"image of shape {shape} looks like colour: pass channel_axis=-1, "
                 f"or axes=(-2, -1) if its planes really are {shape[-1]} pixels wide"

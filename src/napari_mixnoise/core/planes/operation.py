@@ -52,7 +52,8 @@ class Tile:
     def mark_missing(self, result: Array) -> Array:
         """Put NaN in a map where the image has no value."""
         if self.missing is not None:
-            result[self.missing[self.inside]] = np.nan
+            result[self.missing[self.inside]] = 0  # a marker is a value, and no impulse
+            result[np.isnan(as_float(self.original))] = np.nan
         return result
 
     def restore_missing(self, result: Array) -> None:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 from importlib.resources import files
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,8 +12,8 @@ from ...arrays import Array, Floats
 from ...compute.patches import at_least
 from ...compute.rows import gaussian_taps
 from ...compute.windows import mirrored, window_sum
-from ...parameters import Choice, Number
-from ..base import GAUSSIAN, IMPULSES, PatchFilter, Scene, Setup
+from ...parameters import Choice
+from ..base import GAUSSIAN, IMPULSES, STRENGTH, PatchFilter, Scene, Setup, with_clipping
 from .beliefs import Beliefs, Pass, hear, revise
 from .referee import Network
 from .start import UNPROTECTED, observe
@@ -22,8 +23,19 @@ PASSES = (
     Pass(6, 64, 0.5), Pass(8, 64, 1), Pass(6, 64, 0), Pass(8, 96, 1), Pass(5, 64, 0),
     Pass(8, 64, 0.5), Pass(6, 96, 1), Pass(8, 48, 0), Pass(6, 64, 0.5), Pass(7, 48, 0),
 )  # fmt: skip
-QUALITIES = {"fast": (3, 1.0), "normal": (len(PASSES), 1.0), "best": (len(PASSES), 2.0)}
-"""The number of passes, and how many times denser than edge to edge the groups lie."""
+
+
+class Schedule(NamedTuple):
+    passes: Sequence[int]
+    density: float = 1.0
+    """How many times denser than edge to edge the groups lie."""
+
+
+QUALITIES = {
+    "fast": Schedule(range(3)),
+    "normal": Schedule(range(len(PASSES))),
+    "best": Schedule(range(len(PASSES)), 2.0),
+}
 SMALLEST_TILE = 18
 REACH = 24
 _MOST_CHANNELS = 4
@@ -44,22 +56,37 @@ def shifted(corner: tuple[int, int], number: int) -> tuple[int, int]:
 
 
 def infer(
-    noisy: Floats, scenes: Sequence[Scene], corner: tuple[int, int], passes: int, density: float
+    noisy: Floats,
+    scenes: Sequence[Scene],
+    corner: tuple[int, int],
+    schedule: Schedule,
+    start: Beliefs | None = None,
 ) -> Beliefs:
-    """Run the passes on (channel, row, column)."""
-    observation, beliefs = observe(at_least(noisy, SMALLEST_TILE), scenes)
-    for number, (plan, network) in enumerate(zip(PASSES[:passes], networks(), strict=False)):
-        beliefs = revise(
-            observation, hear(observation, beliefs, plan, shifted(corner, number), density), network
-        )
+    """Run the passes on (channel, row, column), from `start` or else from local statistics."""
+    start = start and Beliefs(*(at_least(maps, SMALLEST_TILE) for maps in start))
+    observation, beliefs = observe(at_least(noisy, SMALLEST_TILE), scenes, start)
+    for number in schedule.passes:
+        where = shifted(corner, number)
+        cases = hear(observation, beliefs, PASSES[number], where, schedule.density)
+        beliefs = revise(observation, cases, networks()[number])
     return Beliefs(*(maps[:, : noisy.shape[1], : noisy.shape[2]] for maps in beliefs))
 
 
-def _believe(tile: Floats, setups: Sequence[Setup], corner: tuple[int, int]) -> Beliefs:
+def believe(
+    tile: Floats,
+    setups: Sequence[Setup],
+    corner: tuple[int, int],
+    schedule: Schedule | None = None,
+    start: Beliefs | None = None,
+) -> Beliefs:
     scenes = [replace(s.scene, sigma=s.scene.sigma * max(s.strength, 1)) for s in setups]
     parts = [
         infer(
-            tile[part], [scenes[channel] for channel in part], corner, *QUALITIES[setups[0].quality]
+            tile[part],
+            [scenes[channel] for channel in part],
+            corner,
+            schedule or QUALITIES[setups[0].quality],
+            start and Beliefs(*(maps[part] for maps in start)),
         )
         for part in np.array_split(np.arange(len(tile)), -(-len(tile) // _MOST_CHANNELS))
     ]
@@ -81,8 +108,8 @@ def _lost_light(estimate: Floats, filled: Floats, vertex: float, sigma: float) -
     return np.asarray((nearby(height * removed) + beyond_noise / 2) / nearby(height), np.float32)
 
 
-def _run(tile: Floats, setups: Sequence[Setup], corner: tuple[int, int]) -> Floats:
-    _, estimate, filled = _believe(tile, setups, corner)
+def result_of(beliefs: Beliefs, setups: Sequence[Setup]) -> Floats:
+    _, estimate, filled = beliefs
     result = estimate + np.float32(max(1 - setups[0].strength, 0)) * (filled - estimate)
     for channel, impulses_gone, setup in zip(result, filled, setups, strict=True):
         if setup.scene.vertex is not None:
@@ -94,17 +121,12 @@ def _run(tile: Floats, setups: Sequence[Setup], corner: tuple[int, int]) -> Floa
     return result
 
 
+def _run(tile: Floats, setups: Sequence[Setup], corner: tuple[int, int]) -> Floats:
+    return result_of(believe(tile, setups, corner), setups)
+
+
 def _probability(tile: Floats, setups: Sequence[Setup], corner: tuple[int, int]) -> Floats:
-    return np.asarray(1 - _believe(tile, setups, corner).soundness)
-
-
-def find_clipping(scene: Scene, sample: Floats) -> Scene:
-    """Note where the noise piles up against a limit. Photon counts pile up at zero unclipped."""
-    low, high = float(sample.min()), float(sample.max())
-    piles = [np.mean(sample == end) > 0.001 + 0.55 * scene.salt_pepper for end in (low, high)]
-    if scene.sigma < 2 or scene.vertex is not None or not any(piles):
-        return scene
-    return replace(scene, clipped=(low if piles[0] else -np.inf, high if piles[1] else np.inf))
+    return np.asarray(1 - believe(tile, setups, corner).soundness)
 
 
 def _two_stretches(side: int) -> Array:
@@ -115,13 +137,13 @@ def _two_stretches(side: int) -> Array:
 
 def _refine(scene: Scene, sample: Floats) -> Scene:
     """Count rare impulses again, by a few passes. The first count takes sharp texture for them."""
-    scene = find_clipping(scene, sample)
+    scene = with_clipping(scene, sample)
     if not 0.003 < scene.impulse < 0.1 or scene.salt_pepper or min(sample.shape) < _LOOK_SIDE:
         return scene
     part = sample[np.ix_(*map(_two_stretches, sample.shape))]
     # Assuming a few impulses more lifts the protection that rare ones get.
     wary = replace(scene, impulse=max(scene.impulse, UNPROTECTED))
-    observed = infer(part[None], [wary], (0, 0), _LOOK_PASSES, 1)
+    observed = infer(part[None], [wary], (0, 0), Schedule(range(_LOOK_PASSES)))
     return replace(scene, impulse=min(1.1 * float(np.mean(1 - observed.soundness)), scene.impulse))
 
 
@@ -129,11 +151,7 @@ BAYES = PatchFilter(
     "bayes",
     "for any noise",
     parameters=(
-        Number(
-            "strength", "Strength",
-            "Below 1 some grain stays, and at 0 only impulses go. Above 1 it smooths more.",
-            1.0, (0, 2), highest=4,
-        ),
+        STRENGTH,
         Choice(
             "quality", "Quality", "Fast stops after three passes of ten; best forms more groups.",
             "normal", tuple(QUALITIES),
@@ -143,5 +161,6 @@ BAYES = PatchFilter(
     reach=lambda setup: REACH,
     run=_run,
     refine=_refine,
+    adapts=True,
     probability=_probability,
 )  # fmt: skip

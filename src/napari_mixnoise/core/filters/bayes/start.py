@@ -10,72 +10,81 @@ from ...compute.windows import mirrored
 from ...detectors import sharpness
 from ...noise.model import NoiseModel
 from ...planes.inpaint import inpaint
-from ...planes.layout import Layout
 from .. import alpha_trimmed
 from ..base import Scene
 from ..pwmf import PWMF
 from .beliefs import Beliefs, Observation, prior_odds
 
 UNPROTECTED = 0.008
+_DENSE = 0.06
+_BEYOND_RANGE = 142.5
 
 
-def observe(noisy: Floats, scenes: Sequence[Scene]) -> tuple[Observation, Beliefs]:
-    channels = [_channel(*pair) for pair in zip(noisy, scenes, strict=True)]
-    odds, floor, ceiling, at_spike, clipped, *beliefs = (
-        np.stack(maps) for maps in zip(*channels, strict=True)
-    )
+def observe(
+    noisy: Floats, scenes: Sequence[Scene], start: Beliefs | None = None
+) -> tuple[Observation, Beliefs]:
+    """`start` are first beliefs from elsewhere, to take instead of those of local statistics."""
+    channels = []
+    for channel, (values, scene) in enumerate(zip(noisy, scenes, strict=True)):
+        at_spike = _ends(values, (0, 255) if scene.salt_pepper else None)
+        if start is None:
+            patched, floor, ceiling = _screen(values, scene, at_spike)
+            first = _first_beliefs(values, patched, scene, at_spike, floor, ceiling)
+        else:
+            first = Beliefs(*(maps[channel] for maps in start))
+            floor, ceiling = _bounds(values, first.soundness < 0.5, scene, at_spike)
+        odds, clipped = prior_odds(values, scene), _ends(values, scene.clipped)
+        channels.append((odds, floor, ceiling, at_spike, clipped, *first))
+    odds, floor, ceiling, at_spike, clipped, *beliefs = map(np.stack, zip(*channels, strict=True))
     return Observation(noisy, scenes, odds, floor, ceiling, at_spike, clipped), Beliefs(*beliefs)
 
 
-def _channel(noisy: Floats, scene: Scene) -> tuple[Floats, ...]:
-    at_spike = _ends(noisy, (0, 255) if scene.salt_pepper else None)
-    patched = noisy
+def _protection(scene: Scene) -> float:
+    return float(np.interp(scene.impulse, [UNPROTECTED / 2, UNPROTECTED], [1, 0]))
+
+
+def _bounds(noisy: Floats, sharp: Mask, scene: Scene, at_spike: Floats) -> tuple[Floats, Floats]:
+    """Return the least and the most that the chance of being sound may be.
+
+    Where impulses are rare, a lone bright pixel is more often real, and must be too `sharp` for
+    any lens before the patches may overrule it. Clumps and tracks repeat, so patches would keep
+    them: there the sharpness decides.
+    """
+    floor = np.where(sharp | (at_spike != 0), 0, np.float32(_protection(scene)))
+    certain = sharp if _protection(scene) else sharp & (np.abs(noisy - 127.5) > _BEYOND_RANGE)
+    return floor, (~certain).astype(np.float32)
+
+
+def _screen(noisy: Floats, scene: Scene, at_spike: Floats) -> tuple[Floats, Floats, Floats]:
+    """Return the picture without its plainest impulses, and `_bounds`."""
+    patched, sharp = noisy, np.zeros(noisy.shape, bool)
     if scene.salt_pepper:
         passes = alpha_trimmed.passes_for(scene.salt_pepper)
-        patched = np.where(
-            at_spike, alpha_trimmed.restore(mirrored(noisy, 2 * passes), 5, passes), noisy
-        )
+        restored = alpha_trimmed.restore(mirrored(noisy, 2 * passes), 5, passes)
+        patched = np.where(at_spike, restored, noisy)
+    if scene.impulse < _DENSE:
+        # The classifier knows the shapes of stars in light, and not in its square root.
+        levels, noise = patched, NoiseModel(scene.sigma, scene.impulse)
+        if scene.vertex is not None:
+            span = 255 - scene.vertex
+            height = np.maximum(patched - np.float32(scene.vertex), 0)
+            levels = np.square(np.minimum(height, 1e6)) / np.float32(span)
+            noise = NoiseModel(0, scene.impulse, gain=4 * scene.sigma**2 / span)
+        sharp = sharpness.probability(mirrored(levels, sharpness.REACH), noise) > 0.5
+    floor, ceiling = _bounds(noisy, sharp, scene, at_spike)
+    return inpaint(patched, ceiling == 0), floor, ceiling
 
-    # Where impulses are rare, a lone bright pixel is more often real. It must then be too sharp
-    # for any lens before the patches may overrule it.
-    floor, ceiling = np.zeros_like(noisy), np.ones_like(noisy)
-    protection = float(np.interp(scene.impulse, [UNPROTECTED / 2, UNPROTECTED], [1, 0]))
-    if scene.impulse < sharpness.DENSE:
-        model = NoiseModel(scene.sigma, scene.impulse)
-        sharp = sharpness.probability(mirrored(patched, sharpness.REACH), model, 1, "both") > 0.5
-        floor = np.where(sharp | (at_spike != 0), 0, np.float32(protection))
-        tracks = _tracks(patched, sharp)
-        patched, ceiling[tracks] = inpaint(patched, tracks, Layout.of(noisy.shape)), 0
 
+def _first_beliefs(
+    noisy: Floats, patched: Floats, scene: Scene, at_spike: Floats, floor: Floats, ceiling: Floats
+) -> Beliefs:
     setup = PWMF.setup(Scene(scene.sigma, max(scene.impulse, 0.02), 0), {})
     smooth = PWMF.run(mirrored(patched, PWMF.reach(setup)), setup)
     tolerance = (1.3 * scene.sigma + 8) * float(np.interp(scene.impulse, [0, 0.2], [2, 1]))
-    soundness = np.maximum(weight_of(noisy - smooth, tolerance) * (at_spike == 0), floor)
-    if protection == 1:  # a thin dark line is no track, and must be there to be seen to repeat
-        soundness = np.where((noisy < smooth) & (noisy > -32) & (at_spike == 0), 1, soundness)
-    soundness *= ceiling
+    soundness = np.maximum(weight_of(noisy - smooth, tolerance) * (at_spike == 0), floor) * ceiling
     filled = soundness * noisy + (1 - soundness) * smooth
     reach = np.float32(3 * scene.sigma + 1)
-    estimate = np.clip(smooth, filled - reach, filled + reach)
-    return (
-        prior_odds(noisy, scene),
-        floor,
-        ceiling,
-        at_spike,
-        _ends(noisy, scene.clipped),
-        soundness,
-        estimate,
-        filled,
-    )
-
-
-def _tracks(noisy: Floats, sharp: Mask) -> Mask:
-    """Find sharp shapes that outshine the picture. A track repeats, so patches would keep it."""
-    if not (seeds := sharp & (noisy > 270)).any():
-        return seeds
-    from scipy.ndimage import binary_propagation
-
-    return np.asarray(binary_propagation(seeds, np.ones((3, 3)), sharp))
+    return Beliefs(soundness, np.clip(smooth, filled - reach, filled + reach), filled)
 
 
 def _ends(noisy: Floats, ends: tuple[float, float] | None) -> Floats:

@@ -1,0 +1,131 @@
+"""The default: the network, and then the passes of `bayes` where they pay.
+
+Their errors differ, so a blend of the two beats both. Its weight follows the noise smoothly, and
+the passes are left out where it is zero.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from ..arrays import Floats
+from ..noise.octaves import blocks
+from ..noise.stabilise import Scale
+from ..parameters import Choice
+from ..planes.operation import Tile
+from .base import GAUSSIAN, IMPULSES, STRENGTH, Scene, Setup, stabilised, with_clipping
+from .bayes.beliefs import Beliefs
+from .bayes.filter import Schedule, believe, result_of
+from .unet.filter import (
+    REACH,
+    NetworkFilter,
+    Restoration,
+    finish,
+    restore_by_network,
+)
+
+_SCHEDULES = {
+    "fast": Schedule(range(3, 5), 1.0),
+    "normal": Schedule(range(3, 10), 1.0),
+    "best": Schedule(range(1, 10), 2.0),
+}
+_VIEWS = {"fast": 1, "normal": 1, "best": 4}
+_DENSE = (0.015, 0.08)
+"""The shares of impulses over which the passes fade in."""
+_REPEATING = (0.03, 0.08)
+"""The same for the share of the picture with repeating texture."""
+_CORRELATED = (0.15, 0.35)
+"""The correlations between adjacent pixels over which they fade out."""
+_WEIGHT_FOR_IMPULSES, _WEIGHT_FOR_TEXTURE, _WEIGHT_AT_BEST = 0.7, 0.6, 0.45
+_BLOCK = 32
+
+
+def _weight(setups: Sequence[Setup]) -> float:
+    """Return the share of the passes in the result."""
+
+    def weight(setup: Setup) -> float:
+        scene = setup.scene
+        dense = np.interp(scene.struck, _DENSE, [0, _WEIGHT_FOR_IMPULSES])
+        repeating = np.interp(scene.repetition, _REPEATING, [0, _WEIGHT_FOR_TEXTURE])
+        wanted = max(dense, repeating, _WEIGHT_AT_BEST * (setup.quality == "best"))
+        return float(wanted * np.interp(scene.correlation, _CORRELATED, [1, 0]))
+
+    return float(np.mean([weight(setup) for setup in setups]))
+
+
+def _refine(scene: Scene, sample: Floats) -> Scene:
+    is_white = scene.correlation < _CORRELATED[1]
+    repetition = _repetition(sample, scene.sigma) if is_white else 0.0
+    return replace(with_clipping(scene, sample), repetition=repetition)
+
+
+def _repetition(sample: Floats, sigma: float) -> float:
+    """Return the share of blocks whose spectrum peaks at a fine scale, as stripes and weaves do."""
+    from scipy import fft
+
+    if min(sample.shape) < _BLOCK:
+        return 0.0
+    parts = blocks(sample.clip(-64, 320)[None], _BLOCK)[0]
+    window = np.outer(*[np.hanning(_BLOCK + 2)[1:-1]] * 2).astype(np.float32)
+    spectra = fft.rfft2((parts - parts.mean(axis=(1, 2), keepdims=True)) * window)
+    frequency = np.hypot(fft.fftfreq(_BLOCK)[:, None], fft.rfftfreq(_BLOCK))
+    power = np.square(np.abs(spectra[:, frequency > 0.12])) / np.sum(window**2)
+    ground = np.maximum(np.median(power, axis=1) / np.log(2), max(sigma, 2) ** 2)
+    return float(np.mean(power.max(axis=1) > 30 * ground))
+
+
+def _with_passes(
+    start: Restoration, scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile
+) -> Floats:
+    def stable(levels: Floats) -> Floats:
+        return np.stack([scale.stabilise(c) for scale, c in zip(scales, levels, strict=True)])
+
+    noisy = np.stack(stabilised(scales, tile))
+    first = Beliefs(1 - start.probability, stable(start.estimate), stable(start.filled))
+    beliefs = believe(noisy, setups, tile.corner, _SCHEDULES[setups[0].quality], first)
+    levels = result_of(beliefs, setups)
+    return np.stack([s.unstabilise(c, mean=True) for s, c in zip(scales, levels, strict=True)])
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Auto(NetworkFilter):
+    def restore(self, scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile) -> Floats:
+        start = restore_by_network(scales, setups, tile, _VIEWS[setups[0].quality])
+        result = finish(start.estimate.copy(), start.filled, setups, tile)
+        # The passes know one plane only, and would undo what its neighbours gave.
+        if not tile.neighbours and (weight := _weight(setups)):
+            result += np.float32(weight) * (
+                _with_passes(start, scales, setups, tile)[tile.inside] - result
+            )
+        return result
+
+    def is_slow(self, setups: Sequence[Setup], with_neighbours: bool) -> bool:
+        return setups[0].quality == "best" or (not with_neighbours and _weight(setups) > 0)
+
+    def summary(self, setups: Sequence[Setup], with_neighbours: bool) -> str:
+        if with_neighbours or not _weight(setups):
+            return super().summary(setups, with_neighbours)
+        if max(setup.scene.struck for setup in setups) > _DENSE[0]:
+            return "network and bayes, for dense impulses"
+        is_best = setups[0].quality == "best"
+        return f"network and bayes, for {'the best quality' if is_best else 'repeating texture'}"
+
+
+AUTO = _Auto(
+    "auto",
+    "the network, with bayes where that pays",
+    parameters=(
+        STRENGTH,
+        Choice(
+            "quality",
+            "Quality",
+            "Fast spends less time on dense impulses. Best takes many times as long, and gains a little.",
+            "normal",
+            tuple(_SCHEDULES),
+        ),
+    ),
+    removes=GAUSSIAN | IMPULSES,
+    reach=lambda setup: REACH,
+    refine=_refine,
+)

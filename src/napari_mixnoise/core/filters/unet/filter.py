@@ -1,0 +1,114 @@
+"""The steps around the network, and the declaration of `unet`."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Floats
+from ...compute.windows import mirrored
+from ...detectors import sharpness
+from ...noise.clipping import unclipped
+from ...noise.model import NoiseModel
+from ...noise.stabilise import Scale
+from ...planes.inpaint import inpaint
+from ...planes.operation import Tile
+from ..base import GAUSSIAN, IMPULSES, STRENGTH, Filter, Setup, with_clipping
+from .alignment import aligned
+from .network import predict
+
+REACH = 24
+_RARE = (0.004, 0.012)
+"""Over these shares of impulses the network takes over from the test of sharpness."""
+_DENSE = 0.06
+
+
+class Restoration(NamedTuple):
+    """A whole tile, on the linear scale of 0 to 255."""
+
+    estimate: Floats
+    filled: Floats
+    """The noisy tile with its impulses replaced."""
+    probability: Floats
+    """Of each pixel being an impulse."""
+
+
+def restore_by_network(
+    scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile, views: int = 1
+) -> Restoration:
+    noise = [scale.linear_noise for scale in scales]
+    levels, plain = _without_plain_impulses(_linear(scales, tile), noise)
+    others = aligned(levels, {at: _linear(scales, t) for at, t in tile.neighbours.items()})
+    told = [_as_told(model, setup.strength) for model, setup in zip(noise, setups, strict=True)]
+    found = predict(levels, told, [scale.unit for scale in scales], others, views)
+    probability = found.probability
+    filled = levels + probability * (found.estimate - levels)
+    return Restoration(found.estimate, filled, np.maximum(probability, plain))
+
+
+def finish(estimate: Floats, filled: Floats, setups: Sequence[Setup], tile: Tile) -> Floats:
+    """Give each channel its mean back, leave the grain that was asked for, and trim the margin."""
+    for channel, noisy, setup in zip(estimate, filled, setups, strict=True):
+        channel += np.mean(noisy - channel, dtype=float)
+        np.clip(channel, noisy.min(), noisy.max(), out=channel)
+        if setup.scene.clipped:
+            channel[:] = unclipped(channel, setup.scene.sigma, setup.scene.clipped)
+        if setup.strength < 1:
+            channel += np.float32(1 - setup.strength) * (noisy - channel)
+    return estimate[tile.inside]
+
+
+def _linear(scales: Sequence[Scale], tile: Tile) -> Floats:
+    return np.stack([s.linear(channel) for s, channel in zip(scales, tile.values, strict=True)])
+
+
+def _without_plain_impulses(levels: Floats, noise: Sequence[NoiseModel]) -> tuple[Floats, Floats]:
+    """Take out hot pixels, clumps and tracks, which the classifier tells from stars."""
+    chances = np.zeros_like(levels)
+    for channel, chance, model in zip(levels, chances, noise, strict=True):
+        if model.impulse < _DENSE and not model.salt_pepper:
+            chance[:] = sharpness.probability(mirrored(channel, sharpness.REACH), model)
+            if (flagged := chance > 0.5).any():
+                channel[:] = inpaint(channel, flagged)
+    return levels, chances
+
+
+def _as_told(noise: NoiseModel, strength: float) -> NoiseModel:
+    factor = max(strength, 1)
+    return replace(
+        noise,
+        sigma=noise.sigma * factor,
+        gain=noise.gain * factor**2,
+        impulse=noise.impulse * float(np.interp(noise.impulse, _RARE, [0, 1])),
+    )
+
+
+@dataclass(frozen=True, kw_only=True)
+class NetworkFilter(Filter):
+    """Its influence fades within `reach` rather than ending."""
+
+    adapts: bool = True
+
+    mirrored = False
+    uses_neighbours = True
+
+    def restore(self, scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile) -> Floats:
+        estimate, filled, _ = restore_by_network(scales, setups, tile)
+        return finish(estimate, filled, setups, tile)
+
+    def summary(self, setups: Sequence[Setup], with_neighbours: bool) -> str:
+        return "network, with nearby planes" if with_neighbours else "network"
+
+    def suspect(self, scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile) -> Floats:
+        return restore_by_network(scales, setups, tile).probability[tile.inside]
+
+
+UNET = NetworkFilter(
+    "unet",
+    "a neural network, for any noise",
+    parameters=(STRENGTH,),
+    removes=GAUSSIAN | IMPULSES,
+    reach=lambda setup: REACH,
+    refine=with_clipping,
+)

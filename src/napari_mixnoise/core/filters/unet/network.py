@@ -1,0 +1,87 @@
+"""Hand a tile to the trained networks. `training/unet.py` defines them."""
+
+from collections.abc import Mapping, Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from ...arrays import Array, Floats
+from ...compute.networks import run_network
+from ...compute.threads import checkpoint
+from ...noise.model import NoiseModel
+from ...noise.octaves import WHITE
+
+_STRIDE = 8
+"""The side of a pixel at the coarsest resolution."""
+_QUIETEST = 0.25
+"""In levels. Training shows no fainter noise."""
+_TURNS = ((), (-2, -1), (-1,), (-2,))
+
+
+class Prediction(NamedTuple):
+    estimate: Floats
+    log_odds: Floats
+    """Of each pixel being an impulse."""
+
+    @property
+    def probability(self) -> Floats:
+        return np.asarray(0.5 + 0.5 * np.tanh(self.log_odds / 2))
+
+
+def predict(
+    levels: Floats,
+    noise: Sequence[NoiseModel],
+    units: Sequence[float],
+    neighbours: Mapping[int, Floats] | None = None,
+    views: int = 1,
+) -> Prediction:
+    """Denoise (channel, row, column), on the linear scale of 0 to 255 that `noise` is on too.
+
+    `units` are the channels' levels in the image's units. The errors of up to four `views` of the
+    tile, each flipped another way, partly cancel.
+    """
+    is_colour = noise[0].colour_spectrum is not None and len(levels) == 3
+    groups = [slice(0, 3)] if is_colour else [slice(c, c + 1) for c in range(len(levels))]
+    outputs = np.zeros((2, *levels.shape), np.float32)
+    for group in groups:
+        hints = _hints(noise[group], units[group])
+        others = {at: other[group] for at, other in (neighbours or {}).items()}
+        for axes in _TURNS[:views]:
+            checkpoint()
+            flipped = {at: np.flip(other, axes) for at, other in others.items()}
+            outputs[:, group] += np.flip(_run(np.flip(levels[group], axes), flipped, hints), axes)
+    return Prediction(*(outputs / np.float32(views)))
+
+
+def _run(levels: Floats, others: Mapping[int, Floats], hints: dict[str, Array]) -> Array:
+    name = "colour" if len(levels) == 3 else "grey"
+    inputs = {"levels": _padded(levels), **hints}
+    if others:
+        name = f"{name}_series"
+        inputs |= {"others": _padded(np.stack([*others.values()])), "offsets": np.array([*others])}
+    estimate, log_odds = run_network(name, **inputs)[:2]
+    return np.stack([estimate, log_odds])[..., : levels.shape[1], : levels.shape[2]]
+
+
+def _padded(values: Floats) -> Floats:
+    ends = [(0, -side % _STRIDE) for side in values.shape[-2:]]
+    return np.pad(values.clip(-1e6, 1e6), [(0, 0)] * (values.ndim - 2) + ends, "symmetric")
+
+
+def _hints(noise: Sequence[NoiseModel], units: Sequence[float]) -> dict[str, Array]:
+    channels = [
+        (
+            max(min(model.sigma, 1e4), _QUIETEST) ** 2,
+            min(model.gain, 1e4),
+            model.offset,
+            min(model.impulse, 0.9),
+            min(model.salt_pepper, 0.9),
+            unit / max(units),
+        )
+        for model, unit in zip(noise, units, strict=True)
+    ]
+    colour = noise[0].colour_spectrum if len(noise) == 3 else None
+    return {
+        "channels": np.array(channels),
+        "spectra": np.array([noise[0].spectrum, colour or WHITE]),
+    }
