@@ -56,6 +56,13 @@ def spot_peaks():
     return np.min(mn.repair_impulses(image)[peaks] / image[peaks])
 
 
+def filament_peaks():
+    """Return the least share of its height that any bright pixel of the Golgi stack keeps."""
+    image = material.image("stacks/golgi_zyx.tif")
+    ground, bright = np.median(image), image > np.quantile(image, 0.99)
+    return np.min((mn.repair_impulses(image)[bright] - ground) / (image[bright] - ground))
+
+
 def confocal(name):
     """Return the PSNR after denoising, and the relative change of the mean."""
     noisy, truth = (material.image(f"confocal/{name}_{kind}.png") for kind in ("noisy", "truth"))

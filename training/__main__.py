@@ -7,7 +7,7 @@ import torch
 
 from .stages import Training
 
-STAGES = ("sharpness", "spectrum", "common", "grey", "colour")
+STAGES = ("sharpness", "spectrum", "common", "grey", "colour", "grey_series", "colour_series")
 
 
 def main():

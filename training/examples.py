@@ -58,9 +58,11 @@ def exposure(rng, scenes, side, channels, kind):
 
 
 def _with_stars(rng, scene, sigma, widening):
-    side, width = scene.shape[-1], rng.choice([rng.uniform(0.6, 0.9), rng.uniform(0.7, 2.2)])
+    side, width = scene.shape[-2], rng.choice([rng.uniform(0.6, 0.9), rng.uniform(0.7, 2.2)])
     count = int(log_uniform(rng, 1, 25) * (side / 80) ** 2) + 1
     field = stars(rng, side, count, width * widening) * float(log_uniform(rng, 6, 400) * sigma)
+    if (planes := scene.shape[-1] // side) > 1:  # in a series, stars shine steadily or blink
+        field = np.kron(np.float32(rng.random((1, planes)) < rng.choice([0.4, 1])), field)
     return scene + field * rng.uniform(0.3, 1, (len(scene), 1, 1)).astype(np.float32)
 
 

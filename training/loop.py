@@ -67,6 +67,13 @@ def train(build: Callable[[], torch.nn.Module], stage: Stage, folder: Path) -> t
     return network.eval()
 
 
+def trained(build: Callable[[], torch.nn.Module], name: str, folder: Path) -> torch.nn.Module:
+    """Return the network as the stage of this name left it."""
+    network = build()
+    network.load_state_dict(torch.load(folder / f"{name}.pt")[1][0])
+    return network
+
+
 class Muon(torch.optim.Optimizer):
     """Momentum, with each step made orthogonal (Jordan et al., 2024).
 

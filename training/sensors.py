@@ -73,8 +73,9 @@ def correlated(rng, exposure):
         other = rng.standard_normal(noise.shape, np.float32) * noise.std()
         spread += rng.uniform(0.2, 1.6) * blur(other, log_uniform(rng, 1, 4))
     if rng.random() < 0.15:  # each row or column has its own amplifier
-        stripes = rng.standard_normal((len(noise), noise.shape[1], 1), np.float32)
-        spread += np.swapaxes(stripes, 1, rng.choice([1, 2])) * spread.std() * rng.uniform(0, 0.3)
+        stripes = rng.standard_normal((len(noise), noise.shape[2], 1), np.float32)
+        stripes = np.swapaxes(stripes, 1, rng.choice([1, 2]))[:, : noise.shape[1]]
+        spread += stripes * spread.std() * rng.uniform(0, 0.3)
     noisy, expected = (
         exposure.expected + spread * (power / (spread.std() + 1e-9)),
         exposure.expected,

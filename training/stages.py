@@ -6,12 +6,13 @@ from pathlib import Path
 import numpy as np
 import torch
 
-from . import examples, sharpness, spectrum, unet
+from . import examples, series, sharpness, spectrum, unet
 from .export import export
-from .loop import Stage, stacked, train
+from .loop import Stage, stacked, train, trained
 from .scenes import Scenes
 
 _CROPS, _SIDE = 10, 80
+_SERIES_CROPS, _SERIES_SIDE = 8, 64
 _PICTURE_AXES = [2, 3]
 
 
@@ -54,6 +55,25 @@ class Training:
 
     def colour(self):
         self._export_unet(Stage("colour", 8_000, (0.6, 0), partial(self._loss, (3,)), "common"), 3)
+
+    def grey_series(self):
+        self._export_series("grey", channels=1, steps=5_000)
+
+    def colour_series(self):
+        self._export_series("colour", channels=3, steps=900)
+
+    def _export_series(self, start, channels, steps):
+        def build():
+            return series.SeriesNet(trained(unet.UNet, start, self._folder), channels)
+
+        def loss(network, rng, step):
+            planes = rng.choice([7, 7, 7, 7, 5, 3, 2])
+            draw = partial(series.example, rng, self._scenes, _SERIES_SIDE, channels, planes)
+            return series.loss(network, stacked([draw() for _ in range(_SERIES_CROPS)]))
+
+        stage = Stage(f"{start}_series", steps, (0.45, 0), loss)
+        free_axes = {"levels": _PICTURE_AXES, "others": [1, 3, 4], "offsets": [1]}
+        export(train(build, stage, self._folder), stage.name, series.inputs(channels), free_axes)
 
     def _train_unet(self, stage):
         return train(unet.UNet, stage, self._folder)

@@ -107,12 +107,18 @@ class UNet(nn.Module):
         self.hints = nn.Sequential(nn.Linear(10, 32), nn.ReLU())
         self.levels = Level(WIDTHS, 32)
 
-    def forward(self, levels, channels, spectra):
-        """Return the estimate, the log odds of an impulse, and the noise's standard deviation."""
+    def forward(self, levels, channels, spectra, remaining=None, extra=None):
+        """Return the estimate, the log odds of an impulse, and the noise's standard deviation.
+
+        After merging planes, `remaining` is the share of that which is left, and `extra` are
+        further features.
+        """
         _, gain, _, share, salt_pepper, unit = channels[..., None, None].unbind(2)
         median = median_of_nine(levels)
         smooth = box_mean(median)
         sigma = noise_deviation(smooth, channels)
+        if remaining is not None:
+            sigma, gain = sigma * remaining, gain * F.avg_pool2d(remaining.square(), 2)
         ground = wide_mean(median)
         # One contrast for all channels, in their common unit, keeps grey edges grey.
         activity = wide_mean((median - ground).abs() * unit)
@@ -140,6 +146,7 @@ class UNet(nn.Module):
         count = str(int(levels.shape[1]))
         with quick_precision(self.training):
             maps = self.stems[count](maps.contiguous(memory_format=torch.channels_last))
+            maps = maps if extra is None else maps + extra.to(maps.dtype)
             outputs = self.heads[count](self.levels(maps, self.hints(hints)))
         outputs = F.pixel_shuffle(outputs.float().contiguous(), 2)
         odds, flatness, correction, filling = outputs.split(int(count), 1)
@@ -151,12 +158,16 @@ class UNet(nn.Module):
 
 
 def loss(network, batch):
-    """The logarithm of each crop's squared error, so that light noise counts as much as heavy."""
     estimate, odds, sigma = network(batch.noisy, batch.channels, batch.spectra)
+    misjudged = F.binary_cross_entropy_with_logits(odds, batch.impulses)
+    return log_error(estimate, batch.expected, sigma, floor=0.06) + misjudged
+
+
+def log_error(estimate, expected, sigma, floor):
+    """The logarithm of each crop's squared error, so that light noise counts as much as heavy."""
     # Halfway between the plain error, which the bright parts rule, and the error over the noise.
     variance = sigma * sigma.mean((1, 2, 3), keepdim=True)
-    error = ((estimate - batch.expected).square() / variance).mean((1, 2, 3))
-    return (error + 0.06).log().mean() + F.binary_cross_entropy_with_logits(odds, batch.impulses)
+    return (((estimate - expected).square() / variance).mean((1, 2, 3)) + floor).log().mean()
 
 
 def inputs(channels):

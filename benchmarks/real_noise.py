@@ -1,0 +1,101 @@
+"""The default filter on real noisy frames, against the mean of many exposures.
+
+python -m benchmarks.real_noise [pairs] [inventions]
+"""
+
+import sys
+
+import numpy as np
+from scipy import ndimage
+
+import napari_mixnoise as mn
+
+from . import material
+from .material import psnr
+from .simulated import flat_field, light_in_cells, star_field
+
+MICROSCOPES = ("widefield", "confocal", "two_photon")
+
+
+def paths(folder):
+    found = sorted((material.folder() / "images" / folder).glob("*_noisy.*"))
+    return [f"{folder}/{path.name}" for path in found]
+
+
+def pair(path):
+    return material.image(path), material.image(path.replace("_noisy", "_truth"))
+
+
+def denoised(noisy, **settings):
+    channel_axis = -1 if noisy.ndim == 3 else None
+    return mn.denoise(noisy, channel_axis=channel_axis, dtype="float32", **settings)
+
+
+def best_blur(noisy, truth):
+    """Score the Gaussian blur whose width suits this very frame best."""
+    widths = np.geomspace(0.4, 4, 25)
+    blurs = (ndimage.gaussian_filter(noisy.astype("f4"), w, axes=(0, 1)) for w in widths)
+    return max(psnr(truth, blur) for blur in blurs)
+
+
+def pairs():
+    print("| frame | noisy | best blur | peer | default | best | mean |\n" + "|---" * 7 + "|")
+    for folder in ("camera", *MICROSCOPES):
+        rows = []
+        for path in paths(folder):
+            noisy, truth = pair(path)
+            results = _peer(noisy, truth), denoised(noisy), denoised(noisy, quality="best")
+            scores = [psnr(truth, noisy), best_blur(noisy, truth)]
+            rows.append(scores + [psnr(truth, result) for result in results])
+            shift = results[1].mean() / noisy.mean() - 1
+            print(f"| {path} | {_cells(rows[-1])} | {shift:+.2%} |", flush=True)
+        print(f"| {folder}, mean | {_cells(np.mean(rows, axis=0))} | |")
+
+
+def _peer(noisy, truth):
+    """OpenCV's non-local means, with the strength that suits this very frame best."""
+    import cv2
+
+    if noisy.ndim == 3:
+        bgr = np.ascontiguousarray(noisy[..., ::-1])
+        tries = (cv2.fastNlMeansDenoisingColored(bgr, None, h, h)[..., ::-1] for h in (2, 3, 5, 7))
+    else:
+        tries = (cv2.fastNlMeansDenoising(noisy, None, h) for h in (5, 7, 10, 14, 20))
+    return max(tries, key=lambda result: psnr(truth, result))
+
+
+def _cells(scores):
+    return " | ".join(f"{score:.2f}" for score in scores)
+
+
+def tallest_invention(kind, seed):
+    """Return the largest deviation left in a flat field, over the noise's standard deviation."""
+    noisy = flat_field(np.random.default_rng(seed), kind)
+    return np.abs(mn.denoise(noisy) - noisy.mean()).max() / noisy.std()
+
+
+def light_of_faint_spots(kind, peak, draws=4, width=1.5):
+    """Return the share of their light that spots keep, whose peak is given in noise deviations."""
+    kept = true = 0
+    for draw in range(draws):
+        rng = np.random.default_rng(draw)
+        noise = flat_field(rng, kind, 240)
+        spots = star_field(rng, 10, width) * peak * noise.std()
+        kept += light_in_cells(mn.denoise(noise + spots) - 100, width).sum()
+        true += light_in_cells(spots, width).sum()
+    return kept / true
+
+
+def inventions():
+    peaks = (1, 2, 3, 5, 10)
+    print(f"| noise | tallest spot | {' | '.join(f'peak {peak}' for peak in peaks)} |")
+    for kind in ("white", "shot", "widefield"):
+        tallest = max(tallest_invention(kind, seed) for seed in range(20))
+        light = " | ".join(f"{light_of_faint_spots(kind, peak):.0%}" for peak in peaks)
+        print(f"| {kind} | {tallest:.2f} | {light} |", flush=True)
+
+
+if __name__ == "__main__":
+    for part in (pairs, inventions):
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            part()
