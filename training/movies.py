@@ -22,7 +22,9 @@ class Movies:
         # Most series come from microscopes, whatever their noise.
         if channels == 1 and rng.random() < 0.55:
             return self.micrograph(rng, side, channels)
-        return self._series(rng, side, lambda n: self._scenes.photo(rng, n, channels, enlarged), 0.1)
+        return self._series(
+            rng, side, lambda n: self._scenes.photo(rng, n, channels, enlarged), 0.1
+        )
 
     def micrograph(self, rng, side, channels):
         return self._series(rng, side, lambda n: self._scenes.micrograph(rng, n, channels), 0.5)
@@ -59,7 +61,9 @@ class Movies:
         for time in self._times:
             shift = time * (flow + time * swerve * speed / 8) + rng.normal(0, jitter, (2, 1, 1))
             places = np.indices(shape) + shift
-            planes.append([ndimage.map_coordinates(c, places, order=1, mode="mirror") for c in image])
+            planes.append(
+                [ndimage.map_coordinates(c, places, order=1, mode="mirror") for c in image]
+            )
         return np.array(planes)
 
     def _focused(self, rng, draw, side):

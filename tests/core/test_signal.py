@@ -58,7 +58,9 @@ def test_stars_are_not_counted_as_impulses(seed, width, log_peak):
 @given(seeds, st.floats(-1.5, -0.53), st.floats(1.5, 6), st.sampled_from(["int16", "float32"]))
 def test_photons_of_an_analogue_detector_keep_their_mean(clean_up, seed, log_photons, shape, dtype):
     scene = data.cell()[250:442, 280:472] / 1.0
-    frame = analogue_frame(np.random.default_rng(seed), scene / scene.mean() * 10**log_photons, shape)
+    frame = analogue_frame(
+        np.random.default_rng(seed), scene / scene.mean() * 10**log_photons, shape
+    )
     frame = frame.round().astype(dtype)
     assert clean_up(frame).mean() == approx(frame.mean(), rel=0.05)
 

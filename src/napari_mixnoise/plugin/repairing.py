@@ -3,10 +3,9 @@
 from typing import Any
 
 from ..core.arrays import Image
-from ..core.operations.repair import Detection, spread
+from ..core.operations.repair import Detection, fill, spread
 from ..core.parameters import Call
 from ..core.planes.apply import apply
-from ..core.planes.inpaint import inpaint
 from ..core.recipe import record
 from .painting import paint
 from .results import browsable, compute_first_sight
@@ -26,7 +25,7 @@ def repair_levels(
         shown = shown[..., None] & (masks[0] | ~flagged[..., None])
     masks[0] = spread(shown, view.data, view.layout)
     levels = [
-        browsable(inpaint(view.level(at), mask, view.layout)) for at, mask in enumerate(masks)
+        browsable(fill(view.level(at), mask, view.layout)) for at, mask in enumerate(masks)
     ]
     compute_first_sight(levels, view)
 

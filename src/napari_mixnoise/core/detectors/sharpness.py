@@ -40,7 +40,7 @@ class Candidates(NamedTuple):
     patches: Floats
     """Less the ground, over the noise, and turned so that the pixel is bright."""
     context: Floats
-    """1 if bright or -1 if dark; the noise in levels; the texture and one photon, over the noise."""
+    """The sign; the noise in levels; and the texture and one photon, both over the noise."""
 
     def log_odds(self, impulse: float) -> Floats:
         """`impulse` is the share of all pixels that are thought to be impulses."""

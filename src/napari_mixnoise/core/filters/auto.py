@@ -120,7 +120,7 @@ AUTO = _Auto(
         Choice(
             "quality",
             "Quality",
-            "Fast spends less time on dense impulses. Best takes many times as long, and gains a little.",
+            "Fast saves time under dense impulses. Best gains a little, and takes much longer.",
             "normal",
             tuple(_SCHEDULES),
         ),

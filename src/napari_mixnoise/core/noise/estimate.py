@@ -79,7 +79,7 @@ def _measure(values: Floats, usable: Floats, salt_pepper: float) -> _Measurement
 
 
 def _confirmed(values: Floats, line: Line, impulse: float) -> float:
-    """Lower a share of impulses to what the pixels that are too sharp for a lens can account for."""
+    """Lower a share of impulses to what the pixels too sharp for a lens can account for."""
     noise = NoiseModel(math.sqrt(line.floor), impulse, gain=line.gain, offset=line.dark)
     found = find_candidates(values, noise)
     step = len(found.patches) // _MOST_CANDIDATES + 1

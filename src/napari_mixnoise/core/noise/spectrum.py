@@ -63,7 +63,7 @@ def describe_blocks(values: Floats, usable: Mask, impulse: float) -> tuple[Float
     ]
     level = level.mean(axis=0)
     rank = np.searchsorted(np.sort(level), level) / len(level)
-    constants = np.float32([colour, 2 * np.sqrt(impulse), np.log(len(level)).clip(max=5) - 4.5])
+    constants = np.array([colour, 2 * np.sqrt(impulse), np.log(len(level)).clip(max=5) - 4.5])
     rows = [logs[0], logs[1] * colour, [2 * rank - 1], np.repeat(constants[:, None], len(rank), 1)]
     return np.concatenate(rows, dtype=np.float32).T, typical**0.5
 

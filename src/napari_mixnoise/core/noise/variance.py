@@ -130,7 +130,8 @@ class Cells:
         return levels, variances, errors
 
 
-NO_CELLS = Cells(np.empty(0), *np.empty((2, 0, len(_LAGS))), np.empty(0), np.empty(0, bool))
+_NO_LAGS = np.empty((0, len(_LAGS)))
+NO_CELLS = Cells(np.empty(0), _NO_LAGS, _NO_LAGS, np.empty(0), np.empty(0, bool))
 
 
 def measure_cells(

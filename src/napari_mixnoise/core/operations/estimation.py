@@ -5,15 +5,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, Image
+from ..arrays import Image
 from ..checks import check_image, check_range
 from ..doubts import MosaicWarning, warn_once_each
-from ..noise.estimate import ChannelSample
 from ..noise.model import Amounts, NoiseModel
-from ..noise.plane import PlaneNoise
 from ..planes.acquisition import Acquisition
 from ..planes.layout import Layout
-from ..planes.survey import Survey, read_sample
+from ..planes.survey import Survey, sampled_planes
 
 _MOST_PIXELS = 2**20
 _MOST_PLANES = 64
@@ -26,10 +24,11 @@ def estimate_noise(
     channel_axis: int | None = None,
     axes: tuple[int, int] | None = None,
     alpha: bool = False,
+    along: int | None = None,
     nodata: float | None = None,
     mosaic: bool | str | None = None,
 ) -> NoiseModel:
-    """Tell Gaussian noise, shot noise, random impulses and salt and pepper apart, and find their scales.
+    """Measure Gaussian, shot and correlated noise, random impulses, and salt and pepper.
 
     The estimate pools a bounded sample of the planes and channels. The arguments are those of
     `denoise`.
@@ -45,35 +44,36 @@ def estimate_noise(
     given = Amounts(value_range=check_range(value_range))
     acquisition = Acquisition(nodata, mosaic)
     image = check_image(image)
-    layout = Layout.of(image.shape, channel_axis, axes, alpha)
+    layout = Layout.of(image.shape, channel_axis, axes, alpha, along)
     if not image.size:
         return NoiseModel(value_range=given.value_range or (0.0, 255.0))
-    samples = _samples(layout.colour(layout.arrange(image)))
-    survey, is_mosaic = acquisition.prepare(Survey(samples[0]))
+    planes = layout.colour(layout.arrange(image))
+    paired = layout.is_series and planes.shape[-4] > 1
+    survey, is_mosaic = acquisition.prepare(Survey(*_chosen(planes, paired), paired=paired))
     if is_mosaic and mosaic is None:
         warn_once_each([MosaicWarning.noticed()])
-    if len(samples) == 1 and len(survey.channels) == 1:
-        return survey.noise(given)[0]
-    return _pooled(replace(acquisition, mosaic=is_mosaic), samples, given)
+    pooled = survey.as_one_channel().noise(given)[0]
+    return _in_colour(pooled, survey.noise(given)) if len(survey.channels) == 3 else pooled
 
 
-def _samples(planes: Image) -> list[Array]:
-    stack, channels = planes.shape[:-3], planes.shape[-3]
-    pixels = channels * math.prod(min(side, 512) for side in planes.shape[-2:])
+def _chosen(planes: Image, paired: bool) -> list[Image]:
+    within = [(index,) for index in sampled_planes(planes.shape)] if paired else [()]
+    stack, channels = planes.shape[: -3 - paired], planes.shape[-3]
+    pixels = len(within) * channels * math.prod(min(side, 512) for side in planes.shape[-2:])
     count = min(math.prod(stack), _MOST_PLANES, max(_MOST_PIXELS // pixels, 1))
     chosen = ((2 * step + 1) * math.prod(stack) // (2 * count) for step in range(count))
-    return [read_sample(planes[np.unravel_index(index, stack)]) for index in chosen]
+    return [planes[*np.unravel_index(index, stack), *at] for index in chosen for at in within]
 
 
-def _pooled(acquisition: Acquisition, samples: list[Array], given: Amounts) -> NoiseModel:
-    """Lay all planes and channels end to end. A photograph's colours also share a spectrum."""
-    planes = np.concatenate([acquisition.prepare(Survey(s))[0].samples[0] for s in samples], axis=1)
-    together = PlaneNoise([ChannelSample(lambda: np.concatenate(planes))]).estimate(given)[0]
-    if len(planes) != 3:
-        return together
-    colours = PlaneNoise([ChannelSample(channel.copy) for channel in planes]).estimate(given)
-    if colours[0].colour_spectrum is None or colours[0].is_white:
-        return replace(together, colour_spectrum=colours[0].colour_spectrum)
-    middle = sorted(colours, key=lambda model: model.sigma_at(np.mean(model.value_range)))[1]
-    amounts = {name: getattr(together, name) for name in ("impulse", "salt_pepper", "value_range")}
-    return replace(middle, **amounts)
+def _in_colour(pooled: NoiseModel, channels: list[NoiseModel]) -> NoiseModel:
+    """A photograph's channels share their noise, which only shows when they are taken together."""
+    if channels[0].colour_spectrum is None or channels[0].is_white:
+        return replace(pooled, colour_spectrum=channels[0].colour_spectrum)
+    level = np.array(sum(pooled.value_range) / 2)
+    middle = sorted(channels, key=lambda model: float(model.sigma_at(level)))[1]
+    return replace(
+        middle,
+        impulse=pooled.impulse,
+        salt_pepper=pooled.salt_pepper,
+        value_range=pooled.value_range,
+    )

@@ -103,7 +103,7 @@ def _run_plane(chunk: Array, operation: Operation) -> Array:
 
 
 def _run_piece(
-    operation: Operation, shape: tuple[int, int, int], *chunks: Array, block_id: Any = None
+    operation: Operation, shape: tuple[int, ...], *chunks: Array, block_id: Any = None
 ) -> Array:
     """`shape` is the series' planes, rows and columns. `chunks` are a window, and then the plan."""
     *nearby, plans = chunks

@@ -10,7 +10,7 @@ RUN = 24
 """An area is large if it holds a strip of this length, two pixels wide."""
 _MOST_VALUES = 4
 _SPECK = 32
-"""An island of fewer pixels is a photon or an impulse on a dark ground, and no part of a picture."""
+"""An island of fewer pixels is a photon or an impulse on a dark ground, not a picture."""
 _PIXELS_PER_SPECK = 2000
 _GROUND_AROUND_SPECK = 13
 
@@ -83,4 +83,4 @@ def _area_of(value: float, channel: Array, seeds: Mask) -> Mask:
     is_speck[0] = False
     if is_speck.sum() > 2 + area.sum() / _PIXELS_PER_SPECK:
         return np.zeros_like(area)  # the ground of a photon counter, or clipped noise
-    return area & ~ndimage.maximum_filter(is_speck[islands], _GROUND_AROUND_SPECK)
+    return np.asarray(area & ~ndimage.maximum_filter(is_speck[islands], _GROUND_AROUND_SPECK))

@@ -23,8 +23,9 @@ _RELATED = 0.5
 class Survey:
     """What is known of a plane (channel, row, column). Nothing is read until it is needed."""
 
-    def __init__(self, *planes: Image) -> None:
-        """Take one plane, or those of a series that `series.sampled_planes` names."""
+    def __init__(self, *planes: Image, paired: bool = True) -> None:
+        """Several planes are pooled. If `paired`, they are those that `sampled_planes` names."""
+        self._paired = paired and len(planes) > 1
         self._count = len(planes[0])
         self._read: Callable[[], Array] = partial(_read_samples, planes)
         self.notes: dict[Hashable, Any] = {}
@@ -43,6 +44,12 @@ class Survey:
         """Take each of a mosaic's four lattices as a channel."""
         return self._derived("lattices", 4 * self._count, lambda: mosaic.split(self.samples))
 
+    def as_one_channel(self) -> "Survey":
+        def read() -> Array:
+            return np.concatenate(self.samples.swapaxes(0, 1))[:, None]
+
+        return self if self._count == 1 else self._derived("one channel", 1, read)
+
     @lazy
     def samples(self) -> Array:
         """(plane, channel, row, column), with NaN where data are missing."""
@@ -51,7 +58,7 @@ class Survey:
     @lazy
     def channels(self) -> list[ChannelSample]:
         def pooled(channel: int) -> Array:
-            return np.concatenate(self.samples[::2, channel])
+            return np.concatenate(self.samples[:: 1 + self._paired, channel])
 
         return [ChannelSample(partial(pooled, channel)) for channel in range(self._count)]
 
@@ -68,7 +75,7 @@ class Survey:
     @lazy
     def has_related_planes(self) -> bool:
         """Whether this is a series in which adjacent planes show much the same scene."""
-        if len(self.samples) == 1:
+        if not self._paired:
             return False
         scores = []
         for channel, noise in enumerate(self.noise(Amounts())):
@@ -86,13 +93,13 @@ class Survey:
             pairs = self.samples[::2, channel], self.samples[1::2, channel]
             return np.concatenate(list(map(series.without_detail, *pairs)))
 
-        paired = range(self._count) if len(self.samples) > 1 else ()
+        paired = range(self._count) if self._paired else ()
         return PlaneNoise(self.channels, [ChannelSample(partial(changes, c)) for c in paired])
 
     def _derived(self, key: Hashable, count: int, read: Callable[[], Array]) -> "Survey":
         if key not in self.notes:
             derived = Survey(range(count))
-            derived._read = read
+            derived._read, derived._paired = read, self._paired
             self.notes[key] = derived
         survey: Survey = self.notes[key]
         return survey

@@ -11,7 +11,7 @@ _CLEARLY_BETTER = 1.1
 
 
 def aligned(levels: Floats, neighbours: Mapping[int, Floats]) -> dict[int, Floats]:
-    """Shift each neighbour onto `levels`. One that repeats it has nothing to add, and is dropped."""
+    """Shift each neighbour onto `levels`. An exact copy has nothing to add, and is dropped."""
     from scipy import fft
 
     others = {at: other for at, other in neighbours.items() if not np.array_equal(other, levels)}
