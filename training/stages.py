@@ -48,7 +48,7 @@ class Training:
 
     def common(self):
         """The trunk that the grey and colour networks both start from."""
-        self._train_unet(Stage("common", 12_000, (1, 0.6), partial(self._loss, (1, 3, 1))))
+        self._train_unet(Stage("common", 7_000, (1, 0.6), partial(self._loss, (1, 3, 1))))
 
     def grey(self):
         self._export_unet(Stage("grey", 13_000, (0.6, 0), partial(self._loss, (1,)), "common"), 1)

@@ -1,3 +1,5 @@
+from functools import partial
+
 import numpy as np
 import pytest
 from hypothesis import given
@@ -6,7 +8,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from skimage import data
 
 import napari_mixnoise as mn
-from benchmarks import bayes, real_data
+from benchmarks import real_noise, synthetic_noise
 from benchmarks.material import corrupt, psnr
 from napari_mixnoise.core.compute.patches import match, patch_grid
 from napari_mixnoise.core.filters.bayes import referee
@@ -14,6 +16,10 @@ from napari_mixnoise.core.filters.bayes.filter import networks
 from napari_mixnoise.core.filters.bayes.groups import consult
 from napari_mixnoise.core.operations.denoising import Denoising
 from napari_mixnoise.core.planes.viewport import Viewport
+
+both = pytest.mark.parametrize(
+    "denoise", [mn.denoise, partial(mn.denoise, method="bayes")], ids=["auto", "bayes"]
+)
 
 
 @given(st.integers(0, 2**32), st.integers(1, 3), st.integers(3, 5))
@@ -53,42 +59,60 @@ def test_the_referee_kernel_is_the_network_that_was_trained():
 @pytest.mark.parametrize(
     ("index", "least"), [(0, 1.0), (15, 1.0), (38, -0.2), (50, 1.0), (65, -0.3)]
 )
-def test_rows_of_the_best_published(reference, index, least):
-    assert bayes.gain_over_best_published(reference.table("best_published.csv")[index]) >= least
+@both
+def test_rows_of_the_best_published(denoise, reference, index, least):
+    assert (
+        synthetic_noise.gain_over_best_published(
+            reference.table("best_published.csv")[index], denoise
+        )
+        >= least
+    )
 
 
-def test_it_beats_informed_filters(photo):
-    assert bayes.gain_over("pwmf", photo[:256, 128:384], 10, 0.2) >= 1
-    assert bayes.gain_over("wesnr", photo[:256, 128:384], 10, 0.1, 0.4) > 0
+@both
+def test_it_beats_informed_filters(denoise, photo):
+    assert synthetic_noise.gain_over("pwmf", photo[:256, 128:384], 10, 0.2, denoise=denoise) >= 1
+    assert synthetic_noise.gain_over("wesnr", photo[:256, 128:384], 10, 0.1, 0.4, denoise) > 0
 
 
 @pytest.mark.parametrize(("name", "blur"), [("bpae_g", 31.16), ("mice", 36.88)])
-def test_it_beats_the_best_blur_on_confocal_frames(reference, name, blur):
-    assert real_data.confocal(name)[0] > blur
+@both
+def test_it_beats_the_best_blur_on_confocal_frames(denoise, reference, name, blur):
+    noisy, truth = real_noise.pair(f"confocal/{name}_noisy.png")
+    assert psnr(truth, denoise(noisy)) > blur
 
 
-def test_colour_gains_over_channels_apart(reference):
-    assert bayes.gain_from_colour(reference.image("colour/kodim05.png")[100:356, 200:456]) >= 1
+@both
+def test_colour_gains_over_channels_apart(denoise, reference):
+    assert (
+        synthetic_noise.gain_from_colour(
+            reference.image("colour/kodim05.png")[100:356, 200:456], denoise
+        )
+        >= 1
+    )
 
 
-def test_impulses_that_strike_whole_pixels_go():
+@both
+def test_impulses_that_strike_whole_pixels_go(denoise):
     clean = data.chelsea()[:160, 100:260]
     grey, mask = mn.add_noise(clean[..., 0], impulse=0.1, salt_pepper=0.1, rng=0, return_mask=True)
     noisy = np.where(mask[..., None], grey[..., None], mn.add_noise(clean, sigma=8, rng=1))
-    assert np.mean(np.abs(mn.denoise(noisy, channel_axis=-1).astype(int) - clean) > 40) < 0.001
+    assert np.mean(np.abs(denoise(noisy, channel_axis=-1).astype(int) - clean) > 40) < 0.001
 
 
-def test_clipping_does_not_lift_the_shadows():
+@both
+def test_clipping_does_not_lift_the_shadows(denoise):
     scene = np.repeat(np.linspace(4, 200, 192)[None], 192, axis=0).round().astype(np.uint8)
     noisy = mn.add_noise(scene, sigma=25, rng=0)
     lift = [
-        np.mean(image[:, :12] - scene[:, :12].astype(float)) for image in (noisy, mn.denoise(noisy))
+        np.mean(image[:, :12] - scene[:, :12].astype(float)) for image in (noisy, denoise(noisy))
     ]
     assert abs(lift[1]) < lift[0] / 2
 
 
-def test_a_clean_photograph_comes_back_at_40_db(photo):
-    assert psnr(photo, mn.denoise(photo)) >= 40
+@both
+def test_a_clean_photograph_comes_back_at_40_db(denoise, photo):
+    assert psnr(photo, denoise(photo)) >= 40
 
 
 def test_its_probability_parts_impulses_from_texture_better_than_sharpness():
@@ -101,9 +125,10 @@ def test_its_probability_parts_impulses_from_texture_better_than_sharpness():
     assert errors[0] < 0.8 * errors[1]
 
 
-def test_strength_orders_the_smoothness(noisy):
+@both
+def test_strength_orders_the_smoothness(denoise, noisy):
     grain = [
-        np.abs(np.diff(mn.denoise(noisy, strength=s, quality="fast", dtype="f4"))).mean()
+        np.abs(np.diff(denoise(noisy, strength=s, quality="fast", dtype="f4"))).mean()
         for s in (0, 1, 2)
     ]
     assert grain[0] > grain[1] > grain[2]
@@ -114,5 +139,5 @@ def test_a_preview_starts_with_a_draft_and_ends_exact(noisy):
     picture = Viewport(image[None]).render(
         Denoising(), (slice(0, 384), slice(0, 160)), early.append
     )
-    assert_array_equal(early[0].pixels[0], mn.denoise(image, "pwmf", search_size=7))
+    assert_array_equal(early[0].pixels[0], mn.denoise(image, "unet"))
     assert_array_equal(picture.pixels[0], mn.denoise(image))

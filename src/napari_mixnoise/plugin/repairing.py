@@ -24,9 +24,7 @@ def repair_levels(
     if view.rgb:  # a flagged pixel loses its struck channels, and a painted one all three
         shown = shown[..., None] & (masks[0] | ~flagged[..., None])
     masks[0] = spread(shown, view.data, view.layout)
-    levels = [
-        browsable(fill(view.level(at), mask, view.layout)) for at, mask in enumerate(masks)
-    ]
+    levels = [browsable(fill(view.level(at), mask, view.layout)) for at, mask in enumerate(masks)]
     compute_first_sight(levels, view)
 
     may_be_edited = bool(strokes) or mask_layer is not None
