@@ -63,13 +63,6 @@ def filament_peaks():
     return np.min((mn.repair_impulses(image)[bright] - ground) / (image[bright] - ground))
 
 
-def confocal(name):
-    """Return the PSNR after denoising, and the relative change of the mean."""
-    noisy, truth = (material.image(f"confocal/{name}_{kind}.png") for kind in ("noisy", "truth"))
-    result = mn.denoise(noisy)
-    return material.psnr(truth, result), result.mean() / noisy.mean() - 1
-
-
 QUIET_FRAMES = (
     "confocal/bpae_g_noisy.png",
     "confocal/mice_noisy.png",
@@ -85,8 +78,7 @@ def main():
     for path in QUIET_FRAMES:
         print(f"{path}: {changed(path):.3%} of pixels changed")
     print(f"spots keep at least {spot_peaks():.0%} of their peaks")
-    for name in ("bpae_g", "mice"):
-        print("{}: {:.2f} dB, mean {:+.2%}".format(name, *confocal(name)))
+    print(f"filaments keep at least {filament_peaks():.0%} of their height")
 
 
 if __name__ == "__main__":

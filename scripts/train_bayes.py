@@ -1,11 +1,10 @@
-"""Train the referees that `bayes` ships with, one pass after another. Seeded; takes some minutes.
+"""Train the networks that `bayes` ships with, one pass after another. Seeded; takes some minutes.
 
-Each network is fitted to the cases that the earlier ones leave it, and starts from the last.
+Each network is fitted to the errors that the earlier ones leave it, and starts from the last.
 """
 
 import itertools
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 import numpy as np
 from scipy import ndimage
@@ -13,11 +12,12 @@ from scipy.special import expit
 from training_scenes import scene
 
 import napari_mixnoise as mn
+from napari_mixnoise.core.compute.networks import WEIGHTS
 from napari_mixnoise.core.compute.threads import parallel_map
 from napari_mixnoise.core.filters.base import Scene, with_clipping
 from napari_mixnoise.core.filters.bayes import filter as bayes
-from napari_mixnoise.core.filters.bayes import referee
-from napari_mixnoise.core.filters.bayes.beliefs import Beliefs, Observation, hear, revise
+from napari_mixnoise.core.filters.bayes import fusion
+from napari_mixnoise.core.filters.bayes.posterior import Observation, Posterior, predict, update
 from napari_mixnoise.core.filters.bayes.start import observe
 from napari_mixnoise.core.noise.stabilise import Scale
 
@@ -30,12 +30,12 @@ FULL_RANGE = (0, 255)
 @dataclass
 class Example:
     clean: np.ndarray
-    struck: np.ndarray
+    true_mask: np.ndarray
     observation: Observation
-    beliefs: Beliefs
+    posterior: Posterior
 
     def errors(self):
-        return np.mean(np.square(self.beliefs.estimate - self.clean), axis=(1, 2))
+        return np.mean(np.square(self.posterior.estimate - self.clean), axis=(1, 2))
 
 
 def make_example(seed):
@@ -60,13 +60,13 @@ def make_example(seed):
         + sigma * grain / grain.std()
     )
     amounts = {"impulse": impulse, "salt_pepper": salt_pepper, "value_range": FULL_RANGE}
-    impulses, struck = mn.add_noise(noisy, **amounts, rng=rng, return_mask=True)
+    impulses, true_mask = mn.add_noise(noisy, **amounts, rng=rng, return_mask=True)
     if rng.random() < 0.3:  # whole pixels
-        impulses, struck = impulses[:1], np.broadcast_to(struck[0], struck.shape)
-    noisy = np.where(struck, impulses, noisy).astype(np.float32)
+        impulses, true_mask = impulses[:1], np.broadcast_to(true_mask[0], true_mask.shape)
+    noisy = np.where(true_mask, impulses, noisy).astype(np.float32)
     noisy = noisy.round().clip(*FULL_RANGE) if rng.random() < 0.4 else noisy
 
-    # Most examples get our own estimate of sigma, so that the referees learn how far to trust it.
+    # Most examples get our own estimate of sigma, so that the networks learn how far to trust it.
     model = mn.NoiseModel(sigma, impulse, salt_pepper, gain, correlation=correlation * (not gain))
     if not gain and not blur and rng.random() < 0.7:
         found = mn.estimate_noise(noisy, value_range=FULL_RANGE)
@@ -78,45 +78,52 @@ def make_example(seed):
     scenes = [with_clipping(Scene.of(scale), channel) for channel in levels]
     if gain:  # the mean of the transformed noise, which the inverse transform expects
         clean = clean - gain / 4 * (1 - np.exp(-1.25 * (clean + sigma**2 / gain) / gain))
-    return Example(scale.forward(clean), struck, *observe(levels, scenes))
+    return Example(scale.forward(clean), true_mask, *observe(levels, scenes))
 
 
-def lessons(example, cases, seed):
+def training_rows(example, predicted, seed):
     """Draw pixels, and return their features and what the loss needs to know of them."""
     rng, rows = np.random.default_rng(seed), []
     observation = example.observation
-    for channel, (case, error) in enumerate(zip(cases, example.errors(), strict=True)):
+    for channel, (maps, error) in enumerate(zip(predicted, example.errors(), strict=True)):
         y, x = (
-            rng.integers(side, size=PIXELS_PER_EXAMPLE // len(cases)) for side in case.noisy.shape
+            rng.integers(side, size=PIXELS_PER_EXAMPLE // len(predicted))
+            for side in maps.noisy.shape
         )
         scene = observation.scenes[channel]
-        features = referee.describe(
-            case, float(observation.sigmas[channel]), scene.correlation, len(cases) > 1
+        features = fusion.features_of(
+            maps, float(observation.sigmas[channel]), scene.correlation, len(predicted) > 1
         )
-        clean, struck = example.clean[channel, y, x], example.struck[channel, y, x]
+        clean, true_mask = example.clean[channel, y, x], example.true_mask[channel, y, x]
         # In units of this picture's error, since PSNR counts every picture's progress alike.
         unit = np.sqrt(error + 1.5)
-        facts = [
-            (case.noisy[y, x] - clean) / unit, np.full(len(y), scene.sigma / unit),
-            (case.prediction[y, x] - clean) / unit, case.spread[y, x] / unit,
-            struck, observation.floor[channel, y, x], observation.at_spike[channel, y, x] == 0,
-        ]  # fmt: skip
-        rows.append(np.column_stack([features[y, x // 16, :, x % 16], *facts]).astype(np.float32))
+        targets = [
+            (maps.noisy[y, x] - clean) / unit,
+            np.full(len(y), scene.sigma / unit),
+            (maps.prediction[y, x] - clean) / unit,
+            maps.spread[y, x] / unit,
+            true_mask,
+            observation.floor[channel, y, x],
+            observation.at_spike[channel, y, x] == 0,
+        ]
+        rows.append(np.column_stack([features[y, x // 16, :, x % 16], *targets]).astype(np.float32))
     return np.concatenate(rows)
 
 
-def output_gradient(outputs, facts):
-    """The loss is the estimate's squared error, the verdict's cross-entropy, and each branch's."""
-    noise, sigma, miss, spread, struck, floor, open_ = facts.T
-    verdict = expit(outputs[:, 0])
-    sound = np.maximum(verdict, floor) * open_
-    if_sound, if_struck = noise - sigma * outputs[:, 1], miss + spread * outputs[:, 2]
-    error = np.clip(sound * if_sound + (1 - sound) * if_struck, -12, 12)
+def output_gradient(outputs, targets):
+    """The loss is the estimate's squared error, the chance's cross-entropy, and each branch's."""
+    noise, sigma, miss, spread, true_mask, floor, open_ = targets.T
+    chance = expit(outputs[:, 0])
+    p_clean = np.maximum(chance, floor) * open_
+    if_clean, if_impulse = noise - sigma * outputs[:, 1], miss + spread * outputs[:, 2]
+    error = np.clip(p_clean * if_clean + (1 - p_clean) * if_impulse, -12, 12)
     gradient = np.zeros_like(outputs)
-    gradient[:, 0] = error * (if_sound - if_struck) * verdict * (1 - verdict) * (verdict > floor)
-    gradient[:, 0] = open_ * (gradient[:, 0] + 1.5 * (verdict - 1 + struck))
-    gradient[:, 1] = -sigma * (error * sound + 0.2 * (1 - struck) * np.clip(if_sound, -12, 12))
-    gradient[:, 2] = spread * (error * (1 - sound) + 0.2 * struck * np.clip(if_struck, -12, 12))
+    gradient[:, 0] = error * (if_clean - if_impulse) * chance * (1 - chance) * (chance > floor)
+    gradient[:, 0] = open_ * (gradient[:, 0] + 1.5 * (chance - 1 + true_mask))
+    gradient[:, 1] = -sigma * (error * p_clean + 0.2 * (1 - true_mask) * np.clip(if_clean, -12, 12))
+    gradient[:, 2] = spread * (
+        error * (1 - p_clean) + 0.2 * true_mask * np.clip(if_impulse, -12, 12)
+    )
     return np.clip(gradient, -60, 60) / len(outputs)
 
 
@@ -128,11 +135,11 @@ def fit(layers, table, steps, rng):
     for step in range(steps):
         start = rng.integers(len(table) - BATCH)
         batch = table[start : start + BATCH]
-        activations = [batch[:, : referee.FEATURES]]
+        activations = [batch[:, : fusion.FEATURES]]
         for layer in layers[:-1]:
             activations.append(np.maximum(activations[-1] @ layer.T, 0))
             activations[-1][:, 0] = 1
-        gradient = output_gradient(activations[-1] @ layers[-1].T, batch[:, referee.FEATURES :])
+        gradient = output_gradient(activations[-1] @ layers[-1].T, batch[:, fusion.FEATURES :])
         rate = RATE * min(step / 200, 1) * (1 + np.cos(np.pi * step / steps)) / 2
         for depth in reversed(range(len(layers))):
             change = gradient.T @ activations[depth]
@@ -142,36 +149,38 @@ def fit(layers, table, steps, rng):
             means[depth] += 0.1 * (change - means[depth]) + 1e-20  # subnormal numbers are slow
             squares[depth] += 0.01 * (change**2 - squares[depth]) + 1e-20
             layers[depth] -= np.float32(rate) * means[depth] / (np.sqrt(squares[depth]) + 1e-7)
-    return referee.Network(*layers)
+    return fusion.Network(*layers)
 
 
 def train_pass(number, examples, layers, rng):
     corner = bayes.shifted((0, 0), number)
-    cases = parallel_map(
-        lambda e: hear(e.observation, e.beliefs, bayes.PASSES[number], corner), examples
+    predicted = parallel_map(
+        lambda e: predict(e.observation, e.posterior, bayes.PASSES[number], corner), examples
     )
     indices = range(len(examples))
     table = np.concatenate(
-        parallel_map(lambda i: lessons(examples[i], cases[i], [number, i]), indices)
+        parallel_map(lambda i: training_rows(examples[i], predicted[i], [number, i]), indices)
     )
     network = fit(layers, table, STEPS * (2 if number in (0, len(bayes.PASSES) - 1) else 1), rng)
-    revised = parallel_map(lambda i: revise(examples[i].observation, cases[i], network), indices)
-    for example, beliefs in zip(examples, revised, strict=True):
-        example.beliefs = beliefs
+    updated = parallel_map(
+        lambda i: update(examples[i].observation, predicted[i], network), indices
+    )
+    for example, posterior in zip(examples, updated, strict=True):
+        example.posterior = posterior
     return network
 
 
 def main():
     rng = np.random.default_rng(0)
     examples = parallel_map(make_example, range(EXAMPLES))
-    widths = itertools.pairwise(referee.WIDTHS)
+    widths = itertools.pairwise(fusion.WIDTHS)
     networks = [[rng.normal(0, ins**-0.5, (outs, ins)).astype(np.float32) for ins, outs in widths]]
     for number in range(len(bayes.PASSES)):
         networks.append(train_pass(number, examples, networks[-1], rng))
         psnr = np.mean([10 * np.log10(255**2 / (e.errors().mean() + 1)) for e in examples])
         print(f"pass {number + 1}: {psnr:.2f} dB", flush=True)
-    layers = zip(referee.Network._fields, zip(*networks[1:], strict=True), strict=True)
-    np.savez_compressed(Path(bayes.__file__).with_name("referees.npz"), **dict(layers))
+    layers = zip(fusion.Network._fields, zip(*networks[1:], strict=True), strict=True)
+    np.savez_compressed(WEIGHTS / "bayes.npz", **dict(layers))
 
 
 if __name__ == "__main__":

@@ -3,13 +3,12 @@
 The photographs come with scikit-image, are CC0 or public domain, and are in none of our benchmarks.
 """
 
-from pathlib import Path
-
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 from scipy.cluster.vq import kmeans2, vq
 from skimage import color, data
 
+from napari_mixnoise.core.compute.networks import WEIGHTS
 from napari_mixnoise.core.filters import wesnr
 
 PHOTOGRAPHS = ("astronaut", "chelsea", "coffee", "brick", "grass")
@@ -45,7 +44,7 @@ def main():
     classes = np.where(smooth, 0, 1 + vq(detail, centroids)[0])
     everything = np.cov(pixels[::10], rowvar=False)
     atoms = [principal_axes(pixels[classes == index], everything) for index in range(CLASSES)]
-    target = Path(wesnr.__file__).with_name("wesnr_dictionaries.npz")
+    target = WEIGHTS / "wesnr.npz"
     centroids = np.vstack([np.zeros(wesnr.PATCH**2), centroids])
     np.savez_compressed(target, centroids=np.float16(centroids), atoms=np.float16(atoms))
     print(f"{target}: {target.stat().st_size / 1e6:.2f} MB from {len(pixels)} patches")

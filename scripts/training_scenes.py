@@ -10,9 +10,17 @@ from scipy import ndimage
 from skimage import color, data, transform
 
 PHOTOGRAPHS = {
-    "astronaut": 4, "coffee": 4, "chelsea": 2, "rocket": 2, "brick": 1, "grass": 1, "gravel": 1,
-    "immunohistochemistry": 1, "hubble_deep_field": 1, "retina": 0.5,
-}  # fmt: skip
+    "astronaut": 4,
+    "coffee": 4,
+    "chelsea": 2,
+    "rocket": 2,
+    "brick": 1,
+    "grass": 1,
+    "gravel": 1,
+    "immunohistochemistry": 1,
+    "hubble_deep_field": 1,
+    "retina": 0.5,
+}
 SIDE = 160
 
 

@@ -61,9 +61,15 @@ def weighted_mean(image, search_size, weight):
 
 
 def pwmf(
-    image, patch_size, search_size, detector_size,
-    impulse_width, similarity_width, distance_width, patch_width,
-):  # fmt: skip
+    image,
+    patch_size,
+    search_size,
+    detector_size,
+    impulse_width,
+    similarity_width,
+    distance_width,
+    patch_width,
+):
     v = Mirror(image)
     w_i = Mirror(gaussian(road(image, detector_size, (detector_size**2 - 1) // 2), impulse_width))
     w_sm = gaussian(distances(patch_size), patch_width) * (distances(patch_size) > 0)

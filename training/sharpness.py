@@ -9,7 +9,7 @@ from torch import nn
 from torch.nn import functional as F
 
 from napari_mixnoise.core.detectors.sharpness import PATCH, find_candidates
-from napari_mixnoise.core.noise.extent import find_range
+from napari_mixnoise.core.estimators.extent import find_range
 from napari_mixnoise.core.noise.model import NoiseModel
 
 from . import examples, sensors

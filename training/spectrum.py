@@ -7,11 +7,11 @@ import torch
 from torch import nn
 from torch.nn import functional as F
 
-from napari_mixnoise.core.noise.estimate import ChannelSample
+from napari_mixnoise.core.estimators.channel import ChannelSample
+from napari_mixnoise.core.estimators.plane import evened, has_shot_noise
+from napari_mixnoise.core.estimators.spectrum import FEATURES, describe_blocks
 from napari_mixnoise.core.noise.model import Amounts
 from napari_mixnoise.core.noise.octaves import SCALES, opponent, strengths
-from napari_mixnoise.core.noise.plane import evened, has_shot_noise
-from napari_mixnoise.core.noise.spectrum import FEATURES, describe_blocks
 from napari_mixnoise.core.noise.stabilise import Scale
 
 from . import examples, sensors
@@ -91,7 +91,7 @@ def example(rng, scenes):
     samples = [ChannelSample(channel.astype(np.float32).copy) for channel in noisy]
     models = [sample.noise(Amounts()) for sample in samples]
     values, usable, unit = evened(samples, models)
-    described = describe_blocks(values, usable, max(model.struck for model in models))
+    described = describe_blocks(values, usable, max(model.impulse_density for model in models))
     if described is None:
         return None
     blocks, reference = described

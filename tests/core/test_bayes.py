@@ -11,9 +11,9 @@ import napari_mixnoise as mn
 from benchmarks import real_noise, synthetic_noise
 from benchmarks.material import corrupt, psnr
 from napari_mixnoise.core.compute.patches import match, patch_grid
-from napari_mixnoise.core.filters.bayes import referee
+from napari_mixnoise.core.filters.bayes import fusion
 from napari_mixnoise.core.filters.bayes.filter import networks
-from napari_mixnoise.core.filters.bayes.groups import consult
+from napari_mixnoise.core.filters.bayes.groups import predict_pixels
 from napari_mixnoise.core.operations.denoising import Denoising
 from napari_mixnoise.core.planes.viewport import Viewport
 
@@ -41,19 +41,21 @@ def test_groups_predict_as_a_gaussian_refitted_without_each_patch(seed, channels
                 -1, size, size
             )
             weights[place] += np.diag(precision).reshape(-1, size, size)
-    said = consult(noisy, model, groups, size, np.full(channels, 25, np.float32), 0)
-    assert_allclose(said.prediction, noisy - shifts / weights, atol=0.02)
+    grouped = predict_pixels(noisy, model, groups, size, np.full(channels, 25, np.float32), 0)
+    assert_allclose(grouped.prediction, noisy - shifts / weights, atol=0.02)
 
 
-def test_the_referee_kernel_is_the_network_that_was_trained():
-    case = referee.Case(*np.random.default_rng(0).uniform(0.1, 1, (12, 5, 16)).astype(np.float32))
-    values = referee.describe(case, 0.5, 0.1, False)[:, 0].transpose(0, 2, 1)
+def test_the_fusion_kernel_is_the_network_that_was_trained():
+    maps = fusion.PixelMaps(
+        *np.random.default_rng(0).uniform(0.1, 1, (12, 5, 16)).astype(np.float32)
+    )
+    values = fusion.features_of(maps, 0.5, 0.1, False)[:, 0].transpose(0, 2, 1)
     network = networks()[3]
     for layer in network[:2]:
         values = np.maximum(values @ layer.T, 0)
         values[..., 0] = 1
     expected = (values @ network.third.T)[..., :3].transpose(2, 0, 1)
-    assert_allclose(referee.judge(case, network, 0.5, 0.1, False), expected, atol=1e-3)
+    assert_allclose(fusion.evaluate(maps, network, 0.5, 0.1, False), expected, atol=1e-3)
 
 
 @pytest.mark.parametrize(

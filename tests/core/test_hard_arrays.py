@@ -55,10 +55,15 @@ def rms(difference):
 @pytest.mark.parametrize(
     ("dtype", "a", "b"),
     [
-        ("uint16", 257, 0), ("uint16", 16, 100), ("int16", 50, -9000), ("float32", 1 / 255, 0),
-        ("float32", 1e-9, 0), ("float64", 1e9, 0), ("float64", 1, 1e9),
+        ("uint16", 257, 0),
+        ("uint16", 16, 100),
+        ("int16", 50, -9000),
+        ("float32", 1 / 255, 0),
+        ("float32", 1e-9, 0),
+        ("float64", 1e9, 0),
+        ("float64", 1, 1e9),
     ],
-)  # fmt: skip
+)
 def test_scaling_changes_nothing_but_the_scale(function, small, dtype, a, b):
     result = function((small.astype(float) * a + b).astype(dtype))
     assert result.dtype == dtype

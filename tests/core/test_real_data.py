@@ -34,8 +34,9 @@ def test_spots_keep_their_peaks():
 
 
 @pytest.mark.parametrize("name", ["bpae_g", "mice"])
-def test_denoising_keeps_the_brightness(name):
-    assert abs(real_data.confocal(name)[1]) < 0.01
+def test_bayes_keeps_the_brightness(reference, name):
+    noisy = reference.image(f"confocal/{name}_noisy.png")
+    assert abs(mn.denoise(noisy, "bayes").mean() / noisy.mean() - 1) < 0.01
 
 
 @pytest.mark.parametrize("function", [mn.denoise, mn.repair_impulses])

@@ -39,7 +39,9 @@ def test_a_built_wheel_holds_everything(tmp_path):
     found = subprocess.check_output([sys.executable, "-c", code], env=environment, text=True)
     assert found.split() == [str(tmp_path / "napari_mixnoise/__init__.py"), PLUGIN]
     source = ROOT / "src"
-    data = [path for path in source.rglob("*.*") if path.suffix in (".yaml", ".npz", ".typed")]
+    data = [
+        path for path in source.rglob("*.*") if path.suffix in (".yaml", ".npz", ".onnx", ".typed")
+    ]
     assert all((tmp_path / path.relative_to(source)).exists() for path in data)
 
 

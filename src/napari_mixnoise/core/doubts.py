@@ -6,8 +6,8 @@ from collections.abc import Iterable
 import numpy as np
 
 from .arrays import Array
+from .estimators.photons import are_photons
 from .noise.model import NoiseModel
-from .noise.photons import are_photons
 from .noise.stabilise import Scale
 
 _TOLERATED_LOSS = 0.05
@@ -60,7 +60,7 @@ def lost_light(before: Array, after: Array, noise: NoiseModel, advice: str) -> l
     sigma = np.maximum(scale.linear_noise.sigma_at(after), 0.3)
     impulses = np.where(np.abs(removed) > _PLAIN * sigma, removed, 0)
     # Uniform impulses lie in the middle of the range on average, including those too faint to see.
-    accounted = max(float(impulses[present].mean()), 1.2 * noise.struck * (127.5 - level))
+    accounted = max(float(impulses[present].mean()), 1.2 * noise.impulse_density * (127.5 - level))
     unexplained = lost - accounted > max(_TOLERATED_LOSS * light, _VISIBLE * float(sigma.mean()))
     if not (unexplained or (not noise.salt_pepper and are_photons(impulses, after))):
         return []

@@ -53,9 +53,13 @@ def judge_detector(values: Image, true_mask: Image, threshold: float) -> Judgeme
     length = np.nan_to_num(rates + recalls)
     kept = np.unique(np.searchsorted(length, np.linspace(0, length[-1], _ROC_POINTS)))
     return Judgement(
-        hits / ((hits + false_alarms) or np.nan), hits / ((hits + misses) or np.nan),
-        rates[kept], recalls[kept], float(np.trapezoid(recalls, rates)), judged,
-    )  # fmt: skip
+        hits / ((hits + false_alarms) or np.nan),
+        hits / ((hits + misses) or np.nan),
+        rates[kept],
+        recalls[kept],
+        float(np.trapezoid(recalls, rates)),
+        judged,
+    )
 
 
 def verdicts(values: Image, struck: Image, threshold: float) -> Image:

@@ -3,11 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeVar, overload
 
 from .checks import check_choice, check_flag, check_integer, check_number, suggestion
 
 Settings = Mapping[str, Any]
+Value = TypeVar("Value", covariant=True)
 
 
 class Call(NamedTuple):
@@ -15,6 +16,15 @@ class Call(NamedTuple):
 
     function: str
     arguments: Settings
+
+
+class Values:
+    """A subclass declares parameters. On an instance each name is its value, and has its type."""
+
+    @classmethod
+    def parameters(cls) -> tuple["Parameter", ...]:
+        members = (member for base in reversed(cls.__mro__) for member in vars(base).values())
+        return tuple(member for member in members if isinstance(member, Parameter))
 
 
 @dataclass(frozen=True)
@@ -38,8 +48,20 @@ class Parameter(ABC):
     def check(self, value: Any) -> Any: ...
 
 
+class _Holds(Generic[Value]):
+    """Tells a type checker what a parameter's name gives on an instance of `Values`."""
+
+    if TYPE_CHECKING:
+
+        @overload
+        def __get__(self, instance: Values, owner: type) -> Value: ...
+        @overload
+        def __get__(self, instance: object, owner: type) -> Self: ...
+        def __get__(self, instance: object, owner: type) -> Any: ...
+
+
 @dataclass(frozen=True)
-class Number(Parameter):
+class Number(Parameter, _Holds[float]):
     usual: tuple[float, float]
     """The span of a slider. Larger values are valid, up to `highest`."""
     highest: float = float("inf")
@@ -54,7 +76,7 @@ class Number(Parameter):
 
 
 @dataclass(frozen=True)
-class Count(Parameter):
+class Count(Parameter, _Holds[int]):
     limits: tuple[int, int]
     odd: bool = False
 
@@ -63,13 +85,13 @@ class Count(Parameter):
 
 
 @dataclass(frozen=True)
-class Switch(Parameter):
+class Switch(Parameter, _Holds[bool]):
     def check(self, value: Any) -> bool:
         return check_flag(self.name, value)
 
 
 @dataclass(frozen=True)
-class Choice(Parameter):
+class Choice(Parameter, _Holds[str]):
     options: tuple[str, ...]
 
     def check(self, value: Any) -> str:

@@ -31,9 +31,12 @@ KEY = "mixnoise"
 ESTIMATE = "estimate"
 LARGEST_FILE = 2**20
 OPERATIONS = (
-    "denoise", "repair_impulses", "add_noise", "impulse_probability",
+    "denoise",
+    "repair_impulses",
+    "add_noise",
+    "impulse_probability",
     *(name for name in STATISTICS if name not in PROBABILITIES),
-)  # fmt: skip
+)
 _ON_SERIES = ("denoise", "repair_impulses")
 _MOST_AXES = 63
 _AMOUNTS = [amount.name for amount in fields(Amounts)]

@@ -9,6 +9,8 @@ import numpy as np
 
 from ..arrays import Array, Floats
 
+WEIGHTS = files(__package__.rpartition(".")[0]) / "weights"
+
 _loading = threading.Lock()
 
 
@@ -30,5 +32,5 @@ def _session(name: str) -> Any:
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.enable_mem_pattern = False  # it keeps a block of memory for every shape of tile
     options.log_severity_level = 3
-    weights = files(__package__.rpartition(".")[0]) / "weights" / f"{name}.onnx"
+    weights = WEIGHTS / f"{name}.onnx"
     return onnxruntime.InferenceSession(weights.read_bytes(), options, ["CPUExecutionProvider"])

@@ -55,9 +55,16 @@ def match(
 
 @inline
 def _measure(
-    guide: Floats, y: int, x: int, size: int, top: int, left: int, rows: int, columns: int,
+    guide: Floats,
+    y: int,
+    x: int,
+    size: int,
+    top: int,
+    left: int,
+    rows: int,
+    columns: int,
     window: Floats,
-) -> None:  # fmt: skip
+) -> None:
     """Fill `window` with the distances from the patch at (y, x), and infinity where it ends."""
     for i in range(rows):
         for j in range(0, columns, 2 * LANES):
@@ -99,9 +106,15 @@ def _cutoff(
 
 @kernel
 def _match(
-    guide: Floats, width: int, patches: Array, size: int, radius: int, window: Floats,
-    corners: Array, distances: Floats,
-) -> None:  # fmt: skip
+    guide: Floats,
+    width: int,
+    patches: Array,
+    size: int,
+    radius: int,
+    window: Floats,
+    corners: Array,
+    distances: Floats,
+) -> None:
     count, high = corners.shape[1], 1.0
     for patch in range(len(patches)):
         y, x = patches[patch, 0], patches[patch, 1]

@@ -1,1 +1,1 @@
-"""Statistics that tell impulses from sound pixels."""
+"""Statistics that tell impulses from clean pixels."""

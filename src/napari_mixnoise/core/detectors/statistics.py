@@ -20,11 +20,11 @@ from ..parameters import (
     patch_size,
     search_size,
 )
-from ..planes.operation import TILE
+from ..tile import TILE
 from . import sharpness
 from .road import road, roadgi, rold
 from .similarity import degree_of_similarity
-from .truth_degree import judge
+from .truth_degree import measure_truth
 
 
 @dataclass(frozen=True)
@@ -39,7 +39,7 @@ class Statistic:
     None if the filter of the same name supplies the map, or for "auto", which picks a detector.
     """
     threshold: Callable[[NoiseModel, Settings], float] | None
-    """A first guess at the value that parts sound pixels from impulses; None if it does not."""
+    """A first guess at the value that parts clean pixels from impulses; None if it does not."""
     needs: tuple[str, ...] = ()
     """The amounts of noise that `run` reads."""
     takes: tuple[str, ...] = ()
@@ -100,7 +100,7 @@ def local_probability(values: Array, noise: NoiseModel, settings: Settings) -> A
 
 
 def _truth_degree(values: Array, noise: NoiseModel, settings: Settings) -> Array:
-    return judge(_single(values), settings["search_size"], settings["trims"]).truth
+    return measure_truth(_single(values), settings["search_size"], settings["trims"]).truth
 
 
 _TRUTH = (
@@ -109,27 +109,36 @@ _TRUTH = (
 )
 DETECTION = (
     Number(
-        "sensitivity", "Sensitivity", "Above 1 flags fainter impulses; below 1, only plain ones.",
-        1.0, (0.2, 3), highest=10,
+        "sensitivity",
+        "Sensitivity",
+        "Above 1 flags fainter impulses; below 1, only plain ones.",
+        1.0,
+        (0.2, 3),
+        highest=10,
     ),
     Choice("polarity", "Look for", "Which impulses to flag.", "both", tuple(sharpness.POLARITIES)),
-)  # fmt: skip
+)
 _EVERY_AMOUNT = ("sigma", "impulse", "salt_pepper", "gain", "value_range")
 _SIMILARITY = (
     patch_size(9),
     search_size(lambda noise: nearest_odd(np.interp(Scale(noise).sigma, [10, 30], [7, 15]))),
     Number(
-        "alpha", "Risk", "The chance that two copies of a patch are not found similar.",
-        0.1, (0.001, 0.5), highest=1, symbol="alpha",
+        "alpha",
+        "Risk",
+        "The chance that two copies of a patch are not found similar.",
+        0.1,
+        (0.001, 0.5),
+        highest=1,
+        symbol="alpha",
     ),
-)  # fmt: skip
+)
 
 
 def _suspect_difference(noise: NoiseModel, settings: Settings) -> float:
     """The mean ranked difference that texture and Gaussian noise seldom reach."""
     scale = Scale(noise)
     share = settings["count"] / (settings["size"] ** 2 - 1)
-    rarity = np.interp(noise.struck, [0, 0.02, 0.2], [2.2, 1.5, 1])
+    rarity = np.interp(noise.impulse_density, [0, 0.02, 0.2], [2.2, 1.5, 1])
     return float((10 + 1.1 * scale.sigma) * (0.5 + share) * rarity * scale.unit)
 
 
@@ -138,43 +147,91 @@ STATISTICS = {
     entry.name: entry
     for entry in (
         Statistic(
-            "auto", "Probability", DETECTION, lambda _: 0,
-            None, lambda *_: 0.5, needs=_EVERY_AMOUNT, takes=_EVERY_AMOUNT,
+            "auto",
+            "Probability",
+            DETECTION,
+            lambda _: 0,
+            None,
+            lambda *_: 0.5,
+            needs=_EVERY_AMOUNT,
+            takes=_EVERY_AMOUNT,
         ),
         Statistic(
-            "sharpness", "Probability, by sharpness", DETECTION, lambda _: sharpness.REACH,
-            local_probability, lambda *_: 0.5, needs=_EVERY_AMOUNT, takes=_EVERY_AMOUNT,
+            "sharpness",
+            "Probability, by sharpness",
+            DETECTION,
+            lambda _: sharpness.REACH,
+            local_probability,
+            lambda *_: 0.5,
+            needs=_EVERY_AMOUNT,
+            takes=_EVERY_AMOUNT,
         ),
         Statistic(
-            "unet", "Probability, by the network", DETECTION, lambda _: 0,
-            None, lambda *_: 0.5, needs=_EVERY_AMOUNT, takes=_EVERY_AMOUNT,
+            "unet",
+            "Probability, by the network",
+            DETECTION,
+            lambda _: 0,
+            None,
+            lambda *_: 0.5,
+            needs=_EVERY_AMOUNT,
+            takes=_EVERY_AMOUNT,
         ),
         Statistic(
-            "bayes", "Probability, by bayes", (), lambda _: 0,
-            None, lambda *_: 0.5, needs=_EVERY_AMOUNT, takes=_EVERY_AMOUNT,
+            "bayes",
+            "Probability, by bayes",
+            (),
+            lambda _: 0,
+            None,
+            lambda *_: 0.5,
+            needs=_EVERY_AMOUNT,
+            takes=_EVERY_AMOUNT,
         ),
         Statistic(
-            "road", "ROAD", _window(3, 4), _radius, _road,
+            "road",
+            "ROAD",
+            _window(3, 4),
+            _radius,
+            _road,
             lambda noise, settings: settings["count"] * _suspect_difference(noise, settings),
             tile_shape=(512, 512),  # less work than this is not worth waking a second thread
         ),
         Statistic(
-            "roadgi", "ROADGI", _window(5, 12), _radius, _roadgi,
+            "roadgi",
+            "ROADGI",
+            _window(5, 12),
+            _radius,
+            _roadgi,
             lambda noise, settings: _suspect_difference(noise, settings) * 0.6,
-            needs=("sigma", "gain", "value_range"), takes=("sigma",),
+            needs=("sigma", "gain", "value_range"),
+            takes=("sigma",),
         ),
         Statistic(
-            "rold", "ROLD", _window(3, 4), _radius, _rold, _rold_threshold,
-            needs=("value_range",), takes=("value_range",),
+            "rold",
+            "ROLD",
+            _window(3, 4),
+            _radius,
+            _rold,
+            _rold_threshold,
+            needs=("value_range",),
+            takes=("value_range",),
         ),
         Statistic(
-            "degree_of_similarity", "Degree of similarity", _SIMILARITY,
+            "degree_of_similarity",
+            "Degree of similarity",
+            _SIMILARITY,
             lambda settings: settings["patch_size"] // 2 + settings["search_size"] // 2,
-            _similarity, None, needs=("sigma", "gain", "value_range"), takes=("sigma",),
+            _similarity,
+            None,
+            needs=("sigma", "gain", "value_range"),
+            takes=("sigma",),
         ),
         Statistic(
-            "truth_degree", "MMTD truth degree", _TRUTH,
-            lambda settings: settings["search_size"] // 2, _truth_degree, None,
+            "truth_degree",
+            "MMTD truth degree",
+            _TRUTH,
+            lambda settings: settings["search_size"] // 2,
+            _truth_degree,
+            None,
         ),
     )
-}  # fmt: skip
+}

@@ -12,7 +12,7 @@ from ..compute.lanes import LANES, Lanes, load, maximum, minimum, splat, store, 
 from ..compute.rows import blank, ranks, roomy, sort_window, trim
 
 
-class Verdict(NamedTuple):
+class Truth(NamedTuple):
     truth: Floats
     replacement: Floats
     """A blend of the median and the mean of the window's normal values."""
@@ -20,12 +20,12 @@ class Verdict(NamedTuple):
     """The pixel itself, or the median of the same window if the pixel is one of its extremes."""
 
 
-def judge(tile: Floats, widest: int, trims: int = 1, mean_share: float = 0.5) -> Verdict:
+def measure_truth(tile: Floats, widest: int, trims: int = 1, mean_share: float = 0.5) -> Truth:
     """Grow each window from 3 to `widest` while its median is an extreme. The margin is lost."""
     height, width = trim(tile, widest // 2).shape
     out = blank(3, height, width)
-    _judge(roomy(tile), widest // 2, trims, mean_share, width, ranks(widest**2), out)
-    return Verdict(*out[..., :width])
+    _measure_truth(roomy(tile), widest // 2, trims, mean_share, width, ranks(widest**2), out)
+    return Truth(*out[..., :width])
 
 
 @inline
@@ -68,7 +68,7 @@ def _from_window(
 
 
 @kernel
-def _judge(
+def _measure_truth(
     tile: Floats,
     margin: int,
     trims: int,
@@ -83,9 +83,9 @@ def _judge(
             for radius in range(1, margin + 1):
                 count = (2 * radius + 1) ** 2
                 sort_window(tile, y + margin, x + margin, radius, ranked)
-                verdict = _from_window(value, ranked, count, trims, mean_share)
+                found = _from_window(value, ranked, count, trims, mean_share)
                 for part in range(3):
-                    store(where(undecided, verdict[part], load(out, part, y, x)), out, part, y, x)
+                    store(where(undecided, found[part], load(out, part, y, x)), out, part, y, x)
                 middle = load(ranked, count // 2, 0)
                 undecided *= 1 - (middle > load(ranked, 0, 0)) * (
                     middle < load(ranked, count - 1, 0)

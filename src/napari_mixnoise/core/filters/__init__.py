@@ -1,5 +1,7 @@
 """The filters, a module each, and their registry."""
 
+from typing import Any
+
 from .alpha_trimmed import ALPHA_TRIMMED
 from .auto import AUTO
 from .base import Filter
@@ -17,7 +19,7 @@ from .wesnr import WESNR
 
 __all__ = ["AUTO", "DEFAULT_FILTER", "FILTERS", "UNET"]
 
-FILTERS: dict[str, Filter] = {
+FILTERS: dict[str, Filter[Any]] = {
     entry.name: entry
     for entry in (
         AUTO,

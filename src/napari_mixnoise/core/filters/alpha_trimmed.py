@@ -9,6 +9,8 @@ The paper repeats until under 0.05% of the pixels are flagged. We fix the number
 this takes from the share of salt and pepper, so that tiles agree.
 """
 
+from __future__ import annotations
+
 import math
 
 from ..arrays import Floats
@@ -117,21 +119,28 @@ def _one_pass(tile: Floats, margin: int, width: int, ranked: Floats, out: Floats
             store(result, out, y - margin, x - margin)
 
 
-def _run(tile: Floats, setup: Setup) -> Floats:
+def _run(tile: Floats, setup: AlphaTrimmedSetup) -> Floats:
     return restore(tile, setup.search_size, setup.passes)
 
 
-ALPHA_TRIMMED = LocalFilter(
+class AlphaTrimmedSetup(Setup):
+    search_size = Count(
+        "search_size", "Widest window", "Where a window stops growing.", 5, (3, 9), odd=True
+    )
+    passes = Count(
+        "passes",
+        "Passes",
+        "How many times the filter runs.",
+        lambda setup: passes_for(setup.scene.salt_pepper),
+        (1, 20),
+    )
+
+
+ALPHA_TRIMMED: LocalFilter[AlphaTrimmedSetup] = LocalFilter(
     "alpha_trimmed",
     "adaptive fuzzy filter",
-    parameters=(
-        Count("search_size", "Widest window", "Where a window stops growing.", 5, (3, 9), odd=True),
-        Count(
-            "passes", "Passes", "How many times the filter runs.",
-            lambda setup: passes_for(setup.scene.salt_pepper), (1, 20),
-        ),
-    ),
+    parameters=AlphaTrimmedSetup.parameters(),
     removes=SALT_PEPPER,
     reach=lambda setup: setup.passes * (setup.search_size // 2),
     run=_run,
-)  # fmt: skip
+)

@@ -13,10 +13,10 @@ from ..arrays import Floats
 from ..noise.octaves import blocks
 from ..noise.stabilise import Scale
 from ..parameters import Choice
-from ..planes.operation import Tile
-from .base import GAUSSIAN, IMPULSES, STRENGTH, Scene, Setup, stabilised, with_clipping
-from .bayes.beliefs import Beliefs
-from .bayes.filter import Schedule, believe, result_of
+from ..tile import Tile
+from .base import GAUSSIAN, IMPULSES, Scene, StrengthSetup, stabilised, with_clipping
+from .bayes.filter import Schedule, infer_channels, result_of
+from .bayes.posterior import Posterior
 from .unet.filter import (
     REACH,
     NetworkFilter,
@@ -41,12 +41,22 @@ _WEIGHT_FOR_IMPULSES, _WEIGHT_FOR_TEXTURE, _WEIGHT_AT_BEST = 0.7, 0.6, 0.45
 _BLOCK = 32
 
 
-def _weight(setups: Sequence[Setup]) -> float:
+class AutoSetup(StrengthSetup):
+    quality = Choice(
+        "quality",
+        "Quality",
+        "Fast saves time under dense impulses. Best gains a little, and takes much longer.",
+        "normal",
+        tuple(_SCHEDULES),
+    )
+
+
+def _weight(setups: Sequence[AutoSetup]) -> float:
     """Return the share of the passes in the result."""
 
-    def weight(setup: Setup) -> float:
+    def weight(setup: AutoSetup) -> float:
         scene = setup.scene
-        dense = np.interp(scene.struck, _DENSE, [0, _WEIGHT_FOR_IMPULSES])
+        dense = np.interp(scene.impulse_density, _DENSE, [0, _WEIGHT_FOR_IMPULSES])
         repeating = np.interp(scene.repetition, _REPEATING, [0, _WEIGHT_FOR_TEXTURE])
         wanted = max(dense, repeating, _WEIGHT_AT_BEST * (setup.quality == "best"))
         return float(wanted * np.interp(scene.correlation, _CORRELATED, [1, 0]))
@@ -76,21 +86,21 @@ def _repetition(sample: Floats, sigma: float) -> float:
 
 
 def _with_passes(
-    start: Restoration, scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile
+    start: Restoration, scales: Sequence[Scale], setups: Sequence[AutoSetup], tile: Tile
 ) -> Floats:
     def stable(levels: Floats) -> Floats:
         return np.stack([scale.stabilise(c) for scale, c in zip(scales, levels, strict=True)])
 
     noisy = np.stack(stabilised(scales, tile))
-    first = Beliefs(1 - start.probability, stable(start.estimate), stable(start.filled))
-    beliefs = believe(noisy, setups, tile.corner, _SCHEDULES[setups[0].quality], first)
-    levels = result_of(beliefs, setups)
+    first = Posterior(1 - start.probability, stable(start.estimate), stable(start.filled))
+    posterior = infer_channels(noisy, setups, tile.corner, _SCHEDULES[setups[0].quality], first)
+    levels = result_of(posterior, setups)
     return np.stack([s.unstabilise(c, mean=True) for s, c in zip(scales, levels, strict=True)])
 
 
 @dataclass(frozen=True, kw_only=True)
-class _Auto(NetworkFilter):
-    def restore(self, scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile) -> Floats:
+class _Auto(NetworkFilter[AutoSetup]):
+    def restore(self, scales: Sequence[Scale], setups: Sequence[AutoSetup], tile: Tile) -> Floats:
         start = restore_by_network(scales, setups, tile, _VIEWS[setups[0].quality])
         result = finish(start.estimate.copy(), start.filled, setups, tile)
         # The passes know one plane only, and would undo what its neighbours gave.
@@ -100,13 +110,13 @@ class _Auto(NetworkFilter):
             )
         return result
 
-    def is_slow(self, setups: Sequence[Setup], with_neighbours: bool) -> bool:
+    def is_slow(self, setups: Sequence[AutoSetup], with_neighbours: bool) -> bool:
         return setups[0].quality == "best" or (not with_neighbours and _weight(setups) > 0)
 
-    def summary(self, setups: Sequence[Setup], with_neighbours: bool) -> str:
+    def summary(self, setups: Sequence[AutoSetup], with_neighbours: bool) -> str:
         if with_neighbours or not _weight(setups):
             return super().summary(setups, with_neighbours)
-        if max(setup.scene.struck for setup in setups) > _DENSE[0]:
+        if max(setup.scene.impulse_density for setup in setups) > _DENSE[0]:
             return "network and bayes, for dense impulses"
         is_best = setups[0].quality == "best"
         return f"network and bayes, for {'the best quality' if is_best else 'repeating texture'}"
@@ -115,16 +125,7 @@ class _Auto(NetworkFilter):
 AUTO = _Auto(
     "auto",
     "the network, with bayes where that pays",
-    parameters=(
-        STRENGTH,
-        Choice(
-            "quality",
-            "Quality",
-            "Fast saves time under dense impulses. Best gains a little, and takes much longer.",
-            "normal",
-            tuple(_SCHEDULES),
-        ),
-    ),
+    parameters=AutoSetup.parameters(),
     removes=GAUSSIAN | IMPULSES,
     reach=lambda setup: REACH,
     refine=_refine,

@@ -3,8 +3,7 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from types import SimpleNamespace
-from typing import Any, ClassVar
+from typing import Any, ClassVar, Generic, TypeVar, cast
 
 import numpy as np
 
@@ -12,8 +11,8 @@ from ..arrays import Array, Floats
 from ..compute.rows import trim
 from ..noise.clipping import find_clipping
 from ..noise.stabilise import Scale
-from ..parameters import Number, Parameter, Settings
-from ..planes.operation import TILE, Tile
+from ..parameters import Number, Parameter, Settings, Values
+from ..tile import TILE, Tile
 
 
 @dataclass(frozen=True)
@@ -37,7 +36,7 @@ class Scene:
         return cls(scale.sigma, noise.impulse, noise.salt_pepper, noise.correlation, scale.vertex)
 
     @property
-    def struck(self) -> float:
+    def impulse_density(self) -> float:
         """The papers' p: the share of pixels replaced by an impulse of either kind."""
         return min(self.impulse + self.salt_pepper, 1.0)
 
@@ -49,7 +48,7 @@ def with_clipping(scene: Scene, sample: Floats) -> Scene:
     return replace(scene, clipped=find_clipping(sample, scene.salt_pepper))
 
 
-class Setup(SimpleNamespace):
+class Setup(Values):
     """A channel's scene, and a value for each of the filter's parameters."""
 
     scene: Scene
@@ -60,17 +59,18 @@ class Setup(SimpleNamespace):
 Factors = tuple[Floats, dict[str, Array]]
 """The values in a search window, and the named factors of their weights."""
 Formula = Callable[[Setup], Any]
+S = TypeVar("S", bound=Setup)
 
 
 @dataclass(frozen=True)
-class Filter(ABC):
+class Filter(ABC, Generic[S]):
     name: str
     title: str
     _: KW_ONLY
     parameters: Sequence[Parameter]
     removes: frozenset[str]
     """The kinds of noise that it is made for."""
-    reach: Callable[[Setup], int]
+    reach: Callable[[S], int]
     """The margin that a tile needs."""
     tile_shape: tuple[int, int] = TILE
 
@@ -83,50 +83,47 @@ class Filter(ABC):
     mirrored: ClassVar[bool]
     uses_neighbours: ClassVar[bool] = False
 
-    def setup(
-        self, scene: Scene, given: Settings, sample: Callable[[], Floats] | None = None
-    ) -> Setup:
+    def setup(self, scene: Scene, given: Settings, sample: Callable[[], Floats] | None = None) -> S:
         """Give each parameter its value, in the order declared. All is on the scale of 0 to 255."""
-        setup = Setup(scene=scene, sample=sample)
+        setup = Setup()
+        vars(setup).update(scene=scene, sample=sample)
         for parameter in self.parameters:
             value = given.get(parameter.name, parameter.default)
             setattr(setup, parameter.name, value(setup) if callable(value) else value)
         del setup.sample  # plans are kept for every plane of a stack, and travel to workers
-        return setup
+        return cast(S, setup)
 
     @abstractmethod
     def restore(
-        self, scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile
+        self, scales: Sequence[Scale], setups: Sequence[S], tile: Tile
     ) -> Floats | Sequence[Floats]:
         """Return the inside of each channel of a tile, on the linear scale of 0 to 255."""
 
-    def suspect(self, scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile) -> Floats:
+    def suspect(self, scales: Sequence[Scale], setups: Sequence[S], tile: Tile) -> Floats:
         """Return the chance that each pixel inside a tile is an impulse."""
         raise TypeError(f"{self.name} does not say which pixels are impulses")
 
-    def is_slow(self, setups: Sequence[Setup], with_neighbours: bool) -> bool:
+    def is_slow(self, setups: Sequence[S], with_neighbours: bool) -> bool:
         """Say whether a preview should show a draft first."""
         return False
 
-    def summary(self, setups: Sequence[Setup], with_neighbours: bool) -> str:
+    def summary(self, setups: Sequence[S], with_neighbours: bool) -> str:
         """Say in a few words what runs, if its name does not."""
         return ""
 
 
 @dataclass(frozen=True)
-class StabilisedFilter(Filter):
+class StabilisedFilter(Filter[S]):
     """Needs noise of one strength, so shot noise goes through the Anscombe transform first."""
 
-    def restore(
-        self, scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile
-    ) -> Sequence[Floats]:
+    def restore(self, scales: Sequence[Scale], setups: Sequence[S], tile: Tile) -> Sequence[Floats]:
         filtered = self.filter_tile(stabilised(scales, tile), setups, tile)
         pairs = zip(scales, filtered, strict=True)
         return [scale.unstabilise(levels, mean=self.removes >= GAUSSIAN) for scale, levels in pairs]
 
     @abstractmethod
     def filter_tile(
-        self, levels: Sequence[Floats], setups: Sequence[Setup], tile: Tile
+        self, levels: Sequence[Floats], setups: Sequence[S], tile: Tile
     ) -> Sequence[Floats]:
         """Return the inside of each channel of a tile."""
 
@@ -136,18 +133,18 @@ def stabilised(scales: Sequence[Scale], tile: Tile) -> list[Floats]:
 
 
 @dataclass(frozen=True, kw_only=True)
-class LocalFilter(StabilisedFilter):
+class LocalFilter(StabilisedFilter[S]):
     """Filters each channel alone. No result depends on a pixel further away than `reach`."""
 
-    run: Callable[[Floats, Setup], Floats]
+    run: Callable[[Floats, S], Floats]
     """Takes one channel of a tile with a margin of `reach`, and returns it without."""
-    explain: Callable[[Floats, Setup], Factors] | None = None
+    explain: Callable[[Floats, S], Factors] | None = None
     """For a weighted mean: takes the tile of a single pixel, and lays its weights open."""
 
     mirrored = True
 
     def filter_tile(
-        self, levels: Sequence[Floats], setups: Sequence[Setup], tile: Tile
+        self, levels: Sequence[Floats], setups: Sequence[S], tile: Tile
     ) -> Sequence[Floats]:
         margin = tile.inside[1].start
         return [
@@ -157,30 +154,30 @@ class LocalFilter(StabilisedFilter):
 
 
 @dataclass(frozen=True, kw_only=True)
-class PatchFilter(StabilisedFilter):
+class PatchFilter(StabilisedFilter[S]):
     """Iterates on groups of patches. Its influence fades within `reach` rather than ending."""
 
-    run: Callable[[Floats, Sequence[Setup], tuple[int, int]], Floats]
+    run: Callable[[Floats, Sequence[S], tuple[int, int]], Floats]
     """Takes all channels of a tile and where in the plane it starts, and returns the same shape."""
 
-    probability: Callable[[Floats, Sequence[Setup], tuple[int, int]], Floats] | None = None
+    probability: Callable[[Floats, Sequence[S], tuple[int, int]], Floats] | None = None
     """Like `run`, but returns the chance that each pixel is an impulse."""
 
     # A patch's mirror image repeats its noise, and would pass for a second witness.
     mirrored = False
 
     def filter_tile(
-        self, levels: Sequence[Floats], setups: Sequence[Setup], tile: Tile
+        self, levels: Sequence[Floats], setups: Sequence[S], tile: Tile
     ) -> Sequence[Floats]:
         return list(self.run(np.stack(levels), setups, tile.corner)[tile.inside])
 
-    def suspect(self, scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile) -> Floats:
+    def suspect(self, scales: Sequence[Scale], setups: Sequence[S], tile: Tile) -> Floats:
         if self.probability is None:
             return super().suspect(scales, setups, tile)
         levels = np.stack(stabilised(scales, tile))
         return self.probability(levels, setups, tile.corner)[tile.inside]
 
-    def is_slow(self, setups: Sequence[Setup], with_neighbours: bool) -> bool:
+    def is_slow(self, setups: Sequence[S], with_neighbours: bool) -> bool:
         return True
 
 
@@ -196,6 +193,10 @@ STRENGTH = Number(
     (0, 2),
     highest=4,
 )
+
+
+class StrengthSetup(Setup):
+    strength = STRENGTH
 
 
 def intensity(name: str, label: str, text: str, default: Any, top: float, symbol: str) -> Number:
@@ -237,4 +238,4 @@ def bandwidth_sigma(default: Any) -> Number:
 
 def rarity(scene: Scene) -> float:
     """Widen a detector's tolerance where impulses are rarer than in any paper, to spare detail."""
-    return float(np.interp(scene.struck, [0, 0.01, 0.1], [3, 1.5, 1]))
+    return float(np.interp(scene.impulse_density, [0, 0.01, 0.1], [3, 1.5, 1]))

@@ -2,36 +2,44 @@
 
 import numpy as np
 
+from .. import parameters
 from ..arrays import Floats
 from ..compute.windows import window_median, window_sum
-from ..parameters import search_size
 from .base import GAUSSIAN, IMPULSES, LocalFilter, Setup
 
 
 def _size(setup: Setup) -> int:
     return 3 + 2 * int(
-        np.searchsorted([0.8, 1.6], setup.scene.sigma / 40 + 2.4 * setup.scene.struck)
+        np.searchsorted([0.8, 1.6], setup.scene.sigma / 40 + 2.4 * setup.scene.impulse_density)
     )
 
 
-def _mean(tile: Floats, setup: Setup) -> Floats:
+class MedianSetup(Setup):
+    search_size = parameters.search_size(_size, widest=15)
+
+
+class MeanSetup(Setup):
+    search_size = parameters.search_size(_size)
+
+
+def _mean(tile: Floats, setup: MeanSetup) -> Floats:
     box = np.ones(setup.search_size // 2 + 1, np.float32)
     return window_sum(tile, box) / np.float32(setup.search_size**2)
 
 
-MEDIAN = LocalFilter(
+MEDIAN: LocalFilter[MedianSetup] = LocalFilter(
     "median",
     "plain median",
-    parameters=(search_size(_size, widest=15),),
+    parameters=MedianSetup.parameters(),
     removes=IMPULSES,
     reach=lambda setup: setup.search_size // 2,
     run=lambda tile, setup: window_median(tile, setup.search_size),
 )
 
-MEAN = LocalFilter(
+MEAN: LocalFilter[MeanSetup] = LocalFilter(
     "mean",
     "plain mean",
-    parameters=(search_size(_size),),
+    parameters=MeanSetup.parameters(),
     removes=GAUSSIAN,
     reach=lambda setup: setup.search_size // 2,
     run=_mean,

@@ -7,30 +7,33 @@ Departures from the paper:
   more than it cleans, so the pixel then stays in.
 """
 
+from __future__ import annotations
+
 import math
 
 import numpy as np
 
+from .. import parameters
 from ..arrays import Floats
 from ..compute.rows import trim, weight_of
 from ..detectors.road import road
-from ..parameters import Switch, nearest_odd, patch_size, search_size
+from ..parameters import Switch, nearest_odd
 from . import base
 from .base import GAUSSIAN, IMPULSES, LocalFilter, Setup
 from .patch_means import PatchMeans
 
 
-def _impulse_width(setup: Setup) -> float:
-    return max(100 + setup.scene.sigma - 160 * setup.scene.struck, 35)
+def _impulse_width(setup: MnfSetup) -> float:
+    return max(100 + setup.scene.sigma - 160 * setup.scene.impulse_density, 35)
 
 
-def _similarity_width(setup: Setup) -> float:
-    sigma, p = setup.scene.sigma, setup.scene.struck
+def _similarity_width(setup: MnfSetup) -> float:
+    sigma, p = setup.scene.sigma, setup.scene.impulse_density
     fade = min(sigma / 8, 1)
     return 0.1 + math.sqrt((18 * sigma * fade + 400 * (p + p**2) + 0.4 * sigma**2 * p) / 2)
 
 
-def weights(tile: Floats, setup: Setup) -> PatchMeans:
+def weights(tile: Floats, setup: MnfSetup) -> PatchMeans:
     ranks = road(tile, 3, 4)
     return PatchMeans(
         trim(tile, 1),
@@ -44,22 +47,30 @@ def weights(tile: Floats, setup: Setup) -> PatchMeans:
     )
 
 
-MNF = LocalFilter(
+class MnfSetup(Setup):
+    patch_size = parameters.patch_size(
+        lambda s: nearest_odd(np.interp(s.scene.sigma, [22, 28], [3, 7]))
+    )
+    search_size = parameters.search_size(
+        lambda s: nearest_odd(np.interp(s.scene.sigma, [22, 28], [7, 15]))
+    )
+    impulse_width = base.impulse_width(_impulse_width)
+    joint_width = base.joint_width(_impulse_width)
+    similarity_width = base.similarity_width(_similarity_width, "sigma_M")
+    exclude_self = Switch(
+        "exclude_self",
+        "Neighbours only",
+        "Leave each pixel out of its own mean.",
+        lambda s: s.scene.sigma + 80 * s.scene.impulse_density >= 9.5,
+    )
+
+
+MNF: LocalFilter[MnfSetup] = LocalFilter(
     "mnf",
     "mixed noise filter",
-    parameters=(
-        patch_size(lambda s: nearest_odd(np.interp(s.scene.sigma, [22, 28], [3, 7]))),
-        search_size(lambda s: nearest_odd(np.interp(s.scene.sigma, [22, 28], [7, 15]))),
-        base.impulse_width(_impulse_width),
-        base.joint_width(_impulse_width),
-        base.similarity_width(_similarity_width, "sigma_M"),
-        Switch(
-            "exclude_self", "Neighbours only", "Leave each pixel out of its own mean.",
-            lambda s: s.scene.sigma + 80 * s.scene.struck >= 9.5,
-        ),
-    ),
+    parameters=MnfSetup.parameters(),
     removes=GAUSSIAN | IMPULSES,
     reach=lambda setup: setup.patch_size // 2 + setup.search_size // 2 + 1,
     run=lambda tile, setup: weights(tile, setup).mean(),
     explain=lambda tile, setup: weights(tile, setup).factors(),
-)  # fmt: skip
+)

@@ -46,14 +46,31 @@ class OptimalWeights:
             checkpoint()
             batch = slice(start, start + _OFFSETS_PER_CHECKPOINT)
             _variations(
-                values, patch_trust, offsets[batch], search, nested_boxes(patch),
-                math.sqrt(2) * self.sigma, height, width, products, columns, variation[batch],
-            )  # fmt: skip
+                values,
+                patch_trust,
+                offsets[batch],
+                search,
+                nested_boxes(patch),
+                math.sqrt(2) * self.sigma,
+                height,
+                width,
+                products,
+                columns,
+                variation[batch],
+            )
         mean, weights = blank(height, width), blank(height, width)
         _average(
-            values, roomy(self.trust), variation, offsets, patch + search,
-            max(self.bandwidth_sigma, 1e-3) ** 2, width, ranks(2 * len(offsets)), mean, weights,
-        )  # fmt: skip
+            values,
+            roomy(self.trust),
+            variation,
+            offsets,
+            patch + search,
+            max(self.bandwidth_sigma, 1e-3) ** 2,
+            width,
+            ranks(2 * len(offsets)),
+            mean,
+            weights,
+        )
         return rescue(mean[:, :width], weights[:, :width], trim(self.values, patch + search - 1))
 
     def factors(self, *names: str) -> Factors:
@@ -101,9 +118,19 @@ def _across(columns: Floats, x: int) -> Lanes:
 
 @inline
 def _variation(
-    values: Floats, trust: Floats, dy: int, dx: int, search: int, boxes: Floats, noise: float,
-    height: int, width: int, products: Floats, columns: Floats, out: Floats,
-) -> None:  # fmt: skip
+    values: Floats,
+    trust: Floats,
+    dy: int,
+    dx: int,
+    search: int,
+    boxes: Floats,
+    noise: float,
+    height: int,
+    width: int,
+    products: Floats,
+    columns: Floats,
+    out: Floats,
+) -> None:
     """Compute rho for one offset, over the tile and the tile shifted by minus the offset."""
     patch = len(boxes) - 1
     squares, pairs, square_columns, pair_columns = products[0], products[1], columns[0], columns[1]
@@ -126,15 +153,34 @@ def _variation(
 
 @kernel
 def _variations(
-    values: Floats, trust: Floats, offsets: Array, search: int, boxes: Floats, noise: float,
-    height: int, width: int, products: Floats, columns: Floats, out: Floats,
-) -> None:  # fmt: skip
+    values: Floats,
+    trust: Floats,
+    offsets: Array,
+    search: int,
+    boxes: Floats,
+    noise: float,
+    height: int,
+    width: int,
+    products: Floats,
+    columns: Floats,
+    out: Floats,
+) -> None:
     for index in range(len(offsets)):
         dy, dx = offsets[index, 0], offsets[index, 1]
         _variation(
-            values, trust, dy, dx, search, boxes, noise,
-            height, width, products, columns, out[index],
-        )  # fmt: skip
+            values,
+            trust,
+            dy,
+            dx,
+            search,
+            boxes,
+            noise,
+            height,
+            width,
+            products,
+            columns,
+            out[index],
+        )
 
 
 @inline
@@ -161,9 +207,17 @@ def _bandwidth(rho: Floats, variance: float) -> Lanes:
 
 @kernel
 def _average(
-    values: Floats, trust: Floats, variation: Floats, offsets: Array, margin: int, variance: float,
-    width: int, rho: Floats, mean: Floats, weights: Floats,
-) -> None:  # fmt: skip
+    values: Floats,
+    trust: Floats,
+    variation: Floats,
+    offsets: Array,
+    margin: int,
+    variance: float,
+    width: int,
+    rho: Floats,
+    mean: Floats,
+    weights: Floats,
+) -> None:
     for y in range(len(mean)):
         for x in range(0, width, LANES):
             for index in range(len(offsets)):

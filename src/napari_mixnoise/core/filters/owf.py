@@ -3,29 +3,33 @@
 The paper prints sqrt(2 sigma) in eq. 7 for sqrt(2) sigma.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
+from .. import parameters
 from ..arrays import Floats
-from ..parameters import patch_size, search_size
 from . import base
 from .base import GAUSSIAN, LocalFilter, Setup
 from .optimal_weights import TILE, WIDEST_SEARCH, OptimalWeights
 
 
-def weights(tile: Floats, setup: Setup) -> OptimalWeights:
+def weights(tile: Floats, setup: OwfSetup) -> OptimalWeights:
     trust = np.ones_like(tile)
     sizes = setup.patch_size, setup.search_size
     return OptimalWeights(tile, trust, trust, *sizes, setup.scene.sigma, setup.bandwidth_sigma)
 
 
-OWF = LocalFilter(
+class OwfSetup(Setup):
+    patch_size = parameters.patch_size(27)
+    search_size = parameters.search_size(13, WIDEST_SEARCH)
+    bandwidth_sigma = base.bandwidth_sigma(lambda setup: setup.scene.sigma)
+
+
+OWF: LocalFilter[OwfSetup] = LocalFilter(
     "owf",
     "optimal weights",
-    parameters=(
-        patch_size(27),
-        search_size(13, WIDEST_SEARCH),
-        base.bandwidth_sigma(lambda setup: setup.scene.sigma),
-    ),
+    parameters=OwfSetup.parameters(),
     removes=GAUSSIAN,
     reach=lambda setup: setup.patch_size // 2 + setup.search_size // 2,
     run=lambda tile, setup: weights(tile, setup).mean(),

@@ -5,44 +5,47 @@ Departures from the paper:
 - The patch distance is divided by Σ kappa J J, not by Σ kappa, and the patch is 25 wide, not 15.
 - With impulses alone the bandwidth collapses, so its equation takes a sigma of at least 8.
 - Where strong Gaussian noise meets many impulses, ROADGI subtracts only a part of sigma, and H_1
-  and H_2 follow. Otherwise impulses within sigma of their neighbours pass for sound.
+  and H_2 follow. Otherwise impulses within sigma of their neighbours pass for clean.
 """
+
+from __future__ import annotations
 
 import math
 
 import numpy as np
 
+from .. import parameters
 from ..arrays import Floats
 from ..compute.rows import trim, weight_of
 from ..detectors.road import roadgi
-from ..parameters import Number, patch_size, search_size
+from ..parameters import Number
 from . import base
 from .base import GAUSSIAN, IMPULSES, LocalFilter, Setup
 from .optimal_weights import TILE, WIDEST_SEARCH, OptimalWeights
 
 
-def _patch_tolerance(setup: Setup) -> float:
-    sigma, p = setup.scene.sigma, setup.scene.struck
+def _patch_tolerance(setup: OwmfSetup) -> float:
+    sigma, p = setup.scene.sigma, setup.scene.impulse_density
     printed = 5 + 30 / (1 + 20 * p) + max(sigma - 10, 0) * max(0.5 - p, 0)
     return float(printed + 0.6 * max(sigma - setup.allowance, 0))
 
 
-def _tolerance(setup: Setup) -> float:
+def _tolerance(setup: OwmfSetup) -> float:
     return float(
-        max(27 - 20 * setup.scene.struck - 0.15 * (setup.scene.sigma - setup.allowance), 5)
+        max(27 - 20 * setup.scene.impulse_density - 0.15 * (setup.scene.sigma - setup.allowance), 5)
     )
 
 
-def _allowance(setup: Setup) -> float:
-    sigma, p = setup.scene.sigma, setup.scene.struck
+def _allowance(setup: OwmfSetup) -> float:
+    sigma, p = setup.scene.sigma, setup.scene.impulse_density
     return sigma * float(np.interp(sigma * p + 50 * max(p - 0.5, 0), [5, 15], [1, 0.4]))
 
 
-def _bandwidth_sigma(setup: Setup) -> float:
-    return max(setup.scene.sigma, float(np.interp(setup.scene.struck, [0, 0.1], [0, 8])))
+def _bandwidth_sigma(setup: OwmfSetup) -> float:
+    return max(setup.scene.sigma, float(np.interp(setup.scene.impulse_density, [0, 0.1], [0, 8])))
 
 
-def weights(tile: Floats, setup: Setup) -> OptimalWeights:
+def weights(tile: Floats, setup: OwmfSetup) -> OptimalWeights:
     excess = roadgi(tile, 5, 12, setup.allowance)
     return OptimalWeights(
         trim(tile, 2),
@@ -55,30 +58,44 @@ def weights(tile: Floats, setup: Setup) -> OptimalWeights:
     )
 
 
-OWMF = LocalFilter(
+class OwmfSetup(Setup):
+    patch_size = parameters.patch_size(25)
+    search_size = parameters.search_size(13, WIDEST_SEARCH)
+    bandwidth_sigma = base.bandwidth_sigma(_bandwidth_sigma)
+    allowance = Number(
+        "allowance",
+        "Noise allowance",
+        "What ROADGI subtracts for the Gaussian noise.",
+        _allowance,
+        (0, 80),
+        intensity=True,
+        symbol="sigma in eq. 14",
+    )
+    patch_tolerance = base.intensity(
+        "patch_tolerance",
+        "Patch tolerance",
+        "Pixels with a ROADGI well above this are left out of patches.",
+        _patch_tolerance,
+        80,
+        "H_1",
+    )
+    tolerance = base.intensity(
+        "tolerance",
+        "Impulse tolerance",
+        "Pixels with a ROADGI well above this are left out of the mean.",
+        _tolerance,
+        80,
+        "H_2",
+    )
+
+
+OWMF: LocalFilter[OwmfSetup] = LocalFilter(
     "owmf",
     "optimal weights, mixed",
-    parameters=(
-        patch_size(25),
-        search_size(13, WIDEST_SEARCH),
-        base.bandwidth_sigma(_bandwidth_sigma),
-        Number(
-            "allowance", "Noise allowance", "What ROADGI subtracts for the Gaussian noise.",
-            _allowance, (0, 80), intensity=True, symbol="sigma in eq. 14",
-        ),
-        base.intensity(
-            "patch_tolerance", "Patch tolerance",
-            "Pixels with a ROADGI well above this are left out of patches.",
-            _patch_tolerance, 80, "H_1",
-        ),
-        base.intensity(
-            "tolerance", "Impulse tolerance",
-            "Pixels with a ROADGI well above this are left out of the mean.", _tolerance, 80, "H_2",
-        ),
-    ),
+    parameters=OwmfSetup.parameters(),
     removes=GAUSSIAN | IMPULSES,
     reach=lambda setup: setup.patch_size // 2 + setup.search_size // 2 + 2,
     run=lambda tile, setup: weights(tile, setup).mean(),
     explain=lambda tile, setup: weights(tile, setup).factors("impulse", "triangle"),
     tile_shape=TILE,
-)  # fmt: skip
+)

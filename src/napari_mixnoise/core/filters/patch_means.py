@@ -3,7 +3,7 @@
     result(i) = Σ w(i, j) v(j) / Σ w(i, j),   w(i, j) = distance(j - i) trust(j) similarity(i, j)
 
 Similarity falls as a Gaussian of the root mean square difference between two patches, in which
-each pair of pixels counts by how sound both are.
+each pair of pixels counts by how clean both are.
 """
 
 from dataclasses import dataclass
@@ -46,7 +46,7 @@ class PatchMeans:
     similarity_width: float
     hollow_patch: bool = True
     hollow_search: bool = False
-    all_sound: bool = False
+    all_clean: bool = False
     """Says that `trust` is 1 everywhere, which halves the patch sums."""
     impulsiveness: Floats | None = None
     """If given, a pair counts by exp(-(a + b)²) of these instead of the product of its trusts."""
@@ -63,7 +63,7 @@ class PatchMeans:
         sums = blank(4, width + 2 * margin)
         falloff = 1 / (2 * max(self.similarity_width, 1e-3) ** 2)
         offsets = half_window(radius)
-        all_pairs = float((2 * self.patch_taps.sum() - 1) ** 2 - self.hollow_patch) * self.all_sound
+        all_pairs = float((2 * self.patch_taps.sum() - 1) ** 2 - self.hollow_patch) * self.all_clean
         # A tuple's length is known when compiling, which unrolls the sums: a quarter faster. Each
         # length is compiled anew, so only the usual patches, 3x3 and 9x9, get that.
         taps: Any = tuple(self.patch_taps) if len(self.patch_taps) in (2, 5) else self.patch_taps
@@ -72,11 +72,22 @@ class PatchMeans:
                 checkpoint()
                 band = slice(top, top + _BAND + 2 * margin)
                 _accumulate(
-                    values[band], trust[band], pair_source[band], joint, all_pairs,
+                    values[band],
+                    trust[band],
+                    pair_source[band],
+                    joint,
+                    all_pairs,
                     offsets[start : start + _OFFSETS_PER_CHECKPOINT],
-                    taps, self.search_taps, self.hollow_patch, falloff, width,
-                    scratch, sums, weighted[top : top + _BAND], weights[top : top + _BAND],
-                )  # fmt: skip
+                    taps,
+                    self.search_taps,
+                    self.hollow_patch,
+                    falloff,
+                    width,
+                    scratch,
+                    sums,
+                    weighted[top : top + _BAND],
+                    weights[top : top + _BAND],
+                )
         own_weight = float(not self.hollow_search)
         if _normalise(values, trust, own_weight, margin, width, weighted, weights):
             return rescue(weighted[:, :width], weights[:, :width], trim(self.values, margin - 1))
@@ -128,9 +139,14 @@ def rescue(mean: Floats, weights: Floats, surround: Floats) -> Floats:
 
 @kernel
 def _normalise(
-    values: Floats, trust: Floats, own_weight: float, margin: int, width: int,
-    weighted: Floats, weights: Floats,
-) -> bool:  # fmt: skip
+    values: Floats,
+    trust: Floats,
+    own_weight: float,
+    margin: int,
+    width: int,
+    weighted: Floats,
+    weights: Floats,
+) -> bool:
     """Add each pixel's own share and divide in place. Say if any pixel had no weight at all."""
     starved = False
     for y in range(len(weights)):
@@ -148,11 +164,22 @@ def _normalise(
 
 @kernel
 def _accumulate(
-    values: Floats, trust: Floats, pair_source: Floats, joint: bool, all_pairs: float,
+    values: Floats,
+    trust: Floats,
+    pair_source: Floats,
+    joint: bool,
+    all_pairs: float,
     offsets: np.ndarray,
-    patch_taps: Floats, search_taps: Floats, hollow: bool, falloff: float, width: int,
-    scratch: Floats, sums: Floats, weighted: Floats, weights: Floats,
-) -> None:  # fmt: skip
+    patch_taps: Floats,
+    search_taps: Floats,
+    hollow: bool,
+    falloff: float,
+    width: int,
+    scratch: Floats,
+    sums: Floats,
+    weighted: Floats,
+    weights: Floats,
+) -> None:
     """Add each offset's share to a band. Offsets go outside, so that patch sums are separable."""
     patch = len(patch_taps) - 1
     margin = patch + len(search_taps) - 1

@@ -9,49 +9,52 @@ Departures from the paper, which docs/methods.md measures:
 - Below the paper's lowest noise the widths fade, so that a clean image is left alone.
 """
 
+from __future__ import annotations
+
 import numpy as np
 
+from .. import parameters
 from ..arrays import Floats
 from ..compute.rows import gaussian_taps, trim, weight_of
 from ..detectors.road import road
-from ..parameters import Count, Number, nearest_odd, patch_size, search_size
+from ..parameters import Count, Number, nearest_odd
 from . import base
 from .base import FLAT, GAUSSIAN, IMPULSES, LocalFilter, Setup
 from .patch_means import PatchMeans
 
 
-def _mixedness(setup: Setup) -> float:
+def _mixedness(setup: PwmfSetup) -> float:
     """0 for impulses alone, 1 where the paper's formulas for mixed noise hold."""
     return float(np.interp(setup.scene.sigma, [2, 7], [0, 1]))
 
 
-def _impulse_width(setup: Setup) -> float:
-    sigma, struck = setup.scene.sigma, setup.scene.struck
+def _impulse_width(setup: PwmfSetup) -> float:
+    sigma, density = setup.scene.sigma, setup.scene.impulse_density
     width = 50 + 5 * sigma / 3 * _mixedness(setup)
     if setup.detector_size > 3:
         width = (160 + 3 * sigma * _mixedness(setup)) * (setup.detector_size**2 - 1) / 24
-    return float(width * base.rarity(setup.scene) * np.interp(struck, [0.5, 0.7], [1, 0.8]))
+    return float(width * base.rarity(setup.scene) * np.interp(density, [0.5, 0.7], [1, 0.8]))
 
 
-def _similarity_width(setup: Setup) -> float:
-    sigma, struck = setup.scene.sigma, setup.scene.struck
-    fade = min(1, 0.1 + sigma / 5 + 10 * struck)
-    return 3 * fade + 0.4 * sigma * (0.5 + _mixedness(setup) / 2) + 20 * struck
+def _similarity_width(setup: PwmfSetup) -> float:
+    sigma, density = setup.scene.sigma, setup.scene.impulse_density
+    fade = min(1, 0.1 + sigma / 5 + 10 * density)
+    return 3 * fade + 0.4 * sigma * (0.5 + _mixedness(setup) / 2) + 20 * density
 
 
-def _distance_width(setup: Setup) -> float:
-    return min(FLAT, (0.6 + setup.scene.struck) / max(1 - _mixedness(setup), 1e-3) ** 0.5)
+def _distance_width(setup: PwmfSetup) -> float:
+    return min(FLAT, (0.6 + setup.scene.impulse_density) / max(1 - _mixedness(setup), 1e-3) ** 0.5)
 
 
-def _patch_width(setup: Setup) -> float:
+def _patch_width(setup: PwmfSetup) -> float:
     return min(FLAT, 2 / max(_mixedness(setup), 1e-6) ** 0.5)
 
 
-def _reach(setup: Setup) -> int:
+def _reach(setup: PwmfSetup) -> int:
     return int(setup.search_size // 2 + setup.patch_size // 2 + setup.detector_size // 2)
 
 
-def weights(tile: Floats, setup: Setup) -> PatchMeans:
+def weights(tile: Floats, setup: PwmfSetup) -> PatchMeans:
     size = setup.detector_size
     impulse_weight = weight_of(road(tile, size, (size**2 - 1) // 2), setup.impulse_width)
     return PatchMeans(
@@ -63,27 +66,38 @@ def weights(tile: Floats, setup: Setup) -> PatchMeans:
     )
 
 
-PWMF = LocalFilter(
+class PwmfSetup(Setup):
+    patch_size = parameters.patch_size(9)
+    search_size = parameters.search_size(
+        lambda s: nearest_odd(np.interp(s.scene.sigma, [10, 30], [7, 15]))
+    )
+    detector_size = Count(
+        "detector_size",
+        "Detector window",
+        "Width of the window for ROAD.",
+        lambda s: 3 if s.scene.impulse + 1.4 * s.scene.salt_pepper < 0.35 else 5,
+        (3, 7),
+        odd=True,
+    )
+    impulse_width = base.impulse_width(_impulse_width)
+    similarity_width = base.similarity_width(_similarity_width, "sigma_M")
+    distance_width = Number(
+        "distance_width",
+        "Search falloff",
+        "Distance in pixels at which neighbours fade.",
+        _distance_width,
+        (0.3, FLAT),
+        symbol="sigma_S",
+    )
+    patch_width = base.patch_width(_patch_width, "sigma_S,M")
+
+
+PWMF: LocalFilter[PwmfSetup] = LocalFilter(
     "pwmf",
     "patch-based weighted means",
-    parameters=(
-        patch_size(9),
-        search_size(lambda s: nearest_odd(np.interp(s.scene.sigma, [10, 30], [7, 15]))),
-        Count(
-            "detector_size", "Detector window", "Width of the window for ROAD.",
-            lambda s: 3 if s.scene.impulse + 1.4 * s.scene.salt_pepper < 0.35 else 5,
-            (3, 7), odd=True,
-        ),
-        base.impulse_width(_impulse_width),
-        base.similarity_width(_similarity_width, "sigma_M"),
-        Number(
-            "distance_width", "Search falloff", "Distance in pixels at which neighbours fade.",
-            _distance_width, (0.3, FLAT), symbol="sigma_S",
-        ),
-        base.patch_width(_patch_width, "sigma_S,M"),
-    ),
+    parameters=PwmfSetup.parameters(),
     reach=_reach,
     run=lambda tile, setup: weights(tile, setup).mean(),
     explain=lambda tile, setup: weights(tile, setup).factors(),
     removes=GAUSSIAN | IMPULSES,
-)  # fmt: skip
+)

@@ -30,9 +30,14 @@ def classify(detail: Floats, patches: Array, centroids: Floats, smooth: float) -
 
 @kernel
 def _classify(
-    detail: Floats, patches: Array, centroids: Floats, smooth: float, distances: Floats,
-    count: int, classes: Array,
-) -> None:  # fmt: skip
+    detail: Floats,
+    patches: Array,
+    centroids: Floats,
+    smooth: float,
+    distances: Floats,
+    count: int,
+    classes: Array,
+) -> None:
     for index in range(len(patches)):
         y, x = patches[index, 0], patches[index, 1]
         for first in range(0, count, LANES):
@@ -54,9 +59,15 @@ def _classify(
 
 
 def encode(
-    estimate: Floats, fidelity: Floats, groups: Array, shares: Floats, classes: Array,
-    atoms: Floats, sparsity: float, sums: Floats,
-) -> None:  # fmt: skip
+    estimate: Floats,
+    fidelity: Floats,
+    groups: Array,
+    shares: Floats,
+    classes: Array,
+    atoms: Floats,
+    sparsity: float,
+    sums: Floats,
+) -> None:
     """Encode the first patch of each group, and add it to `sums`: values, and their count."""
     _encode(estimate, fidelity, groups, shares, classes, atoms, sparsity, blank(9, WIDE), sums)
 
@@ -113,9 +124,16 @@ def _solve(synthesis: Floats, analysis: Floats, work: Floats) -> None:
 
 @kernel
 def _encode(
-    estimate: Floats, fidelity: Floats, groups: Array, shares: Floats, classes: Array,
-    atoms: Floats, sparsity: float, work: Floats, sums: Floats,
-) -> None:  # fmt: skip
+    estimate: Floats,
+    fidelity: Floats,
+    groups: Array,
+    shares: Floats,
+    classes: Array,
+    atoms: Floats,
+    sparsity: float,
+    work: Floats,
+    sums: Floats,
+) -> None:
     """The unknown is the code minus the non-local code, so the non-local patch is the origin."""
     weights, penalty, residual, code = work[0], work[1], work[2], work[3]
     pixels, non_local = work[7], work[8]

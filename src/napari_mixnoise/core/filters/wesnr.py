@@ -5,19 +5,22 @@ Fitted to the noisy image, eq. 12 diverges. We fit the previous estimate, with t
 the noisy image minus that estimate. A patch is left out of its own non-local prediction.
 """
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import cache
-from importlib.resources import files
 
 import numpy as np
 
+from .. import parameters
 from ..arrays import Array, Floats
+from ..compute.networks import WEIGHTS
 from ..compute.patches import at_least, match, patch_grid
 from ..compute.rows import blank, gaussian_taps, roomy, weight_of
 from ..compute.threads import checkpoint
 from ..compute.windows import mirrored, window_median, window_sum
-from ..detectors.truth_degree import judge
-from ..parameters import Choice, Count, Number, Switch, search_size
+from ..detectors.truth_degree import measure_truth
+from ..parameters import Choice, Count, Number, Switch
 from . import alpha_trimmed
 from .base import GAUSSIAN, IMPULSES, Formula, PatchFilter, Setup, intensity
 from .weighted_encoding import PATCH, WIDE, classify, encode
@@ -33,7 +36,7 @@ _LUMA = np.array([0.299, 0.587, 0.114], np.float32)
 def dictionaries() -> tuple[Floats, Floats]:
     """Return the classes' centroids, and their atoms as (class, both ways round, row, column)."""
     with (
-        (files(__package__) / "wesnr_dictionaries.npz").open("rb") as file,
+        (WEIGHTS / "wesnr.npz").open("rb") as file,
         np.load(file) as stored,
     ):
         centroids, atoms = stored["centroids"], stored["atoms"]
@@ -48,9 +51,9 @@ def high_pass(image: Floats) -> Floats:
     return detail
 
 
-def _start(noisy: Floats, setup: Setup) -> Floats:
+def _start(noisy: Floats, setup: WesnrSetup) -> Floats:
     if setup.start == "adaptive_median":
-        start = judge(mirrored(noisy, 5), 11).adaptive_median
+        start = measure_truth(mirrored(noisy, 5), 11).adaptive_median
     else:
         passes = alpha_trimmed.passes_for(setup.scene.salt_pepper)
         start = alpha_trimmed.restore(mirrored(noisy, 2 * passes), 5, passes)
@@ -62,7 +65,7 @@ def _start(noisy: Floats, setup: Setup) -> Floats:
     return start
 
 
-def _iterate(noisy: Floats, estimate: Floats, setup: Setup, corner: tuple[int, int]) -> Floats:
+def _iterate(noisy: Floats, estimate: Floats, setup: WesnrSetup, corner: tuple[int, int]) -> Floats:
     centroids, atoms = dictionaries()
     patches = patch_grid(noisy.shape, PATCH, STEP, corner)
     radius = setup.search_size // 2
@@ -88,7 +91,7 @@ def _iterate(noisy: Floats, estimate: Floats, setup: Setup, corner: tuple[int, i
     return estimate
 
 
-def _run(tile: Floats, setups: Sequence[Setup], corner: tuple[int, int]) -> Floats:
+def _run(tile: Floats, setups: Sequence[WesnrSetup], corner: tuple[int, int]) -> Floats:
     noisy = at_least(tile, PATCH + max(setup.search_size for setup in setups) // 2)
     starts = np.stack([_start(*pair) for pair in zip(noisy, setups, strict=True)])
     if setups[0].colour == "luma" and len(tile) == 3:
@@ -103,40 +106,61 @@ def _by_sigma(low: int, middle: int, high: int) -> Formula:
     return lambda s: low if s.scene.sigma < 13 else middle if s.scene.sigma < 23 else high
 
 
-WESNR = PatchFilter(
+class WesnrSetup(Setup):
+    start = Choice(
+        "start",
+        "Start from",
+        "The filter that removes salt and pepper first.",
+        "alpha_trimmed",
+        ("alpha_trimmed", "adaptive_median"),
+    )
+    median_start = Switch(
+        "median_start",
+        "Then a median",
+        "Then replace pixels far from their median, for random impulses.",
+        lambda s: s.scene.impulse > 0.005,
+    )
+    colour = Choice(
+        "colour",
+        "Colour",
+        "Clean every channel, or as in the paper only the Y of YCbCr.",
+        "channels",
+        ("channels", "luma"),
+    )
+    sparsity = Number(
+        "sparsity",
+        "Smoothing",
+        "How hard codes are drawn to those of similar patches.",
+        lambda s: float(np.interp(s.scene.sigma, [0, 10, 20, 50], [0.01, 1.5, 2.6, 4])),
+        (0.01, 8),
+        symbol="lambda",
+    )
+    residual_width = intensity(
+        "residual_width",
+        "Impulse tolerance",
+        "Pixels much further from the estimate are ignored.",
+        25.0,
+        100,
+        "1 / sqrt(2 a)",
+    )
+    iterations = Count(
+        "iterations", "Iterations", "Rounds of encoding.", _by_sigma(8, 10, 12), (1, 30)
+    )
+    neighbours = Count(
+        "neighbours",
+        "Similar patches",
+        "How many patches predict each one.",
+        _by_sigma(20, 60, 60),
+        (2, 100),
+    )
+    search_size = parameters.search_size(25, widest=51)
+
+
+WESNR: PatchFilter[WesnrSetup] = PatchFilter(
     "wesnr",
     "weighted sparse encoding",
-    parameters=(
-        Choice(
-            "start", "Start from", "The filter that removes salt and pepper first.",
-            "alpha_trimmed", ("alpha_trimmed", "adaptive_median"),
-        ),
-        Switch(
-            "median_start", "Then a median",
-            "Then replace pixels far from their median, for random impulses.",
-            lambda s: s.scene.impulse > 0.005,
-        ),
-        Choice(
-            "colour", "Colour", "Clean every channel, or as in the paper only the Y of YCbCr.",
-            "channels", ("channels", "luma"),
-        ),
-        Number(
-            "sparsity", "Smoothing", "How hard codes are drawn to those of similar patches.",
-            lambda s: float(np.interp(s.scene.sigma, [0, 10, 20, 50], [0.01, 1.5, 2.6, 4])),
-            (0.01, 8), symbol="lambda",
-        ),
-        intensity(
-            "residual_width", "Impulse tolerance",
-            "Pixels much further from the estimate are ignored.", 25.0, 100, "1 / sqrt(2 a)",
-        ),
-        Count("iterations", "Iterations", "Rounds of encoding.", _by_sigma(8, 10, 12), (1, 30)),
-        Count(
-            "neighbours", "Similar patches", "How many patches predict each one.",
-            _by_sigma(20, 60, 60), (2, 100),
-        ),
-        search_size(25, widest=51),
-    ),
+    parameters=WesnrSetup.parameters(),
     removes=GAUSSIAN | IMPULSES,
     reach=lambda setup: 24 + setup.search_size // 2,
     run=_run,
-)  # fmt: skip
+)

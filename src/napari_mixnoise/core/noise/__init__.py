@@ -1,1 +1,1 @@
-"""The noise model: adding it, estimating it, stabilising it."""
+"""The noise model, and the transforms that follow from it."""

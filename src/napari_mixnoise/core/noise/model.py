@@ -11,22 +11,40 @@ from .octaves import WHITE
 
 AMOUNTS = (
     Number(
-        "sigma", "Gaussian noise", "Standard deviation of the noise that every pixel has.",
-        None, (0, 80), intensity=True, symbol="sigma",
+        "sigma",
+        "Gaussian noise",
+        "Standard deviation of the noise that every pixel has.",
+        None,
+        (0, 80),
+        intensity=True,
+        symbol="sigma",
     ),
     Number(
-        "gain", "Shot noise gain", "Growth of the variance with brightness: the value of a photon.",
-        None, (0, 30), intensity=True,
+        "gain",
+        "Shot noise gain",
+        "Growth of the variance with brightness: the value of a photon.",
+        None,
+        (0, 30),
+        intensity=True,
     ),
     Number(
-        "impulse", "Impulses, %", "Share of pixels replaced by a random value.",
-        None, (0, 0.9), highest=1, symbol="p",
+        "impulse",
+        "Impulses, %",
+        "Share of pixels replaced by a random value.",
+        None,
+        (0, 0.9),
+        highest=1,
+        symbol="p",
     ),
     Number(
-        "salt_pepper", "Salt, pepper, %", "Share of pixels replaced by either end of the range.",
-        None, (0, 0.9), highest=1,
+        "salt_pepper",
+        "Salt, pepper, %",
+        "Share of pixels replaced by either end of the range.",
+        None,
+        (0, 0.9),
+        highest=1,
     ),
-)  # fmt: skip
+)
 
 
 @dataclass(frozen=True)
@@ -70,12 +88,15 @@ class NoiseModel:
         return self.spectrum == WHITE and self.colour_spectrum in (None, WHITE)
 
     @property
-    def struck(self) -> float:
+    def impulse_density(self) -> float:
         """The share of pixels replaced by an impulse of either kind."""
         return min(self.impulse + self.salt_pepper, 1.0)
 
+    struck = impulse_density
+    """The same, by its name in 0.1.0."""
+
     def sigma_at(self, values: Array) -> Array:
-        """Return the standard deviation of a sound pixel whose true value is `values`."""
+        """Return the standard deviation of a clean pixel whose true value is `values`."""
         above_dark = np.maximum(np.asarray(values, np.float64) - self.offset, 0)
         deviation: Array = np.sqrt(self.sigma**2 + self.gain * above_dark)
         return deviation

@@ -13,17 +13,18 @@ from ..checks import check_choice, check_dtype, check_image
 from ..compute.windows import mirrored, window_median
 from ..detectors.sharpness import steered
 from ..doubts import lost_light, warn_once_each
+from ..estimators.channel import ChannelSample
 from ..filters import AUTO, DEFAULT_FILTER, FILTERS, UNET
 from ..filters.base import STRENGTH, PatchFilter, Scene, Setup
-from ..noise.estimate import ChannelSample
 from ..noise.model import Amounts, NoiseModel
 from ..noise.stabilise import Scale
 from ..parameters import Call, Number, Parameter, Settings, check_settings
 from ..planes.acquisition import Acquisition, without_hits
 from ..planes.apply import apply
 from ..planes.layout import Layout
-from ..planes.operation import Operation, Plan, Tile
+from ..planes.operation import Operation, Plan
 from ..planes.survey import Survey, read_sample
+from ..tile import Tile
 
 
 def denoise(

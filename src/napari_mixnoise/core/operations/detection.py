@@ -14,8 +14,9 @@ from ..detectors.statistics import PROBABILITIES, STATISTICS
 from ..doubts import lost_light
 from ..parameters import Call
 from ..planes.acquisition import Acquisition, without_hits
-from ..planes.operation import Operation, Plan, Tile
+from ..planes.operation import Operation, Plan
 from ..planes.survey import Survey, read_sample
+from ..tile import Tile
 from .maps import Mapping
 
 DETECTORS = tuple(name for name, entry in STATISTICS.items() if entry.threshold is not None)

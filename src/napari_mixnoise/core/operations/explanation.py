@@ -12,9 +12,9 @@ from ..filters import FILTERS
 from ..filters.base import GAUSSIAN, LocalFilter
 from ..filters.patch_means import LEAST_WEIGHT
 from ..noise.model import Amounts
-from ..planes.operation import Tile
 from ..planes.survey import Survey, read
 from ..planes.tiles import run_tile, widen, within
+from ..tile import Tile
 from .denoising import Denoising
 
 EXPLAINED = {

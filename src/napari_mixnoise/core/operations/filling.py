@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Image, Mask, is_lazy, saturate
+from ..compute.inpaint import inpaint
 from ..compute.windows import mirrored, window_median, window_sum
 from ..filters.unet.filter import REACH
 from ..filters.unet.network import predict
@@ -15,10 +16,10 @@ from ..noise.stabilise import Scale
 from ..parameters import Call
 from ..planes.acquisition import Acquisition, steady_picture
 from ..planes.apply import apply
-from ..planes.inpaint import inpaint
 from ..planes.layout import Layout
-from ..planes.operation import Operation, Plan, Tile
+from ..planes.operation import Operation, Plan
 from ..planes.survey import Survey
+from ..tile import Tile
 
 _MANY = 0.04
 """With this share of scattered holes, the network is worth its time."""

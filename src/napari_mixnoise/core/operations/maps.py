@@ -16,8 +16,9 @@ from ..parameters import Call, Settings, check_settings
 from ..planes.acquisition import Acquisition
 from ..planes.apply import apply
 from ..planes.layout import Layout
-from ..planes.operation import Operation, Plan, Tile
+from ..planes.operation import Operation, Plan
 from ..planes.survey import Survey
+from ..tile import Tile
 from .denoising import Suspicion
 
 Axes = tuple[int, int] | None
@@ -90,7 +91,7 @@ def rold(
     """Sum the `count` smallest of ``1 + max(log2(abs(difference)), -5) / 5``.
 
     This is the rank-ordered logarithmic difference (Dong et al. 2007), with differences as shares
-    of `value_range`. It lifts faint impulses that ROAD leaves among the sound pixels.
+    of `value_range`. It lifts faint impulses that ROAD leaves among the clean pixels.
     """
     operation = Mapping("rold", Amounts(value_range=value_range), {"size": size, "count": count})
     return _map(operation, image, channel_axis, axes, alpha)

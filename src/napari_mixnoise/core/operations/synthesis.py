@@ -230,7 +230,7 @@ class _Noise:
         if model.sigma:
             floats += model.sigma * gauss.standard_normal(len(floats))
         struck = np.zeros(len(floats), bool)
-        if model.struck:
+        if model.impulse_density:
             lot, level = impulses.random((2, len(floats)))
             extreme = lot >= 1 - model.salt_pepper
             struck = present & (extreme | (lot < model.impulse))

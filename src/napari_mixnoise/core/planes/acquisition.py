@@ -11,9 +11,10 @@ from ..arrays import Array
 from ..checks import check_choice, check_flag, check_number
 from ..doubts import MosaicWarning
 from ..noise.model import NoiseModel
+from ..tile import WIDEST_MARGIN, Tile
 from . import mosaic, series
 from .nodata import RUN, Nodata
-from .operation import WIDEST_MARGIN, Plan, Tile
+from .operation import Plan
 from .survey import Survey
 
 

@@ -8,8 +8,9 @@ import numpy as np
 
 from ..arrays import Array, Image
 from ..doubts import warn_once_each
+from ..tile import WIDEST_MARGIN
 from .layout import Layout
-from .operation import WIDEST_MARGIN, Operation, Plan
+from .operation import Operation, Plan
 from .series import DEPTH, window
 from .survey import Survey, sample_spans, sampled_planes
 from .tiles import corner_of, run_tiles, whole, widen, within

@@ -6,66 +6,18 @@ very same tiles and agree to the last bit.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, field, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
 import numpy as np
 
-from ..arrays import Array, Mask, as_float, fill_missing, saturate
+from ..arrays import Array
 from ..noise.model import NoiseModel
 from ..parameters import Call, Settings
+from ..tile import TILE, Tile
 from .nodata import Nodata
 from .survey import Survey
-
-WIDEST_MARGIN = 128
-TILE = (256, 512)
-
-
-@dataclass(frozen=True)
-class Tile:
-    """A piece of a plane with its margin, as (channel, row, column)."""
-
-    values: Array
-    """Finite floats in the image's units, with missing pixels filled from their neighbours."""
-    missing: Mask | None
-    """None if no pixel is."""
-    inside: tuple[slice, slice, slice]
-    """Where the piece lies within its margin."""
-    original: Array
-    """The piece without its margin, exactly as it is in the image."""
-    corner: tuple[int, int]
-    """Where in the plane the first pixel of `values` lies."""
-    neighbours: Mapping[int, "Tile"] = field(default_factory=dict)
-    """The same piece of nearby planes, by their distance along the series, in rising order."""
-
-    def measured(self) -> Array:
-        """Return the values with NaN where they are missing."""
-        return self.values if self.missing is None else np.where(self.missing, np.nan, self.values)
-
-    def refilled(self) -> "Tile":
-        """Fill the missing pixels from those around them."""
-        if self.missing is None:
-            return self
-        return replace(self, values=np.stack(list(map(fill_missing, self.values, self.missing))))
-
-    def mark_missing(self, result: Array) -> Array:
-        """Put NaN in a map where the image has no value."""
-        if self.missing is not None:
-            result[self.missing[self.inside]] = 0  # a marker is a value, and no impulse
-            result[np.isnan(as_float(self.original))] = np.nan
-        return result
-
-    def restore_missing(self, result: Array) -> None:
-        """Put the missing pixels back as they were. An integer has no NaN, and gets zero."""
-        if self.missing is not None and (missing := self.missing[self.inside]).any():
-            kept = np.ma.getdata(self.original)[missing]
-            if kept.dtype.kind == "f" and result.dtype.kind == "f":
-                kept = saturate(kept, result.dtype)
-            elif kept.dtype != result.dtype:
-                wide = kept if kept.dtype.kind == "f" else as_float(kept)
-                kept = saturate(np.nan_to_num(wide), result.dtype)
-            result[missing] = kept
 
 
 @dataclass(frozen=True)

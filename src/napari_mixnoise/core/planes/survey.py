@@ -7,10 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Image, as_float, is_lazy
+from ..estimators.channel import ChannelSample
+from ..estimators.plane import PlaneNoise
 from ..lazy import lazy
-from ..noise.estimate import ChannelSample
 from ..noise.model import Amounts, NoiseModel
-from ..noise.plane import PlaneNoise
 from ..noise.stabilise import Scale
 from . import mosaic, series
 from .nodata import Nodata
@@ -82,7 +82,7 @@ class Survey:
             scale = Scale(noise)
             levels = scale.forward(np.nan_to_num(self.samples[:, channel])).clip(-255, 510)
             # Impulses add variance of their own: that of a uniform value about the picture.
-            sigma = np.sqrt(scale.sigma**2 + noise.struck * 255**2 / 24)
+            sigma = np.sqrt(scale.sigma**2 + noise.impulse_density * 255**2 / 24)
             pairs = zip(levels[::2], levels[1::2], strict=True)
             scores += [series.likeness(first, second, sigma) for first, second in pairs]
         return bool(np.median(scores) > _RELATED)

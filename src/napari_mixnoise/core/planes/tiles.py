@@ -9,8 +9,9 @@ import numpy as np
 
 from ..arrays import Array, Image, Mask, as_float, fill_missing
 from ..compute.threads import parallel_map
+from ..tile import Tile
 from .nodata import Nodata
-from .operation import Plan, Tile
+from .operation import Plan
 from .series import window
 
 Region = tuple[slice, slice]

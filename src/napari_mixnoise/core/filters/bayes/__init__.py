@@ -1,4 +1,4 @@
-"""`bayes`: judge each pixel against a model of similar patches. docs/bayes.md explains it."""
+"""`bayes`: evaluate each pixel against a model of similar patches. docs/bayes.md explains it."""
 
 from .filter import BAYES
 

@@ -3,26 +3,34 @@
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
-from importlib.resources import files
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array, Floats
+from ...compute.networks import WEIGHTS
 from ...compute.patches import at_least
 from ...compute.rows import gaussian_taps
 from ...compute.windows import mirrored, window_sum
 from ...parameters import Choice
-from ..base import GAUSSIAN, IMPULSES, STRENGTH, PatchFilter, Scene, Setup, with_clipping
-from .beliefs import Beliefs, Pass, hear, revise
-from .referee import Network
+from ..base import GAUSSIAN, IMPULSES, PatchFilter, Scene, StrengthSetup, with_clipping
+from .fusion import Network
+from .posterior import Pass, Posterior, predict, update
 from .start import UNPROTECTED, observe
 
 # Patch sizes and grids change from pass to pass, so that each brings something new.
 PASSES = (
-    Pass(6, 64, 0.5), Pass(8, 64, 1), Pass(6, 64, 0), Pass(8, 96, 1), Pass(5, 64, 0),
-    Pass(8, 64, 0.5), Pass(6, 96, 1), Pass(8, 48, 0), Pass(6, 64, 0.5), Pass(7, 48, 0),
-)  # fmt: skip
+    Pass(6, 64, 0.5),
+    Pass(8, 64, 1),
+    Pass(6, 64, 0),
+    Pass(8, 96, 1),
+    Pass(5, 64, 0),
+    Pass(8, 64, 0.5),
+    Pass(6, 96, 1),
+    Pass(8, 48, 0),
+    Pass(6, 64, 0.5),
+    Pass(7, 48, 0),
+)
 
 
 class Schedule(NamedTuple):
@@ -42,9 +50,19 @@ _MOST_CHANNELS = 4
 _LOOK_SIDE, _LOOK_PASSES = 160, 4
 
 
+class BayesSetup(StrengthSetup):
+    quality = Choice(
+        "quality",
+        "Quality",
+        "Fast stops after three passes of ten; best forms more groups.",
+        "normal",
+        tuple(QUALITIES),
+    )
+
+
 @cache
 def networks() -> list[Network]:
-    with (files(__package__) / "referees.npz").open("rb") as file, np.load(file) as stored:
+    with (WEIGHTS / "bayes.npz").open("rb") as file, np.load(file) as stored:
         return [
             Network(*layers)
             for layers in zip(*(stored[name] for name in Network._fields), strict=True)
@@ -60,37 +78,37 @@ def infer(
     scenes: Sequence[Scene],
     corner: tuple[int, int],
     schedule: Schedule,
-    start: Beliefs | None = None,
-) -> Beliefs:
+    start: Posterior | None = None,
+) -> Posterior:
     """Run the passes on (channel, row, column), from `start` or else from local statistics."""
-    start = start and Beliefs(*(at_least(maps, SMALLEST_TILE) for maps in start))
-    observation, beliefs = observe(at_least(noisy, SMALLEST_TILE), scenes, start)
+    start = start and Posterior(*(at_least(maps, SMALLEST_TILE) for maps in start))
+    observation, posterior = observe(at_least(noisy, SMALLEST_TILE), scenes, start)
     for number in schedule.passes:
         where = shifted(corner, number)
-        cases = hear(observation, beliefs, PASSES[number], where, schedule.density)
-        beliefs = revise(observation, cases, networks()[number])
-    return Beliefs(*(maps[:, : noisy.shape[1], : noisy.shape[2]] for maps in beliefs))
+        predicted = predict(observation, posterior, PASSES[number], where, schedule.density)
+        posterior = update(observation, predicted, networks()[number])
+    return Posterior(*(maps[:, : noisy.shape[1], : noisy.shape[2]] for maps in posterior))
 
 
-def believe(
+def infer_channels(
     tile: Floats,
-    setups: Sequence[Setup],
+    setups: Sequence[StrengthSetup],
     corner: tuple[int, int],
-    schedule: Schedule | None = None,
-    start: Beliefs | None = None,
-) -> Beliefs:
+    schedule: Schedule,
+    start: Posterior | None = None,
+) -> Posterior:
     scenes = [replace(s.scene, sigma=s.scene.sigma * max(s.strength, 1)) for s in setups]
     parts = [
         infer(
             tile[part],
             [scenes[channel] for channel in part],
             corner,
-            schedule or QUALITIES[setups[0].quality],
-            start and Beliefs(*(maps[part] for maps in start)),
+            schedule,
+            start and Posterior(*(maps[part] for maps in start)),
         )
         for part in np.array_split(np.arange(len(tile)), -(-len(tile) // _MOST_CHANNELS))
     ]
-    return Beliefs(*(np.concatenate(maps) for maps in zip(*parts, strict=True)))
+    return Posterior(*(np.concatenate(maps) for maps in zip(*parts, strict=True)))
 
 
 def _lost_light(estimate: Floats, filled: Floats, vertex: float, sigma: float) -> Floats:
@@ -108,8 +126,8 @@ def _lost_light(estimate: Floats, filled: Floats, vertex: float, sigma: float) -
     return np.asarray((nearby(height * removed) + beyond_noise / 2) / nearby(height), np.float32)
 
 
-def result_of(beliefs: Beliefs, setups: Sequence[Setup]) -> Floats:
-    _, estimate, filled = beliefs
+def result_of(posterior: Posterior, setups: Sequence[StrengthSetup]) -> Floats:
+    _, estimate, filled = posterior
     result = estimate + np.float32(max(1 - setups[0].strength, 0)) * (filled - estimate)
     for channel, impulses_gone, setup in zip(result, filled, setups, strict=True):
         if setup.scene.vertex is not None:
@@ -121,12 +139,14 @@ def result_of(beliefs: Beliefs, setups: Sequence[Setup]) -> Floats:
     return result
 
 
-def _run(tile: Floats, setups: Sequence[Setup], corner: tuple[int, int]) -> Floats:
-    return result_of(believe(tile, setups, corner), setups)
+def _run(tile: Floats, setups: Sequence[BayesSetup], corner: tuple[int, int]) -> Floats:
+    return result_of(infer_channels(tile, setups, corner, QUALITIES[setups[0].quality]), setups)
 
 
-def _probability(tile: Floats, setups: Sequence[Setup], corner: tuple[int, int]) -> Floats:
-    return np.asarray(1 - believe(tile, setups, corner).soundness)
+def _probability(tile: Floats, setups: Sequence[BayesSetup], corner: tuple[int, int]) -> Floats:
+    return np.asarray(
+        1 - infer_channels(tile, setups, corner, QUALITIES[setups[0].quality]).p_clean
+    )
 
 
 def _two_stretches(side: int) -> Array:
@@ -144,23 +164,17 @@ def _refine(scene: Scene, sample: Floats) -> Scene:
     # Assuming a few impulses more lifts the protection that rare ones get.
     wary = replace(scene, impulse=max(scene.impulse, UNPROTECTED))
     observed = infer(part[None], [wary], (0, 0), Schedule(range(_LOOK_PASSES)))
-    return replace(scene, impulse=min(1.1 * float(np.mean(1 - observed.soundness)), scene.impulse))
+    return replace(scene, impulse=min(1.1 * float(np.mean(1 - observed.p_clean)), scene.impulse))
 
 
-BAYES = PatchFilter(
+BAYES: PatchFilter[BayesSetup] = PatchFilter(
     "bayes",
     "for any noise",
-    parameters=(
-        STRENGTH,
-        Choice(
-            "quality", "Quality", "Fast stops after three passes of ten; best forms more groups.",
-            "normal", tuple(QUALITIES),
-        ),
-    ),
+    parameters=BayesSetup.parameters(),
     removes=GAUSSIAN | IMPULSES,
     reach=lambda setup: REACH,
     run=_run,
     refine=_refine,
     adapts=True,
     probability=_probability,
-)  # fmt: skip
+)

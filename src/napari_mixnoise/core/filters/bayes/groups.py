@@ -1,4 +1,4 @@
-"""Fit a Gaussian to each group of similar patches, and ask it about every pixel in the group.
+"""Fit a Gaussian to each group of similar patches, and predict every pixel in the group.
 
 With P the precision matrix and d a patch less the group's mean, pixel i is predicted from the
 rest of its patch as d_i - (P d)_i / P_ii, with variance 1 / P_ii. The patch itself is first taken
@@ -20,8 +20,8 @@ _GROUPS_PER_CHECKPOINT = 1024
 _SUMS = 5
 
 
-class Opinions(NamedTuple):
-    """What the patches over a pixel say of it, each map as (channel, row, column)."""
+class Prediction(NamedTuple):
+    """Pooled over the patches that cover a pixel, each map as (channel, row, column)."""
 
     prediction: Floats
     variance: Floats
@@ -31,10 +31,10 @@ class Opinions(NamedTuple):
     """The mean of (P d)_i. Times the noise's variance, it is what a Wiener filter removes."""
 
 
-def consult(
+def predict_pixels(
     data: Floats, model: Floats, groups: Array, size: int, ridge: Floats, shrinkage: float
-) -> Opinions:
-    """Judge `data` by Gaussians fitted to `model`, plus a variance of `ridge` in each channel."""
+) -> Prediction:
+    """Predict `data` by Gaussians fitted to `model`, plus a variance of `ridge` in each channel."""
     channels, height, width = data.shape
     length = -(-channels * size * size // LANES) * LANES
     members = groups.shape[1]
@@ -47,13 +47,22 @@ def consult(
     data_rows, model_rows, factors = roomy(data), roomy(model), np.empty((length, 4), np.float32)
     for start in range(0, len(groups), _GROUPS_PER_CHECKPOINT):
         checkpoint()
-        _consult(
-            data_rows, model_rows, groups[start : start + _GROUPS_PER_CHECKPOINT], size, diagonal,
-            shrinkage, patches, precision, factors, work, sums,
-        )  # fmt: skip
+        _predict(
+            data_rows,
+            model_rows,
+            groups[start : start + _GROUPS_PER_CHECKPOINT],
+            size,
+            diagonal,
+            shrinkage,
+            patches,
+            precision,
+            factors,
+            work,
+            sums,
+        )
     weight, shift, square, slope, count = np.moveaxis(sums[..., :width], 2, 0)
     shift = shift / weight
-    return Opinions(data - shift, count / weight, square / weight - shift * shift, slope / count)
+    return Prediction(data - shift, count / weight, square / weight - shift * shift, slope / count)
 
 
 @inline
@@ -69,7 +78,9 @@ def _gather(image: Floats, group: Array, size: int, line: Floats, out: Floats) -
 
 
 @inline
-def _fit(fitted: Floats, judged: Floats, ridge: Floats, shrinkage: float, scatter: Floats) -> None:
+def _fit(
+    fitted: Floats, observed: Floats, ridge: Floats, shrinkage: float, scatter: Floats
+) -> None:
     """Centre both sets of patches on the first's mean, and fill in the regularised scatter."""
     members, length = fitted.shape
     for j in range(0, length, LANES):
@@ -78,7 +89,7 @@ def _fit(fitted: Floats, judged: Floats, ridge: Floats, shrinkage: float, scatte
             mean += load(fitted, member, j)
         for member in range(members):
             store(load(fitted, member, j) - mean / members, fitted, member, j)
-            store(load(judged, member, j) - mean / members, judged, member, j)
+            store(load(observed, member, j) - mean / members, observed, member, j)
     multiply(fitted.T, fitted, scatter)
     trace = np.float32(0)
     for i in range(length):
@@ -88,11 +99,20 @@ def _fit(fitted: Floats, judged: Floats, ridge: Floats, shrinkage: float, scatte
 
 
 @kernel
-def _consult(
-    data: Floats, model: Floats, groups: Array, size: int, ridge: Floats, shrinkage: float,
-    patches: Floats, precision: Floats, factors: Floats, work: Floats, sums: Floats,
-) -> None:  # fmt: skip
-    fitted, judged, fitted_p, judged_p = patches[0], patches[1], patches[2], patches[3]
+def _predict(
+    data: Floats,
+    model: Floats,
+    groups: Array,
+    size: int,
+    ridge: Floats,
+    shrinkage: float,
+    patches: Floats,
+    precision: Floats,
+    factors: Floats,
+    work: Floats,
+    sums: Floats,
+) -> None:
+    fitted, observed, fitted_p, observed_p = patches[0], patches[1], patches[2], patches[3]
     members, length = fitted.shape
     line, diagonal = work[_SUMS], work[_SUMS + 1]
     line[:] = 0
@@ -101,11 +121,11 @@ def _consult(
     own_share = np.float32(1 / (members - 1))
     for group in groups:
         _gather(model, group, size, line, fitted)
-        _gather(data, group, size, line, judged)
-        _fit(fitted, judged, ridge, shrinkage, precision)
+        _gather(data, group, size, line, observed)
+        _fit(fitted, observed, ridge, shrinkage, precision)
         invert(precision, len(data) * size * size, factors)
         multiply(fitted, precision, fitted_p)
-        multiply(judged, precision, judged_p)
+        multiply(observed, precision, observed_p)
         for i in range(length):
             diagonal[i] = precision[i, i]
 
@@ -113,13 +133,13 @@ def _consult(
             leverage, overlap = splat(0), splat(0)
             for j in range(0, length, LANES):
                 leverage += load(fitted, member, j) * load(fitted_p, member, j)
-                overlap += load(fitted, member, j) * load(judged_p, member, j)
+                overlap += load(fitted, member, j) * load(observed_p, member, j)
             # Taking the patch out also moves the mean away from it.
             h = total(leverage)
             boost = (1 + own_share) / max(1 - (1 + own_share) * h, np.float32(1e-3))
             pull = own_share + boost * (total(overlap) + own_share * h)
             for j in range(0, length, LANES):
-                a, b = load(fitted_p, member, j), load(judged_p, member, j)
+                a, b = load(fitted_p, member, j), load(observed_p, member, j)
                 weight, residual = load(diagonal, j) + a * a * boost, b + a * pull
                 store(weight * members, work, 0, j)
                 store(residual * members, work, 1, j)

@@ -1,19 +1,19 @@
-"""The first beliefs about a tile, from local statistics alone."""
+"""The first posterior about a tile, from local statistics alone."""
 
 from collections.abc import Sequence
 
 import numpy as np
 
 from ...arrays import Floats, Mask
+from ...compute.inpaint import inpaint
 from ...compute.rows import weight_of
 from ...compute.windows import mirrored
 from ...detectors import sharpness
 from ...noise.model import NoiseModel
-from ...planes.inpaint import inpaint
 from .. import alpha_trimmed
 from ..base import Scene
 from ..pwmf import PWMF
-from .beliefs import Beliefs, Observation, prior_odds
+from .posterior import Observation, Posterior, prior_odds
 
 UNPROTECTED = 0.008
 _DENSE = 0.06
@@ -21,9 +21,9 @@ _BEYOND_RANGE = 142.5
 
 
 def observe(
-    noisy: Floats, scenes: Sequence[Scene], start: Beliefs | None = None
-) -> tuple[Observation, Beliefs]:
-    """`start` are first beliefs from elsewhere, to take instead of those of local statistics."""
+    noisy: Floats, scenes: Sequence[Scene], start: Posterior | None = None
+) -> tuple[Observation, Posterior]:
+    """`start` are first posterior from elsewhere, to take instead of those of local statistics."""
     channels = []
     for channel, (values, scene) in enumerate(zip(noisy, scenes, strict=True)):
         at_spike = _ends(values, (0, 255) if scene.salt_pepper else None)
@@ -31,12 +31,14 @@ def observe(
             patched, floor, ceiling = _screen(values, scene, at_spike)
             first = _first_beliefs(values, patched, scene, at_spike, floor, ceiling)
         else:
-            first = Beliefs(*(maps[channel] for maps in start))
-            floor, ceiling = _bounds(values, first.soundness < 0.5, scene, at_spike)
+            first = Posterior(*(maps[channel] for maps in start))
+            floor, ceiling = _bounds(values, first.p_clean < 0.5, scene, at_spike)
         odds, clipped = prior_odds(values, scene), _ends(values, scene.clipped)
         channels.append((odds, floor, ceiling, at_spike, clipped, *first))
-    odds, floor, ceiling, at_spike, clipped, *beliefs = map(np.stack, zip(*channels, strict=True))
-    return Observation(noisy, scenes, odds, floor, ceiling, at_spike, clipped), Beliefs(*beliefs)
+    odds, floor, ceiling, at_spike, clipped, *posterior = map(np.stack, zip(*channels, strict=True))
+    return Observation(noisy, scenes, odds, floor, ceiling, at_spike, clipped), Posterior(
+        *posterior
+    )
 
 
 def _protection(scene: Scene) -> float:
@@ -44,7 +46,7 @@ def _protection(scene: Scene) -> float:
 
 
 def _bounds(noisy: Floats, sharp: Mask, scene: Scene, at_spike: Floats) -> tuple[Floats, Floats]:
-    """Return the least and the most that the chance of being sound may be.
+    """Return the least and the most that the chance of being clean may be.
 
     Where impulses are rare, a lone bright pixel is more often real, and must be too `sharp` for
     any lens before the patches may overrule it. Clumps and tracks repeat, so patches would keep
@@ -77,14 +79,14 @@ def _screen(noisy: Floats, scene: Scene, at_spike: Floats) -> tuple[Floats, Floa
 
 def _first_beliefs(
     noisy: Floats, patched: Floats, scene: Scene, at_spike: Floats, floor: Floats, ceiling: Floats
-) -> Beliefs:
+) -> Posterior:
     setup = PWMF.setup(Scene(scene.sigma, max(scene.impulse, 0.02), 0), {})
     smooth = PWMF.run(mirrored(patched, PWMF.reach(setup)), setup)
     tolerance = (1.3 * scene.sigma + 8) * float(np.interp(scene.impulse, [0, 0.2], [2, 1]))
-    soundness = np.maximum(weight_of(noisy - smooth, tolerance) * (at_spike == 0), floor) * ceiling
-    filled = soundness * noisy + (1 - soundness) * smooth
+    p_clean = np.maximum(weight_of(noisy - smooth, tolerance) * (at_spike == 0), floor) * ceiling
+    filled = p_clean * noisy + (1 - p_clean) * smooth
     reach = np.float32(3 * scene.sigma + 1)
-    return Beliefs(soundness, np.clip(smooth, filled - reach, filled + reach), filled)
+    return Posterior(p_clean, np.clip(smooth, filled - reach, filled + reach), filled)
 
 
 def _ends(noisy: Floats, ends: tuple[float, float] | None) -> Floats:

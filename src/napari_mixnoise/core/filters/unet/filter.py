@@ -2,21 +2,23 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from ...arrays import Floats
+from ...compute.inpaint import inpaint
 from ...compute.windows import mirrored
 from ...detectors import sharpness
 from ...noise.clipping import unclipped
 from ...noise.model import NoiseModel
 from ...noise.stabilise import Scale
-from ...planes.inpaint import inpaint
-from ...planes.operation import Tile
-from ..base import GAUSSIAN, IMPULSES, STRENGTH, Filter, Setup, with_clipping
+from ...tile import Tile
+from ..base import GAUSSIAN, IMPULSES, Filter, StrengthSetup, with_clipping
 from .alignment import aligned
 from .network import predict
+
+S = TypeVar("S", bound=StrengthSetup)
 
 REACH = 24
 _RARE = (0.004, 0.012)
@@ -35,7 +37,7 @@ class Restoration(NamedTuple):
 
 
 def restore_by_network(
-    scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile, views: int = 1
+    scales: Sequence[Scale], setups: Sequence[StrengthSetup], tile: Tile, views: int = 1
 ) -> Restoration:
     noise = [scale.linear_noise for scale in scales]
     levels, plain = _without_plain_impulses(_linear(scales, tile), noise)
@@ -47,7 +49,7 @@ def restore_by_network(
     return Restoration(found.estimate, filled, np.maximum(probability, plain))
 
 
-def finish(estimate: Floats, filled: Floats, setups: Sequence[Setup], tile: Tile) -> Floats:
+def finish(estimate: Floats, filled: Floats, setups: Sequence[StrengthSetup], tile: Tile) -> Floats:
     """Give each channel its mean back, leave the grain that was asked for, and trim the margin."""
     for channel, noisy, setup in zip(estimate, filled, setups, strict=True):
         channel += np.mean(noisy - channel, dtype=float)
@@ -85,7 +87,7 @@ def _as_told(noise: NoiseModel, strength: float) -> NoiseModel:
 
 
 @dataclass(frozen=True, kw_only=True)
-class NetworkFilter(Filter):
+class NetworkFilter(Filter[S]):
     """Its influence fades within `reach` rather than ending."""
 
     adapts: bool = True
@@ -93,21 +95,21 @@ class NetworkFilter(Filter):
     mirrored = False
     uses_neighbours = True
 
-    def restore(self, scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile) -> Floats:
+    def restore(self, scales: Sequence[Scale], setups: Sequence[S], tile: Tile) -> Floats:
         estimate, filled, _ = restore_by_network(scales, setups, tile)
         return finish(estimate, filled, setups, tile)
 
-    def summary(self, setups: Sequence[Setup], with_neighbours: bool) -> str:
+    def summary(self, setups: Sequence[S], with_neighbours: bool) -> str:
         return "network, with nearby planes" if with_neighbours else "network"
 
-    def suspect(self, scales: Sequence[Scale], setups: Sequence[Setup], tile: Tile) -> Floats:
+    def suspect(self, scales: Sequence[Scale], setups: Sequence[S], tile: Tile) -> Floats:
         return restore_by_network(scales, setups, tile).probability[tile.inside]
 
 
-UNET = NetworkFilter(
+UNET: NetworkFilter[StrengthSetup] = NetworkFilter(
     "unet",
     "a neural network, for any noise",
-    parameters=(STRENGTH,),
+    parameters=StrengthSetup.parameters(),
     removes=GAUSSIAN | IMPULSES,
     reach=lambda setup: REACH,
     refine=with_clipping,

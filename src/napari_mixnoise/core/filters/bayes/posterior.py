@@ -1,4 +1,4 @@
-"""What is believed of a tile, and one pass of revising it."""
+"""The posterior of a tile, and one pass of updating it."""
 
 import math
 from collections.abc import Sequence
@@ -13,11 +13,11 @@ from ...compute.rows import gaussian_taps
 from ...compute.threads import checkpoint
 from ...compute.windows import mirrored, window_sum
 from ..base import Scene
-from . import referee
-from .groups import consult
+from . import fusion
+from .groups import predict_pixels
 
 QUIETEST = 0.3  # rounding to 255 levels leaves this much noise
-_WILD = 7.0  # this many spreads from its prediction, a pixel is at best as likely sound as struck
+_OUTLIER = 7.0  # this many spreads from its prediction, a pixel is at best as likely clean as not
 _RAREST = 2e-4
 _SEARCH_RADIUS = 15
 _SHRINKAGE = 0.02
@@ -27,7 +27,7 @@ _NEAR, _WIDE = gaussian_taps(3, 1.4), gaussian_taps(6, 4)
 class Pass(NamedTuple):
     patch_size: int
     members: int
-    realism: float
+    noise_share: float
     """How much of the noise is left in the patches that the Gaussians are fitted to."""
 
     def for_channels(self, channels: int) -> "Pass":
@@ -45,7 +45,7 @@ class Observation:
     prior_odds: Floats
     """Of a random impulse, by whether the value lies in their range."""
     floor: Floats
-    """The least that the chance of being sound may fall to."""
+    """The least that the chance of being clean may fall to."""
     ceiling: Floats
     """The most that it may rise to."""
     at_spike: Floats
@@ -58,8 +58,9 @@ class Observation:
         return np.array([max(scene.sigma, QUIETEST) for scene in self.scenes], np.float32)
 
 
-class Beliefs(NamedTuple):
-    soundness: Floats
+class Posterior(NamedTuple):
+    p_clean: Floats
+    """The chance that each pixel is no impulse."""
     estimate: Floats
     filled: Floats
     """The noisy tile with its impulses replaced."""
@@ -72,88 +73,105 @@ def prior_odds(noisy: Floats, scene: Scene) -> Floats:
     return np.asarray(share / (1 - share) * (1 - beyond) + _RAREST * beyond, np.float32)
 
 
-def hear(
+def predict(
     observation: Observation,
-    beliefs: Beliefs,
+    posterior: Posterior,
     plan: Pass,
     corner: tuple[int, int],
     density: float = 1,
-) -> list[referee.Case]:
-    """Group the patches, and gather what the groups say of each channel."""
-    soundness, estimate, filled = beliefs
-    size, members, realism = plan.for_channels(len(filled))
+) -> list[fusion.PixelMaps]:
+    """Group the patches, and predict each pixel from its groups."""
+    p_clean, estimate, filled = posterior
+    size, members, noise_share = plan.for_channels(len(filled))
     patches = patch_grid(filled.shape, size, max(round(size / density), 1), corner)
     groups, _ = match(estimate, patches, size, _SEARCH_RADIUS, members)
     variances = observation.sigmas**2
-    model = estimate + np.float32(realism) * (filled - estimate)
-    said = consult(filled, model, groups, size, variances * (1 - realism**2 / 2), _SHRINKAGE)
-    others = (soundness.sum(axis=0) - soundness) / max(len(filled) - 1, 1)
-    cases = []
-    for channel, weight in enumerate(soundness):
+    model = estimate + np.float32(noise_share) * (filled - estimate)
+    grouped = predict_pixels(
+        filled, model, groups, size, variances * (1 - noise_share**2 / 2), _SHRINKAGE
+    )
+    others = (p_clean.sum(axis=0) - p_clean) / max(len(filled) - 1, 1)
+    predicted = []
+    for channel, weight in enumerate(p_clean):
         checkpoint()
-        noisy, prediction = observation.noisy[channel], said.prediction[channel]
+        noisy, prediction = observation.noisy[channel], grouped.prediction[channel]
         squares = weight * np.square(np.minimum(np.abs(noisy - prediction), 1e4))
-        spread, _ = _spread(squares, weight, said.variance[channel], _NEAR)
-        wide_spread, nearby = _spread(squares, weight, said.variance[channel], _WIDE)
-        wiener = filled[channel] - variances[channel] * (1 - realism**2 / 2) * said.slope[channel]
-        cases.append(
-            referee.Case(
-                noisy, prediction, weight, estimate[channel], wiener, spread, wide_spread,
-                said.variance[channel], said.disagreement[channel], observation.prior_odds[channel],
-                nearby, others[channel],
+        spread, _ = _spread(squares, weight, grouped.variance[channel], _NEAR)
+        wide_spread, nearby = _spread(squares, weight, grouped.variance[channel], _WIDE)
+        wiener = (
+            filled[channel] - variances[channel] * (1 - noise_share**2 / 2) * grouped.slope[channel]
+        )
+        predicted.append(
+            fusion.PixelMaps(
+                noisy,
+                prediction,
+                weight,
+                estimate[channel],
+                wiener,
+                spread,
+                wide_spread,
+                grouped.variance[channel],
+                grouped.disagreement[channel],
+                observation.prior_odds[channel],
+                nearby,
+                others[channel],
             )
-        )  # fmt: skip
-    return cases
+        )
+    return predicted
 
 
-def revise(
-    observation: Observation, cases: Sequence[referee.Case], network: referee.Network
-) -> Beliefs:
+def update(
+    observation: Observation, predicted: Sequence[fusion.PixelMaps], network: fusion.Network
+) -> Posterior:
     from scipy.special import expit
 
     channels = []
-    for channel, (case, scene) in enumerate(zip(cases, observation.scenes, strict=True)):
+    for channel, (maps, scene) in enumerate(zip(predicted, observation.scenes, strict=True)):
         checkpoint()
         sigma = float(observation.sigmas[channel])
-        log_odds, noise, shift = referee.judge(
-            case, network, sigma, scene.correlation, len(cases) > 1
+        log_odds, noise, shift = fusion.evaluate(
+            maps, network, sigma, scene.correlation, len(predicted) > 1
         )
-        if_struck = case.prediction + case.spread * shift
-        if_sound = case.noisy - np.float32(scene.sigma) * noise
+        if_impulse = maps.prediction + maps.spread * shift
+        if_clean = maps.noisy - np.float32(scene.sigma) * noise
         # Training seldom shows a lone wild value, and its features saturate.
-        wildness = np.abs(case.noisy - case.prediction) / case.spread
-        log_odds = np.minimum(log_odds, 16 * (1 - np.square(np.minimum(wildness / _WILD, 9))))
-        soundness = np.where(log_odds > -20, expit(np.maximum(log_odds, -20)), np.float32(0))
-        observed = case.noisy
+        deviations = np.abs(maps.noisy - maps.prediction) / maps.spread
+        log_odds = np.minimum(log_odds, 16 * (1 - np.square(np.minimum(deviations / _OUTLIER, 9))))
+        p_clean = np.where(log_odds > -20, expit(np.maximum(log_odds, -20)), np.float32(0))
+        observed = maps.noisy
         if scene.salt_pepper or scene.clipped:
             observed = _at_the_ends(
-                observation, channel, if_struck, case.spread, soundness, if_sound
+                observation, channel, if_impulse, maps.spread, p_clean, if_clean
             )
-        soundness = np.clip(soundness, observation.floor[channel], observation.ceiling[channel])
-        blend = [soundness * sound + (1 - soundness) * if_struck for sound in (if_sound, observed)]
-        channels.append((soundness, *blend))
-    return Beliefs(*(np.stack(maps) for maps in zip(*channels, strict=True)))
+        p_clean = np.clip(p_clean, observation.floor[channel], observation.ceiling[channel])
+        blend = [p_clean * clean + (1 - p_clean) * if_impulse for clean in (if_clean, observed)]
+        channels.append((p_clean, *blend))
+    return Posterior(*(np.stack(maps) for maps in zip(*channels, strict=True)))
 
 
 def _at_the_ends(
-    observation: Observation, channel: int, expected: Floats, spread: Floats,
-    soundness: Floats, if_sound: Floats,
-) -> Floats:  # fmt: skip
+    observation: Observation,
+    channel: int,
+    expected: Floats,
+    spread: Floats,
+    p_clean: Floats,
+    if_clean: Floats,
+) -> Floats:
     """Correct the last two maps for pixels at an end, and return what they would have read."""
     from scipy.special import erfcx, ndtr
 
     scene = observation.scenes[channel]
     observed: Floats = observation.noisy[channel].copy()
     at = np.nonzero(observation.at_spike[channel])
-    # Such a pixel is sound if its noise took it to the end, or if the picture itself is there.
+    # Such a pixel is clean if its noise took it to the end, or if the picture itself is there.
     reach = (expected[at] - observed[at]) / spread[at] * observation.at_spike[channel][at]
-    likelihood = (1 - scene.struck) * ndtr(np.maximum(reach, -10))
-    soundness[at] = likelihood / (likelihood + scene.salt_pepper / 2)
+    likelihood = (1 - scene.impulse_density) * ndtr(np.maximum(reach, -10))
+    p_clean[at] = likelihood / (likelihood + scene.salt_pepper / 2)
 
     at = np.nonzero(observation.clipped[channel])
     outward = observation.clipped[channel][at]
     sigma = max(scene.sigma, QUIETEST)
-    short = np.clip((observed[at] - if_sound[at]) / sigma * outward, -2, 5)
+    short = np.clip((observed[at] - if_clean[at]) / sigma * outward, -2, 5)
     # The mean of a Gaussian's tail beyond the limit.
     excess = outward * sigma * (math.sqrt(2 / math.pi) / erfcx(short / math.sqrt(2)) - short)
     observed[at] += excess
@@ -161,7 +179,7 @@ def _at_the_ends(
 
 
 def _spread(squares: Floats, weight: Floats, prior: Floats, taps: Floats) -> tuple[Floats, Floats]:
-    """Return the root mean square of the sound neighbours' errors, and how sound they are."""
+    """Return the root mean square of the clean neighbours' errors, and how clean they are."""
     summed, count = (
         window_sum(mirrored(values, len(taps) - 1), taps, hollow=True)
         for values in (squares, weight)

@@ -1,4 +1,4 @@
-"""A small network that turns the groups' opinions of a pixel into a verdict.
+"""A small network that fuses a pixel's predictions into a value and a chance of being clean.
 
 It sees ratios and never brightness. It stands in for the formula that would weigh a Gaussian
 likelihood against the impulse density: real prediction errors have long tails, and how long
@@ -21,12 +21,12 @@ WIDTHS = (FEATURES, 64, 32, 8)
 """The last layer has three outputs; the rest pad it to a block of rows."""
 
 
-class Case(NamedTuple):
+class PixelMaps(NamedTuple):
     """Everything known of one channel's pixels, as maps of one shape."""
 
     noisy: Floats
     prediction: Floats
-    soundness: Floats
+    p_clean: Floats
     estimate: Floats
     wiener: Floats
     spread: Floats
@@ -35,8 +35,8 @@ class Case(NamedTuple):
     model_variance: Floats
     disagreement: Floats
     prior_odds: Floats
-    soundness_nearby: Floats
-    soundness_of_other_channels: Floats
+    p_clean_nearby: Floats
+    p_clean_in_other_channels: Floats
 
 
 class Network(NamedTuple):
@@ -47,33 +47,35 @@ class Network(NamedTuple):
     third: Floats
 
 
-def describe(case: Case, sigma: float, correlation: float, colour: bool) -> Floats:
+def features_of(maps: PixelMaps, sigma: float, correlation: float, colour: bool) -> Floats:
     """Return the features of every pixel, as (row, block of 16 columns, feature, column)."""
-    height, width = case.noisy.shape
+    height, width = maps.noisy.shape
     out = np.empty((height, -(-width // LANES), FEATURES, LANES), np.float32)
-    _describe_all(_stack(case), (sigma, correlation, float(colour)), out)
+    _all_features(_stack(maps), (sigma, correlation, float(colour)), out)
     return out
 
 
-def judge(case: Case, network: Network, sigma: float, correlation: float, colour: bool) -> Floats:
-    """Return three maps: the log odds of being sound, and the true value if sound and if struck.
+def evaluate(
+    maps: PixelMaps, network: Network, sigma: float, correlation: float, colour: bool
+) -> Floats:
+    """Return three maps: the log odds of being clean, and the true value if it is and if not.
 
     The values are given as (noisy - true) / sigma and as (true - prediction) / spread.
     """
-    height, width = case.noisy.shape
+    height, width = maps.noisy.shape
     out = blank(3, height, width)
     layers = tuple(ranks(count) for count in WIDTHS)
-    _judge(_stack(case), (sigma, correlation, float(colour)), network, layers, width, out)
+    _evaluate(_stack(maps), (sigma, correlation, float(colour)), network, layers, width, out)
     return out[..., :width]
 
 
-def _stack(case: Case) -> Floats:
-    height, width = case.noisy.shape
-    maps = blank(len(case), height + 2, width + 2)
-    maps[..., width + 2 :] = 1  # keeps the spare lanes finite
-    for padded, values in zip(maps, case, strict=True):
+def _stack(maps: PixelMaps) -> Floats:
+    height, width = maps.noisy.shape
+    stacked = blank(len(maps), height + 2, width + 2)
+    stacked[..., width + 2 :] = 1  # keeps the spare lanes finite
+    for padded, values in zip(stacked, maps, strict=True):
         padded[:, : width + 2] = mirrored(values, 1)
-    return maps
+    return stacked
 
 
 @inline
@@ -89,7 +91,7 @@ def _octaves(ratio: Lanes) -> Lanes:
 @inline
 def _features(maps: Floats, y: int, x: int, noise: tuple[float, float, float], out: Floats) -> None:
     sigma, correlation, colour = noise
-    noisy, prediction, soundness = load(maps, 0, y, x), load(maps, 1, y, x), load(maps, 2, y, x)
+    noisy, prediction, p_clean = load(maps, 0, y, x), load(maps, 1, y, x), load(maps, 2, y, x)
     estimate, wiener, spread = load(maps, 3, y, x), load(maps, 4, y, x), load(maps, 5, y, x)
     odds, unit, one = load(maps, 9, y, x), 1 / spread, spread * 0 + 1
     error = (noisy - prediction) * unit
@@ -104,7 +106,7 @@ def _features(maps: Floats, y: int, x: int, noise: tuple[float, float, float], o
         _octaves(one * min(sigma / 8, 2.0)),
         _octaves(odds * 16),
         _octaves(odds * spread),
-        2 * soundness - 1,
+        2 * p_clean - 1,
         2 * load(maps, 10, y, x) - 1,
         2 * load(maps, 11, y, x) - 1,
         _squash((wiener - prediction) * unit * 2),
@@ -133,17 +135,21 @@ def _features(maps: Floats, y: int, x: int, noise: tuple[float, float, float], o
 
 
 @kernel
-def _describe_all(maps: Floats, noise: tuple[float, float, float], out: Floats) -> None:
+def _all_features(maps: Floats, noise: tuple[float, float, float], out: Floats) -> None:
     for y in range(len(out)):
         for block in range(out.shape[1]):
             _features(maps, y + 1, block * LANES + 1, noise, out[y, block])
 
 
 @kernel
-def _judge(
-    maps: Floats, noise: tuple[float, float, float], network: Network, layers: tuple[Floats, ...],
-    width: int, out: Floats,
-) -> None:  # fmt: skip
+def _evaluate(
+    maps: Floats,
+    noise: tuple[float, float, float],
+    network: Network,
+    layers: tuple[Floats, ...],
+    width: int,
+    out: Floats,
+) -> None:
     for y in range(out.shape[1]):
         for x in range(0, width, LANES):
             _features(maps, y + 1, x + 1, noise, layers[0])

@@ -1,7 +1,11 @@
 """Weigh each pixel of a sample by the chance that it is not an impulse, and count the impulses.
 
-A pixel is predicted from its sound neighbours and never from itself. Impulses strike regardless
+A pixel is predicted from its clean neighbours and never from itself. Impulses strike regardless
 of the neighbours, so the places with the best predictions give a fair count of them.
+
+This is expectation-maximisation. With e the prediction's error and s² its variance nearby, a
+pixel's weight is (1 - p) N(e; 0, s²) / ((1 - p) N(e; 0, s²) + p / 255). The share p is the count of
+pixels far from their prediction, over the count that there would be if all were impulses.
 """
 
 from typing import Any, NamedTuple
@@ -23,10 +27,13 @@ _WARY_ROUNDS = 3
 _PREDICTION_TAPS: Any = tuple(gaussian_taps(2, 0.9))
 _SPREAD_TAPS: Any = tuple(gaussian_taps(3, 2.5))
 _MARGIN = 3
-_FAR = 4.0  # standard deviations that a sound pixel next to never strays
+_FAR = 4.0  # standard deviations that a clean pixel next to never strays
 # Levels added to that. The first keeps the long tails of clean areas out of the count. The second
 # tells uniform impulses, which go on as far as the range, from single photons, which do not.
 _BEYOND = (12.0, 80.0)
+_PRIOR_EXPOSURE = 20  # clean pixels that are assumed beforehand, so that a tiny sample finds none
+_DENSE, _DENSE_PER_ROUND = 0.25, 0.08  # the start stays wary while the share is above this line
+_WARY_SLACK, _SLACK = 0.5, 1.25  # factors on the variance: under 1 flags more, over 1 fewer
 _RAREST = 1e-3  # keeps stray hot pixels out of the variance even when none was counted
 
 
@@ -50,7 +57,7 @@ class Mixture(NamedTuple):
 def fit_mixture(values: Floats, usable: Floats, shot: Line | None = None) -> Mixture:
     """Fit a Gaussian and a uniform part by turns. `values` are scaled to 0-255.
 
-    `shot` is noise that sound pixels have however quiet their neighbours are.
+    `shot` is noise that clean pixels have however quiet their neighbours are.
     """
     height, width = values.shape
     inside = np.s_[_MARGIN : _MARGIN + height, _MARGIN : _MARGIN + width]
@@ -73,22 +80,28 @@ def fit_mixture(values: Floats, usable: Floats, shot: Line | None = None) -> Mix
         (hits, exposure), (far_hits, far_exposure) = _count_far(
             errors, prediction, variance, usable, width
         )
+        # The upper end of a Poisson count's 95% interval, and a tenth for the range's error.
         at_most = 1.1 * (far_hits + 2 * np.sqrt(far_hits) + 2) / (far_exposure + 1e-9)
-        impulse = float(min(hits / (exposure + 20), at_most, 0.9))
+        impulse = float(min(hits / (exposure + _PRIOR_EXPOSURE), at_most, 0.9))
         # Dense impulses pass for a wide Gaussian unless the fit starts out suspicious.
-        wary = done == 0 or (done < _WARY_ROUNDS and impulse > 0.25 + 0.08 * done)
+        wary = done == 0 or (done < _WARY_ROUNDS and impulse > _DENSE + _DENSE_PER_ROUND * done)
         prior = max(impulse, 0.5 if wary else _RAREST)
-        _update(errors, variance, usable, prior, 0.5 if wary else 1.25, width, weights)
-        if done >= 2 + 18 * impulse:
+        _update(errors, variance, usable, prior, _WARY_SLACK if wary else _SLACK, width, weights)
+        if done >= 2 + 18 * impulse:  # the denser they are, the slower it converges
             break
     return Mixture(weights[inside], prediction[inside], impulse, float(exposure))
 
 
 @kernel
 def _neighbours_mean(
-    values: Floats, weights: Floats, taps: Floats, width: int,
-    weighted: Floats, sums: Floats, out: Floats,
-) -> None:  # fmt: skip
+    values: Floats,
+    weights: Floats,
+    taps: Floats,
+    width: int,
+    weighted: Floats,
+    sums: Floats,
+    out: Floats,
+) -> None:
     for y in range(len(out)):
         for x in range(0, width + 2 * _MARGIN, LANES):
             store(load(values, y, x) * load(weights, y, x), weighted, y, x)
@@ -105,7 +118,7 @@ def _neighbours_mean(
 def _count_far(
     errors: Floats, prediction: Floats, variance: Floats, usable: Floats, width: int
 ) -> Array:
-    """Count pixels far from their prediction, and how many there would be if all were struck."""
+    """Count pixels far from their prediction, and how many there would be if all were impulses."""
     counts = np.zeros((2, 2))
     for y in range(_MARGIN, len(errors) - _MARGIN):
         for test in range(2):
@@ -125,13 +138,18 @@ def _count_far(
 
 @kernel
 def _update(
-    errors: Floats, variance: Floats, usable: Floats, impulse: float, slack: float,
-    width: int, weights: Floats,
-) -> None:  # fmt: skip
+    errors: Floats,
+    variance: Floats,
+    usable: Floats,
+    impulse: float,
+    slack: float,
+    width: int,
+    weights: Floats,
+) -> None:
     odds = impulse / (1 - impulse) / 255 * np.sqrt(2 * np.pi)
     for y in range(_MARGIN, len(errors) - _MARGIN):
         for x in range(_MARGIN, width + _MARGIN, LANES):
             spread = load(variance, y, x) * slack + 1e-4
             likelihood = decay(minimum(load(errors, y, x) / (2 * spread), 35.0))
-            sound = likelihood / (likelihood + odds * sqrt(spread))
-            store(sound * load(usable, y, x), weights, y, x)
+            clean = likelihood / (likelihood + odds * sqrt(spread))
+            store(clean * load(usable, y, x), weights, y, x)

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..arrays import Array, Floats, Mask
 from ..compute.networks import run_network
-from .octaves import SCALES, blocks, haar_details, opponent
+from ..noise.octaves import SCALES, blocks, haar_details, opponent
 
 BLOCK = 2 * SCALES[-1]
 FEATURES = 2 * 5 * len(SCALES) + 4

@@ -6,11 +6,11 @@ from dataclasses import replace
 import numpy as np
 
 from ..arrays import Array, Floats, Mask
-from .estimate import ChannelSample
-from .model import Amounts, NoiseModel
-from .octaves import WHITE, haar_details
+from ..noise.model import Amounts, NoiseModel
+from ..noise.octaves import WHITE, haar_details
+from ..noise.stabilise import Scale
+from .channel import ChannelSample
 from .spectrum import Spectrum, estimate_spectrum
-from .stabilise import Scale
 
 _LIKE_RANGES = 4.0
 """The widest of a colour picture's three ranges is at most this many times the narrowest."""
@@ -44,7 +44,7 @@ class PlaneNoise:
         models = [channel.noise(given) for channel in self._channels]
         colour = is_colour(self._channels, models)
         models = _with_spectra(self._channels, models, colour)
-        if not self._changes or max(model.struck for model in models) > _FEW_IMPULSES:
+        if not self._changes or max(model.impulse_density for model in models) > _FEW_IMPULSES:
             return models
         temporal = [
             change.noise(Amounts(value_range=model.value_range))
@@ -112,7 +112,7 @@ def _with_spectrum(
     channels: Sequence[ChannelSample], models: Sequence[NoiseModel]
 ) -> list[NoiseModel]:
     values, usable, unit = evened(channels, models)
-    found = estimate_spectrum(values, usable, max(model.struck for model in models))
+    found = estimate_spectrum(values, usable, max(model.impulse_density for model in models))
     if found is None or not found.belief:
         return list(models)
     sigmas = found.sigma * float(unit) * _shares(values)

@@ -12,9 +12,9 @@ from ..compute.threads import parallel_map
 from ..compute.windows import mirrored, window_median
 from ..detectors.sharpness import find_candidates
 from ..lazy import lazy
+from ..noise.model import Amounts, NoiseModel
 from .extent import Spikes, find_range, find_spikes, quantile
 from .mixture import Line, Mixture, fit_mixture
-from .model import Amounts, NoiseModel
 from .photons import find_counts, find_pulses
 from .variance import NO_CELLS, Cells, join_cells, measure_cells
 

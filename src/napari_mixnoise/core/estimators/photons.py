@@ -6,12 +6,16 @@ Photons follow the picture and carry most of its light. Hot pixels do neither.
 import numpy as np
 
 from ..arrays import Array, Floats
+from ..noise.octaves import blocks
 from .mixture import Line
-from .octaves import blocks
 
 _BLOCK = 16
 _MUCH_OF_THE_LIGHT = 0.3
 _FEWEST_PULSES = 30
+_PULSE_TAIL = (2.3, 7.5)
+"""The 99.5th percentile over the median: 2 for uniform heights, 7.6 for exponential ones."""
+_LIKE_NEIGHBOURS = 0.15
+"""A correlation between blocks that an uneven sensor does not reach."""
 _TALLEST_PULSE = 5.0
 """In units of the pulses' 90th percentile. Anything taller is a hot pixel."""
 
@@ -49,7 +53,8 @@ def find_pulses(values: Floats, cleaned: Floats) -> Line | None:
         return None
     if not are_photons(removed, cleaned):
         return None
-    # Below the dark level there is only read noise. Campbell's theorem then gives the gain.
+    # Below the dark level there is only read noise. Campbell's theorem then gives the gain:
+    # (variance - read noise²) / mean.
     floor = float(np.sum(np.square(np.minimum(light, 0))) / max(np.sum(light < 0), 1))
     variance = float(np.mean(np.square(np.diff(light)))) / 2
     return Line(floor, max(variance - floor, 0) / float(light.mean()), dark)
@@ -76,13 +81,16 @@ def _follows_a_picture(removed: Floats, cleaned: Floats) -> bool:
         _correlation(pulses[1:], pulses[:-1]) + _correlation(pulses.T[1:], pulses.T[:-1])
     ) / 2
     by_chance = 3 / np.sqrt(2 * pulses.size)
-    return bool(likeness > max(by_chance, 0.15)) and _correlation(pulses, level) > -0.15
+    return (
+        bool(likeness > max(by_chance, _LIKE_NEIGHBOURS))
+        and _correlation(pulses, level) > -_LIKE_NEIGHBOURS
+    )
 
 
 def _is_even_light(heights: Floats, pixels: int) -> bool:
     """Pulses are many, with a short tail. Hot pixels have a long one, random impulses none."""
     middle, top = np.quantile(heights, [0.5, 0.995])
-    return bool(len(heights) > 0.01 * pixels and 2.3 < top / middle < 7.5)
+    return bool(len(heights) > 0.01 * pixels and _PULSE_TAIL[0] < top / middle < _PULSE_TAIL[1])
 
 
 def _correlation(a: Array, b: Array) -> float:

@@ -1,10 +1,14 @@
-"""Measure the variance of sound pixels, and how it grows with brightness.
+"""Measure the variance of clean pixels, and how it grows with brightness.
 
-The sample is cut into 8x8 cells. Mean squared differences between pairs of sound pixels give
-the response of any linear filter without needing the struck pixels. The flattest cells and the
-highest frequencies hold the least of the picture.
+The sample is cut into 8x8 cells. Mean squared differences between pairs of clean pixels give
+the response of any linear filter without needing the impulses' pixels. With the variogram
+g(h) = E[(x(p) - x(p + h))²] / 2, a filter whose taps sum to 0 and have the autocorrelation r has
+the power -Σ r(h) g(h). We take Immerkær's (1996) filter [1 -2 1] ⊗ [1 -2 1] in the flattest cells,
+where the picture adds least. Then variance = floor + gain * value is fitted to bands of brightness
+by iteratively reweighted least squares, as in Foi et al. (2008).
 """
 
+import math
 from collections.abc import Sequence
 from dataclasses import dataclass, fields
 
@@ -30,6 +34,25 @@ _HIGH_PASS = -2 * _SECOND_DIFFERENCE[_NEAR[:, 0]] * _SECOND_DIFFERENCE[abs(_NEAR
 _FLATTEST = 0.25
 _FEWEST_CELLS = 8
 _BRIGHTNESS_BINS = 12
+_OUTLYING_POWER = 3.0
+"""A cell with this many times the median power holds a missed impulse."""
+_CELLS_FOR_CORRELATION = 100
+_CORRELATED = (1.15, 1.4)
+"""Ratios of the variogram's nugget to the high-pass variance: from texture, to surely noise."""
+# Texture makes the variogram grow. These multiples of its growth from lag 2 to lag 4 are taken
+# off: most to decide whether noise is correlated, and less to measure it.
+_TEXTURE_TO_DECIDE, _TEXTURE_AT_LAG_2, _TEXTURE_AT_LAG_1 = 2.2, 1.2, 0.7
+_REWEIGHTINGS = 6
+_CLEAR_SLOPE = 4.5
+"""In standard errors. A gain is believed from here on."""
+_LEAST_GROWTH = 1.6
+"""Texture alone can raise the variance by this factor from the darkest band to the brightest."""
+_FAINT_IMPULSES = 200.0
+"""Impulses too faint to catch add about this variance, times the square of their share."""
+# A band's relative error: from sampling one cell, from the method, and for each unit of texture.
+_CELL_ERROR, _LEAST_ERROR, _TEXTURE_ERROR = 0.39, 0.04, 0.2
+_CLIPPED_SHARE = 0.04
+"""With more of its pixels at a limit than salt and pepper explain, a cell has lost some noise."""
 
 
 @dataclass(frozen=True)
@@ -46,7 +69,7 @@ class Cells:
         """Return half the mean squared difference at each lag: for white noise, its variance."""
         if len(chosen):  # one missed impulse outweighs many quiet cells
             power = self.squares[chosen].sum(1) / (self.pairs[chosen].sum(1) + 1e-9)
-            chosen = chosen[power <= 3 * np.sort(power)[len(power) // 2]]
+            chosen = chosen[power <= _OUTLYING_POWER * np.sort(power)[len(power) // 2]]
         return np.asarray(self.squares[chosen].sum(0) / (2 * self.pairs[chosen].sum(0) + 1e-9))
 
     @lazy
@@ -60,43 +83,43 @@ class Cells:
         Demosaicing and compression do that. Differences between pixels 2 and 4 apart still hold
         all the noise, and texture shows as their growth.
         """
-        if len(self.level) < 100:
+        if len(self.level) < _CELLS_FOR_CORRELATION:
             return 0.0
-        ratio = _nugget(self._quietest, 2, 2.2) / (_fine(self._quietest) + 1e-9)
-        return float(np.interp(ratio, [1.15, 1.4], [0, 1]))
+        ratio = _nugget(self._quietest, 2, _TEXTURE_TO_DECIDE) / (_fine(self._quietest) + 1e-9)
+        return float(np.interp(ratio, _CORRELATED, [0, 1]))
 
     def _variance(self, differences: Array) -> float:
         fine = _fine(differences)
-        return fine + self._correlated * max(_nugget(differences, 2, 1.2) - fine, 0)
+        return fine + self._correlated * max(_nugget(differences, 2, _TEXTURE_AT_LAG_2) - fine, 0)
 
     def correlation(self) -> float:
         """Return the correlation of the noise in adjacent pixels."""
-        unshared = _nugget(self._quietest, 1, 0.7) / (self._variance(self._quietest) + 1e-9)
+        unshared = _nugget(self._quietest, 1, _TEXTURE_AT_LAG_1) / (
+            self._variance(self._quietest) + 1e-9
+        )
         return self._correlated * float(np.clip(1 - unshared, 0, 0.8))
 
     def line(self, gain: float | None, impulse: float) -> Line:
         """Fit the variance to brightness; the gain is zero unless the growth is clear."""
         constant = Line(self._variance(self._quietest), gain or 0.0, 0.0)
-        levels, variances, chance = self._by_brightness
+        levels, variances, errors = self._by_brightness
         if gain == 0 or len(levels) < (3 if gain is None else 1) or not variances.any():
             return constant
         expected = np.maximum(variances, variances.mean() / 10)
-        slope, doubt = gain or 0.0, np.ones(len(levels))
-        for _ in range(6):
-            weights = doubt / (expected * chance) ** 2
+        slope, robustness = gain or 0.0, np.ones(len(levels))
+        for _ in range(_REWEIGHTINGS):
+            weights = robustness / (expected * errors) ** 2
             centre, mean = (np.average(v, weights=weights) for v in (levels, variances))
             leverage = np.sum(weights * (levels - centre) ** 2)
             if gain is None:
                 slope = np.sum(weights * (levels - centre) * variances) / leverage
             fitted = mean + slope * (levels - centre)
             expected = np.maximum(fitted, np.maximum(variances / 2, variances.mean() / 1000))
-            misfit = (variances - fitted) / (expected * chance)
-            doubt = 1 / (1 + (misfit / np.where(misfit > 0, 2, 4)) ** 2)  # texture only adds
+            misfit = (variances - fitted) / (expected * errors)
+            robustness = 1 / (1 + (misfit / np.where(misfit > 0, 2, 4)) ** 2)  # texture only adds
         if gain is None:
-            scatter = max(1.0, np.sum(doubt * misfit**2) / (len(levels) - 2))
-            # Impulses too faint to be caught add variance, and add less near the range's ends.
-            growth = fitted[-1] - 200 * impulse**2 > (1.6 + 2 * impulse) * max(fitted[0], 0)
-            if slope * np.sqrt(leverage / scatter) < 4.5 or not growth:
+            scatter = max(1.0, np.sum(robustness * misfit**2) / (len(levels) - 2))
+            if slope * np.sqrt(leverage / scatter) < _CLEAR_SLOPE or not _grows(fitted, impulse):
                 return constant
         floor = float(mean - slope * centre)
         if floor < 0 < slope:  # the line reaches zero above the low end of the range
@@ -124,7 +147,9 @@ class Cells:
                 differences = self.differences(chosen)
                 variance = self._variance(differences)
                 texture = min(differences[: len(_NEAR)].mean() / (variance + 1e-9) - 1, 100)
-                error = np.sqrt(0.15 / len(chosen) + 0.04**2 + (0.2 * texture) ** 2)
+                error = math.hypot(
+                    _CELL_ERROR / len(chosen) ** 0.5, _LEAST_ERROR, _TEXTURE_ERROR * texture
+                )
                 rows.append((self.level[chosen].mean(), variance, error))
         levels, variances, errors = np.array(rows).reshape(-1, 3).T
         return levels, variances, errors
@@ -171,9 +196,15 @@ def measure_cells(
     structure += around / 2
     constant = cell_sums(weights * (road(mirrored(values, 1), 3, 4) == 0)) / count > 0.5
     at_limit = (values == limits[0]) | (values == limits[1])
-    clipped = cell_sums(at_limit) / pixels > 0.04 + salt_pepper + np.sqrt(salt_pepper) / 4
+    clipped = cell_sums(at_limit) / pixels > _CLIPPED_SHARE + salt_pepper + np.sqrt(salt_pepper) / 4
     usable = ~constant & (count > 0.4 * np.quantile(count, 0.9))
     return Cells(level, squares, pairs, np.where(usable, structure, np.inf), clipped)
+
+
+def _grows(variances: Array, impulse: float) -> bool:
+    """Faint impulses add less variance near the range's ends, which also passes for growth."""
+    brightest = variances[-1] - _FAINT_IMPULSES * impulse**2
+    return bool(brightest > (_LEAST_GROWTH + 2 * impulse) * max(variances[0], 0))
 
 
 def _fine(differences: Array) -> float:

@@ -1,0 +1,1 @@
+"""Find the noise model from a sample of a plane."""
