@@ -1,0 +1,35 @@
+site_name: napari-mixnoise
+theme: readthedocs
+strict: true
+validation:
+  anchors: warn
+  omitted_files: warn
+hooks: [scripts/readme_as_index.py]
+nav:
+  - index.md
+  - tutorial.md
+  - choosing.md
+  - widgets.md
+  - stacks.md
+  - scripting.md
+  - network.md
+  - bayes.md
+  - methods.md
+  - quality.md
+  - speed.md
+  - upgrading.md
+  - api.md
+  - architecture.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          paths: [src]
+          options:
+            docstring_style: numpy
+            docstring_options: { warnings: false }
+            docstring_section_style: list
+            show_root_toc_entry: false
+            show_source: false
+            heading_level: 1
