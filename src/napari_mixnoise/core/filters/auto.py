@@ -33,12 +33,14 @@ _SCHEDULES = {
 _VIEWS = {"fast": 1, "normal": 1, "best": 4}
 _DENSE = (0.015, 0.08)
 """The shares of impulses over which the passes fade in."""
-_REPEATING = (0.03, 0.08)
+_REPEATING = (0.015, 0.07)
 """The same for the share of the picture with repeating texture."""
 _CORRELATED = (0.15, 0.35)
 """The correlations between adjacent pixels over which they fade out."""
 _WEIGHT_FOR_IMPULSES, _WEIGHT_FOR_TEXTURE, _WEIGHT_AT_BEST = 0.7, 0.6, 0.45
 _BLOCK = 32
+_FINE, _PEAK = 0.24, 40.0
+"""In cycles a pixel, and times the spectrum's median. Single filaments and edges stay under."""
 
 
 class AutoSetup(StrengthSetup):
@@ -80,9 +82,9 @@ def _repetition(sample: Floats, sigma: float) -> float:
     window = np.outer(*[np.hanning(_BLOCK + 2)[1:-1]] * 2).astype(np.float32)
     spectra = fft.rfft2((parts - parts.mean(axis=(1, 2), keepdims=True)) * window)
     frequency = np.hypot(fft.fftfreq(_BLOCK)[:, None], fft.rfftfreq(_BLOCK))
-    power = np.square(np.abs(spectra[:, frequency > 0.12])) / np.sum(window**2)
+    power = np.square(np.abs(spectra[:, frequency > _FINE])) / np.sum(window**2)
     ground = np.maximum(np.median(power, axis=1) / np.log(2), max(sigma, 2) ** 2)
-    return float(np.mean(power.max(axis=1) > 30 * ground))
+    return float(np.mean(power.max(axis=1) > _PEAK * ground))
 
 
 def _with_passes(
