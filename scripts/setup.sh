@@ -45,21 +45,25 @@ install_system_libraries() {
   fi
 }
 
+make_venv() {
+  [[ ! -x $venv/bin/pip ]] || return 0
+  local python
+  for python in python3 python3.13 python3.12 python3.11 python ""; do
+    [[ -n $python ]] || { echo "Python 3.11 or newer is needed." >&2; return 1; }
+    "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && break
+  done
+  # Debian ships venv apart from Python.
+  if ! "$python" -c 'import ensurepip' 2>/dev/null && ((EUID == 0)); then
+    apt-get update -qq >&2 && apt-get install -y -qq python3-venv >/dev/null
+  fi
+  "$python" -m venv "$venv"
+}
+
 # install_package EXTRAS: does nothing if pyproject.toml is as it was last time.
 install_package() {
-  local stamp=$venv/installed-$1.toml python
+  local stamp=$venv/installed-$1.toml
   cmp -s "$root/pyproject.toml" "$stamp" && return 0
-  if [[ ! -x $venv/bin/pip ]]; then
-    for python in python3 python3.13 python3.12 python3.11 python ""; do
-      [[ -n $python ]] || { echo "Python 3.11 or newer is needed." >&2; return 1; }
-      "$python" -c 'import sys; sys.exit(sys.version_info < (3, 11))' 2>/dev/null && break
-    done
-    # Debian ships venv apart from Python.
-    if ! "$python" -c 'import ensurepip' 2>/dev/null && ((EUID == 0)); then
-      apt-get update -qq >&2 && apt-get install -y -qq python3-venv >/dev/null
-    fi
-    "$python" -m venv "$venv"
-  fi
+  make_venv
   echo "Installing into $venv; the first time takes a few minutes." >&2
   "$venv/bin/pip" install --quiet --disable-pip-version-check --editable "$root[$1]" >&2
   cp "$root/pyproject.toml" "$stamp"

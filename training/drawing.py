@@ -34,7 +34,9 @@ def dead_leaves(rng, palette):
 
 def _draw_leaf(rng, image, radius, colour):
     angle, centre = rng.uniform(0, np.pi), rng.uniform(0, _FINE, 2)
-    box = tuple(slice(int(max(c - 1.5 * radius, 0)), int(min(c + 1.5 * radius, _FINE))) for c in centre)
+    box = tuple(
+        slice(int(max(c - 1.5 * radius, 0)), int(min(c + 1.5 * radius, _FINE))) for c in centre
+    )
     y, x = (at - c for at, c in zip(np.ogrid[box], centre, strict=True))
     u, v = np.cos(angle) * y + np.sin(angle) * x, np.cos(angle) * x - np.sin(angle) * y
     thin = np.abs(v) * rng.choice([1, 1, 2, radius / rng.uniform(1, 4)])
@@ -64,7 +66,12 @@ def fluorescence(rng):
     shape = (_FINE, _FINE)
     cells = 1 / (1 + np.exp(-log_uniform(rng, 1, 10) * (clouds(rng, shape, 120) + rng.normal(0.5))))
     image = np.zeros(shape, np.float32)
-    for draw, chance in ((_filaments, 0.6), (_organelles, 0.35), (_nuclei, 0.45), (_vesicles, 0.35)):
+    for draw, chance in (
+        (_filaments, 0.6),
+        (_organelles, 0.35),
+        (_nuclei, 0.45),
+        (_vesicles, 0.35),
+    ):
         if rng.random() < chance:
             image += draw(rng) * log_uniform(rng, 0.2, 1) * (1 if draw is _nuclei else cells)
     cytoplasm = np.exp(rng.uniform(0.1, 0.5) * _texture(rng))

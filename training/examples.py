@@ -104,7 +104,9 @@ def example(rng, scenes, side, channels):
     if kind in ("camera", "correlated") or (kind == "shot" and rng.random() < 0.3):
         # Coarse noise is harder to tell from the picture than fine noise.
         drift = np.cumsum(rng.normal(0, [0.03, 0.07, 0.1, 0.14], (2, 4)), axis=1)
-        spectra[: 1 + (channels == 3)] *= np.exp(drift * (0.5 if kind == "shot" else 1))[: 1 + (channels == 3)]
+        spectra[: 1 + (channels == 3)] *= np.exp(drift * (0.5 if kind == "shot" else 1))[
+            : 1 + (channels == 3)
+        ]
     elif kind == "shot":
         spectra[:] = 1
     described = np.broadcast_arrays(

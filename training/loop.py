@@ -58,7 +58,9 @@ def train(build: Callable[[], torch.nn.Module], stage: Stage, folder: Path) -> t
         if (step + 1) % _STEPS_PER_CHECKPOINT == 0 or step + 1 == stage.steps:
             _save(parts, step + 1, checkpoint)
             elapsed = time.monotonic() - start
-            print(f"{stage.name} {step + 1}: loss {np.mean(losses):.4f}, {elapsed:.0f} s", flush=True)
+            print(
+                f"{stage.name} {step + 1}: loss {np.mean(losses):.4f}, {elapsed:.0f} s", flush=True
+            )
             losses.clear()
     return network.eval()
 

@@ -24,7 +24,9 @@ class Scenes:
         micrographs = [iio.imread(path) for path in sorted(images.glob("microscopy/*.tif"))]
         if not (photos and micrographs):
             raise FileNotFoundError(f"{images} needs photos/*.png and microscopy/*.tif")
-        self._photos = [_planar(p) for p in (*photos, *(getattr(data, n)() for n in _SKIMAGE_PHOTOS))]
+        self._photos = [
+            _planar(p) for p in (*photos, *(getattr(data, n)() for n in _SKIMAGE_PHOTOS))
+        ]
         self._micrographs = [_quietened(image) for image in micrographs]
         if not cache.exists():
             cache.parent.mkdir(parents=True, exist_ok=True)

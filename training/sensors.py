@@ -112,7 +112,9 @@ def compressed(rng, rgb):
     top, left = rng.integers(16, size=2)
     padded = np.pad(np.moveaxis(rgb, 0, -1).astype(np.uint8), ((top, 0), (left, 0), (0, 0)), "edge")
     quality, file = rng.choice([rng.integers(65, 90), rng.integers(88, 99)]), io.BytesIO()
-    Image.fromarray(padded).save(file, "JPEG", quality=int(quality), subsampling=int(rng.integers(3)))
+    Image.fromarray(padded).save(
+        file, "JPEG", quality=int(quality), subsampling=int(rng.integers(3))
+    )
     return np.moveaxis(np.asarray(Image.open(file), np.float32)[top:, left:], -1, 0)
 
 

@@ -2,7 +2,9 @@
 
 import hashlib
 import json
+import os
 from collections.abc import Iterator
+from contextlib import suppress
 from enum import Enum, auto
 from pathlib import Path
 from typing import Any
@@ -35,10 +37,19 @@ def source_context(job: Job) -> dict[str, Any]:
         digest.update(json.dumps([name, (each := file.stat()).st_size, each.st_mtime_ns]).encode())
     return {
         "source": job.source.name,
+        "source_path": _from_output(job),
         "source_bytes": status.st_size,
         "source_modified": status.st_mtime,
         "source_fingerprint": digest.hexdigest(),
     }
+
+
+def _from_output(job: Job) -> str:
+    """Return the way from the output to the source, which holds when both are moved together."""
+    source = job.source.resolve()
+    with suppress(ValueError):  # Windows has no way from one drive to another
+        source = Path(os.path.relpath(source, job.output.resolve().parent))
+    return source.as_posix()
 
 
 def _files(job: Job) -> Iterator[tuple[str, Path]]:
@@ -68,6 +79,10 @@ def state(job: Job, recipe: Recipe, options: dict[str, Any]) -> State:
     now = source_context(job)
     if not is_first_version:
         unchanged = context["source_fingerprint"] == now["source_fingerprint"]
+        then = context.get("source_path", now["source_path"])
+        # Monday's cells.tif is not an older state of Tuesday's, but a file may have been moved.
+        if then != now["source_path"] and (not unchanged or (job.output.parent / then).exists()):
+            return State.OTHER_SOURCE
     else:
         made = job.output.stat().st_mtime
         unchanged = all(context.get(key) == now[key] for key in ("source_bytes", "source_modified"))

@@ -99,9 +99,10 @@ def _images_in(path: Path, output: Path | None) -> Iterator[Path]:
 def names_a_file(output: str) -> bool:
     """Tell a file from a folder, as typed after `-o`."""
     path = Path(output)
+    is_folder = _is_folder(path) or output[-1] in "/\\"
     if suffix_of(path) in {*FORMATS, *OTHER_VENDORS}:
-        return not _is_folder(path) or suffix_of(path) == ".zarr"
-    if path.suffix[1:].isalpha() and not path.is_dir() and output[-1] not in "/\\":
+        return not is_folder or suffix_of(path) == ".zarr"
+    if path.suffix[1:].isalpha() and not (is_folder or path.is_dir()):
         raise ValueError(
             f"{output}: a file must end in one of {', '.join(WRITABLE)}, and a folder in /"
         )
@@ -121,17 +122,27 @@ def jobs_for_folder(
 ) -> list[Job]:
     """Name the outputs. Without a folder they lie beside their inputs, with `tag` in the name."""
     jobs = [Job(entry.path, _output(entry, folder, kind, tag), entry.members) for entry in inputs]
-    results = {_place(job.output) for job in jobs if _place(job.output) != _place(job.source)}
-    jobs = [  # an earlier run's results may lie among the inputs
-        job
-        for job in jobs
-        if _place(job.source) not in results or (folder and not _is_ours(job.source))
-    ]
+    jobs = _without_results(jobs, beside=folder is None)
     claims = defaultdict(list)
     for job in jobs:
         for place in {_place(job.source), _place(job.output)}:
             claims[place].append(job.source)
     return [_unless_contested(job, claims[_place(job.output)]) for job in jobs]
+
+
+def _without_results(jobs: list[Job], beside: bool) -> list[Job]:
+    """What an earlier run made, in whatever format, may lie among the inputs."""
+    reserved = {_place(job.output) for job in jobs if beside}
+    makers = defaultdict(list)
+    for job in jobs:
+        if _place(job.output) != _place(job.source):
+            makers[_bare_place(job.output)].append(job.source)
+
+    def is_result(path: Path) -> bool:
+        names = [maker.name for maker in makers[_bare_place(path)] if maker != path]
+        return _place(path) in reserved or (bool(names) and _made_from(path) in names)
+
+    return [job for job in jobs if not is_result(job.source)]
 
 
 def _unless_contested(job: Job, claimants: list[Path]) -> Job:
@@ -145,19 +156,25 @@ def _place(path: Path) -> str:
     return str(path.resolve()).casefold()  # some file systems ignore case
 
 
-def _is_ours(path: Path) -> bool:
-    with suppress(Exception):
-        return formats.read_record(path) is not None
-    return False
+def _bare_place(path: Path) -> str:
+    return _place(path.with_name(_stem_and_suffix(path)[0] or path.name))
+
+
+def _made_from(path: Path) -> str:
+    with suppress(Exception):  # whatever it is, a batch did not make it
+        return str((formats.read_record(path) or {})["context"]["source"])
+    return ""
+
+
+def _stem_and_suffix(path: Path) -> tuple[str, str]:
+    stem = path.name[: len(path.name) - len(suffix_of(path))]
+    if stem.lower().endswith((".ome", ".companion")):
+        stem = stem.rpartition(".")[0]
+    return stem, path.name[len(stem) :]
 
 
 def _output(entry: Input, folder: Path | None, kind: str | None, tag: str) -> Path:
-    name, known = entry.name.name, suffix_of(entry.name)
-    stem = name[: len(name) - len(known)]
-    suffix = name[len(stem) :]
-    if stem.lower().endswith((".ome", ".companion")):
-        stem, inner = stem.rsplit(".", 1)
-        suffix = f".{inner}{suffix}"
+    (stem, suffix), known = _stem_and_suffix(entry.name), suffix_of(entry.name)
     source = formats.ZARR if is_store(entry.path) else FORMATS.get(known, formats.TIFF)
     if kind:
         suffix = f".{kind}"

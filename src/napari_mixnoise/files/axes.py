@@ -1,6 +1,6 @@
 """What the axes of an array are. Every format goes by these rules."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
 KINDS = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 """OME's five axes, in OME-Zarr's order."""
@@ -12,6 +12,12 @@ def guess_axes(shape: tuple[int, ...]) -> str:
     """Name the axes of a bare array as napari would."""
     colour = len(shape) > 2 and shape[-1] in (3, 4) and shape[-2] > 4
     return UNNAMED * (len(shape) - 2 - colour) + "YX" + "S" * colour
+
+
+def named_by_steps(axes: str, measured: Collection[str]) -> str:
+    """A bare run of pages is time or depth, if the instrument gives a step for only one of them."""
+    letters = [letter for letter in "TZ" if letter in measured and letter not in axes]
+    return axes.replace("I", letters[0], 1) if len(letters) == 1 else axes
 
 
 def picture_axes(axes: str, shape: Sequence[int]) -> str:

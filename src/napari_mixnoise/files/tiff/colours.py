@@ -9,6 +9,11 @@ _LEVEL = 257
 """One level of 8 bits, in a palette's 16."""
 _SHORTEST_RAMP = 16
 _RAMP_SHARE = 0.8
+_D50_TO_D65 = np.array(
+    [[0.95558, -0.02304, 0.06316], [-0.02829, 1.00994, 0.02101], [0.01230, -0.02048, 1.32991]],
+    np.float32,
+)
+"""Bradford's adaptation, from the white of Lab in Photoshop and libtiff to that of sRGB."""
 
 
 def in_16_bits(palette: Array) -> Array:
@@ -74,7 +79,6 @@ def lab_to_rgb(lab: Array, axis: int) -> Array:
     top = np.iinfo(lab.dtype).max
     values = np.moveaxis(lab, axis, -1).astype(np.float32)
     units = np.array([100 / top, 256 / (top + 1), 256 / (top + 1)], np.float32)
-    values[..., :3] = (
-        xyz2rgb(lab2xyz(values[..., :3] * units - np.array([0, 128, 128], np.float32))) * top
-    )
+    xyz = lab2xyz(values[..., :3] * units - np.array([0, 128, 128], np.float32), illuminant="D50")
+    values[..., :3] = xyz2rgb(xyz @ _D50_TO_D65.T) * top
     return np.moveaxis(saturate(values, lab.dtype), -1, axis)

@@ -16,6 +16,7 @@ import tifffile
 from ...core.arrays import Array, Image, Mask
 from .. import arrays, ome_xml, records
 from ..arrays import Handle, Index, LibraryArray, RawArray, lazily
+from ..axes import named_by_steps
 from ..dataset import Dataset, Record, Series
 from . import colours, dialects, sets, tags
 
@@ -96,6 +97,8 @@ def _dataset(path: Path, file: Any, handle: Handle) -> Dataset:
         series = [replace(each, notes=each.notes | {"ImageJ info": info}) for each in series]
 
     losses = [name for entry in file.series for name in _losses(entry)]
+    if stray := _stray_pages(file):
+        losses.append(f"{stray} of its pages, which its description leaves out")
     if xml and not is_ome:
         losses.append("its OME-XML, which does not match its pages")
     first = series[0]
@@ -168,6 +171,11 @@ def _is_cut_off(page: Any) -> bool:
     return bool(max(ends, default=0) > page.parent.filehandle.size)
 
 
+def _stray_pages(file: Any) -> int:
+    levels = [level for entry in file.series for level in entry.levels]
+    return max(len(file.pages) - sum(level.size // level.keyframe.size for level in levels), 0)
+
+
 def _losses(entry: Any) -> Iterator[str]:
     first = entry.keyframe
     yield from tags.carried(first)[1]
@@ -208,8 +216,10 @@ def _series(file: Any, index: int, handle: Handle, imagej: dict[str, Any]) -> Se
             levels = [colours.sign_flipped(levels[0], axes.index("S"))]
         to_rgb = partial(colours.lab_to_rgb, axis=axes.index("S"))
 
+    measured = dialects.instrument_spacing(page)
+    axes = named_by_steps(axes, measured)
     stored = _page(file, index, axes, palette)
-    steps = dialects.spacing(page, imagej or stored.shaped) | dialects.instrument_spacing(page)
+    steps = dialects.spacing(page, imagej or stored.shaped) | measured
     if "S" in axes:
         alpha = levels[0].shape[axes.index("S")] in (2, 4) and any(page.extrasamples[-1:])
     else:

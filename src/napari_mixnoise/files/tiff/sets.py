@@ -13,6 +13,8 @@ import tifffile
 from .. import ome_xml
 
 _MOST_NAMES = 3
+_SCANIMAGE_LINKS_UP_TO = 2**31
+"""Beyond this many bytes, the pages of its classic TIFF point to the wrong places."""
 
 
 def description(path: Path) -> tuple[Path, str]:
@@ -88,11 +90,23 @@ def opened(path: Path) -> Iterator[Any]:
             run[:] = [] if file == path else [_naming(run, file, path)]
         options["omexml"] = ome_xml.xml_bytes(root).decode()
     with tifffile.TiffFile(path, **options) as file:
-        if not _is_stack_of_pages(file):
+        corrections = _corrections(file)
+        if not corrections:
             yield file
             return
-    with tifffile.TiffFile(path, is_shaped=False) as file:
+    with tifffile.TiffFile(path, **corrections) as file:
         yield file
+
+
+def _corrections(file: Any) -> dict[str, Any]:
+    """Return the options for a file that tifffile would misread without them."""
+    if _is_stack_of_pages(file):
+        return {"is_shaped": False}
+    if file.is_scanimage and not file.is_bigtiff:
+        # tifffile works out where the frames are, and misses one that ends with the file.
+        size = file.filehandle.size
+        return {"is_scanimage": False} if size < _SCANIMAGE_LINKS_UP_TO else {"size": size + 1}
+    return {}
 
 
 def _naming(run: Element, file: Path, opened: Path) -> Element:

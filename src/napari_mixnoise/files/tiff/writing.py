@@ -96,7 +96,7 @@ def write(path: Path, source: Dataset, results: list[Result], record: Record | N
     ) as writer:
         for number, result in enumerate(results):
             page = _stored(result)
-            options = _colour_options(result, lost) | _resolution(result, kind, photo)
+            options = _colour_options(result, kind, lost) | _resolution(result, kind, photo)
             extra = list(page.tags) if page else []
             if result.source.nodata is not None:
                 extra.append(tags.text_tag(tags.GDAL_NODATA, repr(result.source.nodata)))
@@ -158,7 +158,7 @@ def _as_imagej(
     return result, kept | {"axes": result.source.axes.replace("I", "Z")}
 
 
-def _colour_options(result: Result, lost: list[str]) -> dict[str, Any]:
+def _colour_options(result: Result, kind: str, lost: list[str]) -> dict[str, Any]:
     series, page = result.source, _stored(result)
     samples = series.side("S")
     photometric = PHOTOMETRIC.RGB if samples in (3, 4) else PHOTOMETRIC.MINISBLACK
@@ -173,7 +173,12 @@ def _colour_options(result: Result, lost: list[str]) -> dict[str, Any]:
         )
         if plain or series.to_rgb or (special and not result.is_map):
             photometric, extra = page.photometric, list(page.extrasamples)
-        if page.palette is not None and result.keeps_values and result.dtype.kind == "u":
+        is_indexed = page.photometric == PHOTOMETRIC.PALETTE and result.keeps_values
+        if page.palette is not None and kind == IMAGEJ and not result.is_map:
+            # ImageJ stretches 256 colours over the display range, whatever the type.
+            options["colormap"] = page.palette[:, :: max(page.palette.shape[1] // 256, 1)]
+            photometric = PHOTOMETRIC.PALETTE if result.dtype == np.uint8 else photometric
+        elif page.palette is not None and is_indexed and result.dtype.kind == "u":
             room = 2 ** (8 * result.dtype.itemsize) - page.palette.shape[1]
             options["colormap"] = np.pad(page.palette, ((0, 0), (0, room)), "edge")
             photometric = page.photometric

@@ -12,31 +12,13 @@ import numpy as np
 import pytest
 import tifffile
 import zarr
+from commands import COMMAND, pixels, refused
 from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image, ImageCms, ImageOps
 
 import napari_mixnoise as mn
 from napari_mixnoise.cli.main import main
-from napari_mixnoise.files import arrays, formats
-
-COMMAND = [sys.executable, "-m", "napari_mixnoise.cli"]
-
-
-@pytest.fixture(autouse=True)
-def in_scratch_folder(tmp_path, monkeypatch):
-    monkeypatch.chdir(tmp_path)
-
-
-@pytest.fixture(params=["at once", "streamed"])
-def either_way(request, monkeypatch):
-    if request.param == "streamed":
-        monkeypatch.setattr(arrays, "SLAB_BYTES", 20_000)
-
-
-@pytest.fixture
-def stack(noisy):
-    planes = [np.roll(noisy, shift)[:60, :70] for shift in range(12)]
-    return np.reshape(planes, (2, 3, 2, 60, 70)).astype(np.uint16) * 100
+from napari_mixnoise.files import formats
 
 
 def denoise(*arguments):
@@ -45,15 +27,6 @@ def denoise(*arguments):
 
 def pwmf(image, **options):
     return mn.denoise(image, "pwmf", **options)
-
-
-def pixels(path):
-    return np.asarray(formats.read(Path(path)).series[0].data)
-
-
-def refused(capsys, status, message):
-    [line] = capsys.readouterr().err.splitlines()
-    return status != 0 and message in line
 
 
 @pytest.mark.parametrize("command", ["denoise", "repair"])
