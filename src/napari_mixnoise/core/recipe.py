@@ -217,7 +217,9 @@ class Recipe:
                 raise ValueError(f"unknown recipe key {key!r}; {suggestion(key, _RECIPE_KEYS)}")
         if version != FORMAT or isinstance(version, bool):
             raise ValueError(f'a recipe needs "format": {FORMAT}, got {version!r}')
-        return cls(stored.get("operation", ""), stored.get("settings", {}))
+        if "operation" not in stored:
+            raise ValueError('a recipe needs "operation", such as "denoise"')
+        return cls(stored["operation"], stored.get("settings", {}))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         Path(path).write_text(json.dumps(self.to_dict(), indent=2) + "\n", encoding="utf-8")
@@ -232,7 +234,7 @@ class Recipe:
                 raise ValueError("a recipe may be at most 1 MiB, and this file is larger")
             return cls.from_dict(json.loads(content, object_pairs_hook=_without_repeats))
         except json.JSONDecodeError as error:
-            problem = f"not valid JSON at line {error.lineno}, column {error.colno}: {error.msg}"
+            problem = _syntax_problem(error)
         except UnicodeDecodeError:
             problem = "not text in UTF-8 or UTF-16"
         except RecursionError:
@@ -249,6 +251,16 @@ def record(call: Call, noise: Sequence[NoiseModel] = (), **context: Any) -> dict
         "noise": json.loads(json.dumps([asdict(model) for model in noise])),
         "context": context,
     }
+
+
+def _syntax_problem(error: json.JSONDecodeError) -> str:
+    if not error.doc.strip():
+        return "not valid JSON: the file is empty"
+    line = error.doc.split("\n")[error.lineno - 1].strip()[:40]
+    return (
+        f"not valid JSON at line {error.lineno}, column {error.colno} ({line!r}): {error.msg}. "
+        "JSON allows no comments, and no comma before a closing bracket"
+    )
 
 
 def _check_axes(axes: Any) -> tuple[int, int]:
