@@ -11,7 +11,7 @@ from .drawing import log_uniform
 from .scenes import stars
 
 _KINDS = ("gaussian", "shot", "correlated", "camera")
-_SHARES = {1: (0.34, 0.33, 0.26, 0.07), 3: (0.2, 0.08, 0.05, 0.67)}
+_SHARES = {1: (0.31, 0.32, 0.31, 0.06), 3: (0.2, 0.08, 0.05, 0.67)}
 
 
 class Example(NamedTuple):
@@ -34,7 +34,7 @@ def exposure(rng, scenes, side, channels, kind):
         return shot if channels == 3 else sensors.in_grey(shot)
 
     lot, photos = rng.random(), {"gaussian": 0.8, "shot": 0.13, "correlated": 0.15}[kind]
-    source = scenes.photo if lot < photos else scenes.micrograph if lot < 0.96 else scenes.flat
+    source = scenes.photo if lot < photos else scenes.micrograph if lot < 0.95 else scenes.flat
     scene = 255 * source(rng, side, channels)
     counted = kind == "shot" or (kind == "correlated" and rng.random() < 0.6)
     if source == scenes.micrograph and rng.random() < 0.6:  # detail at the edge of visibility
@@ -109,9 +109,10 @@ def example(rng, scenes, side, channels):
     unnoticed = 0.35 if kind == "correlated" else 0.06  # the noise's growth with brightness
     if gain.any() and rng.random() < unnoticed:
         floor, gain = floor + gain * shot.expected.mean(axis=(1, 2)), 0 * gain
-    doubt = 0.17 if kind == "camera" else 0.04 if kind == "gaussian" else 0.09
+    doubt = 0.19 if kind == "camera" else 0.04 if kind == "gaussian" else 0.09
     doubt *= 2.5 if rng.random() < 0.1 else 1
-    error = np.exp(2 * doubt * (rng.normal() + rng.normal(0, 0.3, channels)))
+    bias = -0.14 if kind == "camera" else 0  # the flattest parts are those that it smoothed most
+    error = np.exp(2 * (bias + doubt * (rng.normal() + rng.normal(0, 0.3, channels))))
     if kind in ("camera", "correlated") or (kind == "shot" and rng.random() < 0.3):
         # Coarse noise is harder to tell from the picture than fine noise.
         drift = np.cumsum(rng.normal(0, [0.03, 0.06, 0.08, 0.11], (2, 4)), axis=1)

@@ -48,19 +48,19 @@ class Training:
 
     def common(self):
         """The trunk that the grey and colour networks both start from."""
-        self._train_unet(Stage("common", 7_000, (1, 0.6), partial(self._loss, (1, 3, 1))))
+        self._train_unet(Stage("common", 5_800, (1, 0.67), partial(self._loss, (1, 3, 1))))
 
     def grey(self):
-        self._export_unet(Stage("grey", 13_000, (0.6, 0), partial(self._loss, (1,)), "common"), 1)
+        self._export_unet(Stage("grey", 9_000, (0.6, 0), partial(self._loss, (1,)), "common"), 1)
 
     def colour(self):
-        self._export_unet(Stage("colour", 8_000, (0.6, 0), partial(self._loss, (3,)), "common"), 3)
+        self._export_unet(Stage("colour", 6_000, (0.6, 0), partial(self._loss, (3,)), "common"), 3)
 
     def grey_series(self):
-        self._export_series("grey", channels=1, steps=5_000)
+        self._export_series("grey", channels=1, steps=2_600)
 
     def colour_series(self):
-        self._export_series("colour", channels=3, steps=900)
+        self._export_series("colour", channels=3, steps=500)
 
     def _export_series(self, start, channels, steps):
         def build():
