@@ -2,7 +2,7 @@ import os
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, settings
+from hypothesis import HealthCheck, Phase, settings
 from skimage import data
 
 import napari_mixnoise as mn
@@ -14,6 +14,7 @@ settings.register_profile(
     deadline=None,
     max_examples=20,
     database=None,
+    phases=[Phase.explicit, Phase.generate],  # a smaller seed explains nothing, and takes minutes
     suppress_health_check=[HealthCheck.too_slow],
 )
 settings.load_profile("seeded")
