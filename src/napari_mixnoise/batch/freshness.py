@@ -70,11 +70,12 @@ def state(job: Job, recipe: Recipe, options: dict[str, Any]) -> State:
     if made_from != job.source.name:
         return State.OTHER_SOURCE
     is_first_version = "source_fingerprint" not in context
-    recipes = [asked, _with_present_defaults(asked)] if is_first_version else [asked]
+    alike = [asked.settings, _with_present_defaults(asked)][: 1 + is_first_version]
     keys = _FIRST_OPTIONS if is_first_version else OPTIONS
     if is_first_version and options.keys() - {"axes", *keys}:
         return State.OTHER_SETTINGS
-    if recipe not in recipes or any(context.get(key) != options.get(key) for key in keys):
+    is_same = recipe.operation == asked.operation and recipe.settings in alike
+    if not is_same or any(context.get(key) != options.get(key) for key in keys):
         return State.OTHER_SETTINGS
     now = source_context(job)
     if not is_first_version:
@@ -91,9 +92,9 @@ def state(job: Job, recipe: Recipe, options: dict[str, Any]) -> State:
     return State.DONE if unchanged else State.OUTDATED
 
 
-def _with_present_defaults(recipe: Recipe) -> Recipe:
+def _with_present_defaults(recipe: Recipe) -> dict[str, Any]:
     settings = dict(recipe.settings)
     for name, (then, now) in _FIRST_DEFAULTS.items():
         if settings.get(name) == then:
             settings[name] = now
-    return Recipe(recipe.operation, settings)
+    return settings

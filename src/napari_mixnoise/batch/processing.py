@@ -2,26 +2,27 @@
 
 import hashlib
 from dataclasses import dataclass, replace
-from functools import partial
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, Image
+from ..core.arrays import Array
 from ..core.checks import check_image
 from ..core.compute.threads import Monitor
+from ..core.doubts import warn_once_each
 from ..core.noise.model import NoiseModel
-from ..core.operations.repair import Detection, spread
+from ..core.operations.repair import Detection
 from ..core.operations.synthesis import Noising
-from ..core.planes.apply import Outcome, apply
-from ..core.planes.layout import Layout
-from ..core.planes.survey import Survey, read
+from ..core.planes.apply import Outcome
+from ..core.planes.operation import Plan
+from ..core.planes.survey import read
 from ..core.recipe import Recipe
 from ..files import arrays, formats
-from ..files.arrays import Index
 from ..files.dataset import Dataset, Result, Series
 from ..files.progress import Progress, share_of
+from .adapting import Axis, adapted
+from .task import Task
 
 _MOST_NOISE_RECORDS = 256
 _THREADS_PER_SLAB = 4
@@ -44,23 +45,31 @@ def load(path: Path, axes: str | None = None) -> Dataset:
 @dataclass(frozen=True)
 class Processing:
     recipe: Recipe
+    along: Axis | None = None
     mask: Array | None = None
+    defects: Array | None = None
     only_the_mask: bool = False
     cluster_threads: int = 0
 
     def options(self) -> dict[str, Any]:
         """Return what a record needs beside the recipe."""
         options: dict[str, Any] = {"result": "mask"} if self.only_the_mask else {}
-        if self.mask is not None:
-            options["mask_sha256"] = hashlib.sha256(np.packbits(self.mask).tobytes()).hexdigest()
+        if self.along is not None:
+            options["along"] = self.along
+        for name, mask in (("mask", self.mask), ("defects", self.defects)):
+            if mask is not None:
+                options[f"{name}_sha256"] = hashlib.sha256(np.packbits(mask).tobytes()).hexdigest()
         return options
 
-    def layout(self, series: Series) -> Layout:
-        channels = series.axes.index("C") if "C" in series.axes else None
-        return self.recipe.layout(series.layout, channels)
+    def task(self, series: Series) -> Task:
+        recipe = adapted(self.recipe, series, self.along)
+        return Task(series, recipe, self.mask, self.defects, self.only_the_mask)
 
-    def promised(self, series: Series) -> Result:
-        """Describe the result, and check the settings against the series. Nothing is computed."""
+    def promised(self, dataset: Dataset) -> tuple[Dataset, list[Result]]:
+        """Describe the results, and the file whose metadata they take. Nothing is computed."""
+        return dataset, list(map(self._promised, dataset.series))
+
+    def _promised(self, series: Series) -> Result:
         step, dtype = self.recipe.step(), series.data.dtype.newbyteorder("=")
         is_map = self.only_the_mask
         if self.only_the_mask:
@@ -70,69 +79,33 @@ class Processing:
         scale = max(self.cluster_threads // _THREADS_PER_SLAB, 1)
         return replace(Result.of(series), dtype=dtype, is_map=is_map, slab_scale=scale)
 
-    def results(self, dataset: Dataset, monitor: Monitor) -> tuple[list[Result], Outcome]:
+    def results(self, dataset: Dataset, monitor: Monitor) -> tuple[list[Result], list[NoiseModel]]:
         """Return the results, and the noise found. Those of a large file are computed later."""
         count = len(dataset.series)
         is_small = sum(series.data.nbytes for series in dataset.series) <= arrays.SLAB_BYTES
         progress = Progress(monitor, sum(series.data.size for series in dataset.series))
-        results, noise = [], []
-        for number, series in enumerate(dataset.series):
+        results: list[Result] = []
+        noise: list[NoiseModel] = []
+        for number, task in enumerate(map(self.task, dataset.series)):
+            found: Outcome | Plan | None = None
             if is_small and not self.cluster_threads:
                 with share_of(monitor, number / count, 1 / count).watching():
-                    outcome = self._follow(read(series.data), series, self.mask)
-                compute = outcome.image.__getitem__
-                noise += outcome.noise
+                    found = task.follow(read(task.series.data), self.mask, self.defects)
+                compute = found.image.__getitem__
             else:
-                compute = _Stream(self, series, progress)
-                noise += self._first_noise(series) if len(noise) < _MOST_NOISE_RECORDS else []
-            results.append(replace(self.promised(series), compute=compute))
+                from .streaming import Stream  # dask takes long to import
+
+                compute = Stream(task, progress)
+                found = compute.first_plan() if len(noise) < _MOST_NOISE_RECORDS else None
+            if found:
+                noise += found.noise
+                warn_once_each(found.warnings)
+            results.append(replace(self._promised(task.series), compute=compute))
         _check_rounding(results[0], noise)
-        return results, Outcome(None, noise[:_MOST_NOISE_RECORDS])
-
-    def _follow(self, image: Image, series: Series, mask: Array | None) -> Outcome:
-        step, layout = self.recipe.step(), self.layout(series)
-        if self.only_the_mask and isinstance(step, Detection):
-            found = apply(step, image, layout)
-            mask_image = found.image.astype(np.uint8) * np.uint8(255)
-            if series.alpha:  # a transparent mask would look empty
-                mask_image[(*(slice(None),) * series.axes.index("S"), -1)] = 255
-            return Outcome(mask_image, found.noise)
-        return self.recipe.follow(image, layout, mask)
-
-    def _first_noise(self, series: Series) -> list[NoiseModel]:
-        step, layout = self.recipe.step(), self.layout(series)
-        if isinstance(step, Noising) or self.mask is not None:
-            return []
-        planes = layout.colour(layout.arrange(series.data))
-        return list(step.plan(Survey(planes[(0,) * (planes.ndim - 3)])).noise)
+        return results, noise[:_MOST_NOISE_RECORDS]
 
 
 def _check_rounding(result: Result, noise: list[NoiseModel]) -> None:
     rounds = result.source.data.dtype.kind == "f" and result.dtype.kind != "f" and not result.is_map
     if rounds and noise and max(np.ptp(model.value_range) for model in noise) < 2:
         raise ValueError(f"{result.dtype} would round this image away; --dtype does not rescale")
-
-
-class _Stream:
-    """Builds a graph for each slab: one for the whole array would grow with the array."""
-
-    def __init__(self, processing: Processing, series: Series, progress: Progress) -> None:
-        import dask.array as da
-
-        data, layout, mask = series.data, processing.layout(series), processing.mask
-        self._data = arrays.lazily(data, series.axes) if isinstance(data, np.ndarray) else data
-        self._mask = None if mask is None else da.asarray(spread(mask, self._data, layout))
-        self._follow = partial(processing._follow, series=series)
-        self._whole_axes, self._progress = layout.order[-2 - layout.has_channels :], progress
-        # Added noise spans the whole array's range, and must not repeat from slab to slab.
-        is_noising = processing.recipe.operation == "add_noise"
-        self._noisy = self._follow(self._data, mask=None).image if is_noising else None
-
-    def __call__(self, index: Index) -> Array:
-        if self._noisy is not None:
-            return self._progress.computed(self._noisy[index])
-        whole = [axis in self._whole_axes for axis in range(len(index))]
-        planes = tuple(slice(None) if w else span for w, span in zip(whole, index, strict=True))
-        part = tuple(span if w else slice(None) for w, span in zip(whole, index, strict=True))
-        mask = None if self._mask is None else self._mask[planes]
-        return self._progress.computed(self._follow(self._data[planes], mask=mask).image[part])

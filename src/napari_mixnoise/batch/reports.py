@@ -26,6 +26,8 @@ class Report:
     warnings: tuple[str, ...] = ()
     losses: tuple[str, ...] = ()
     """What the source has and the output has not."""
+    unused_axes: str = ""
+    """The letters of depth and time, if their planes were done one by one."""
 
 
 def sentence(error: BaseException) -> str:

@@ -1,9 +1,10 @@
 """A batch behaves like `make`: it skips what is done, redoes what is outdated, and goes on."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import KW_ONLY, dataclass
+from contextlib import suppress
+from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 from ..core.arrays import Array
 from ..core.compute.threads import CancelledError, Monitor
@@ -14,12 +15,19 @@ from ..files.complaints import complaints
 from ..files.dataset import Dataset
 from ..files.progress import share_of
 from . import freshness
+from .adapting import ON_SERIES, Axis, check_along, unused_axes
+from .defects import DefectFinding
 from .freshness import State
 from .paths import MASK_TAG, Job, find_inputs, job_for_file, jobs_for_folder
 from .processing import Processing, load
 from .reports import Report, Status, sentence
 
-_TAGS = {"denoise": "_denoised", "repair_impulses": "_repaired", "add_noise": "_noisy"}
+_TAGS = {
+    "denoise": "_denoised",
+    "repair_impulses": "_repaired",
+    "add_noise": "_noisy",
+    "defects": "_defects",
+}
 _IN_THE_WAY = {
     State.FOREIGN: "exists",
     State.OTHER_SOURCE: "exists, and was made from another file",
@@ -37,8 +45,12 @@ class Batch:
     _: KW_ONLY
     axes: str | None = None
     """A letter for each axis, instead of what the files say."""
+    along: Axis | None = None
+    """The axis of depth or time, instead of the recipe's."""
     mask: Array | None = None
-    only_the_mask: bool = False
+    defects: Array | None = None
+    result: Literal["image", "mask", "defects"] = "image"
+    """What a recipe for a repair writes."""
     cluster_threads: int = 0
 
     def jobs(self, paths: Iterable[str | Path], file: Path | None = None) -> list[Job]:
@@ -46,8 +58,20 @@ class Batch:
         inputs = find_inputs(paths, file or self.output)
         if file:
             return [job_for_file(inputs, file, self.format)]
-        tag = MASK_TAG if self.only_the_mask else _TAGS.get(self.recipe.operation, MASK_TAG)
-        return jobs_for_folder(inputs, self.output, self.format, tag)
+        tag = _TAGS.get(self.recipe.operation if self.result == "image" else self.result, MASK_TAG)
+        kind = self.format or ("tif" if self.result == "defects" else None)
+        return jobs_for_folder(inputs, self.output, kind, tag)
+
+    def recipe_with_axis(self, jobs: Sequence[Job]) -> Recipe:
+        """A recipe counts axes, so `along` gets its number from the first file that has it."""
+        for job in jobs if self.along is not None else ():
+            with suppress(Exception):  # running the job says what is wrong
+                for task in map(self._processing.task, load(job.source, self.axes).series):
+                    if (along := task.recipe.settings.get("along")) is not None:
+                        return Recipe(
+                            self.recipe.operation, {**self.recipe.settings, "along": along}
+                        )
+        return self.recipe
 
     def run(self, jobs: Sequence[Job], monitor: Monitor | None = None) -> Iterator[Report]:
         """Yield a report as each job ends. Cancelling the monitor raises `CancelledError`."""
@@ -66,7 +90,11 @@ class Batch:
 
     @property
     def _processing(self) -> Processing:
-        return Processing(self.recipe, self.mask, self.only_the_mask, self.cluster_threads)
+        kind = DefectFinding if self.result == "defects" else Processing
+        only_the_mask = self.result == "mask"
+        return kind(
+            self.recipe, self.along, self.mask, self.defects, only_the_mask, self.cluster_threads
+        )
 
     def _options(self) -> dict[str, Any]:
         return self._processing.options() | ({"axes": self.axes} if self.axes else {})
@@ -87,17 +115,23 @@ class Batch:
         context = freshness.source_context(job)  # first, in case the source changes under us
         dataset = load(job.source, self.axes)
         try:
-            promised = [self._processing.promised(series) for series in dataset.series]
+            if self.along is not None:
+                lacking = check_along(dataset, self.along)
+                dataset = replace(dataset, warnings=(*dataset.warnings, *lacking))
+            model, promised = self._processing.promised(dataset)
             try:
-                formats.check_can_hold(job.output, dataset, promised)
+                formats.check_can_hold(job.output, model, promised)
             except ValueError as error:
                 return refused(f"{job.source} cannot become {job.output}: {error}")
-            return self._process(job, dataset, context | self._options(), monitor)
+            return self._process(job, dataset, model, context | self._options(), monitor)
         finally:
             dataset.close()
 
     def _obstacle(self, job: Job) -> str:
-        if self.only_the_mask and formats.FORMATS.get(job.output.suffix.lower()) == formats.JPEG:
+        if (
+            self.result != "image"
+            and formats.FORMATS.get(job.output.suffix.lower()) == formats.JPEG
+        ):
             return f"{job.output}: JPEG would smear a mask; write a PNG or a TIFF"
         members = [member for member in job.members or (job.source,) if member.exists()]
         if not job.output.exists() or not any(map(job.output.samefile, members)):
@@ -109,11 +143,18 @@ class Batch:
         return f"{job.output} is the input; choose another name, or pass --overwrite"
 
     def _process(
-        self, job: Job, dataset: Dataset, context: dict[str, Any], monitor: Monitor
+        self, job: Job, dataset: Dataset, model: Dataset, context: dict[str, Any], monitor: Monitor
     ) -> Report:
+        """`model` is the file whose metadata the output takes."""
+        used = self._processing.task(dataset.series[0]).recipe
+        if used != self.recipe:
+            context = context | {"asked": self.recipe.to_dict()}
         with complaints() as heard:
-            results, found = self._processing.results(dataset, monitor)
-            made = record(Call(self.recipe.operation, self.recipe.settings), found.noise, **context)
-            losses = formats.write(job.output, dataset, results, made)
+            results, noise = self._processing.results(dataset, monitor)
+            made = record(Call(used.operation, used.settings), noise, **context)
+            losses = formats.write(job.output, model, results, made)
         warnings = tuple(dict.fromkeys([*dataset.warnings, *heard]))
-        return Report(job.source, job.output, Status.DONE, "", warnings, tuple(losses))
+        could_use = used.operation in ON_SERIES and self.result == "image" and self.mask is None
+        is_told = self.along is not None or "along" in used.settings
+        unused = unused_axes(dataset) if could_use and not is_told else ""
+        return Report(job.source, job.output, Status.DONE, "", warnings, tuple(losses), unused)

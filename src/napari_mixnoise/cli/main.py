@@ -2,6 +2,7 @@
 
 import json
 import signal
+import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
@@ -12,31 +13,38 @@ from typing import Any
 import numpy as np
 
 from ..batch import Batch
+from ..batch.adapting import ON_SERIES, acquisition_of, check_along, find_axis
 from ..batch.paths import find_inputs, names_a_file
 from ..batch.processing import load
 from ..batch.reports import sentence
 from ..core.arrays import Array
 from ..core.detectors.statistics import PROBABILITIES
+from ..core.noise.model import NoiseModel
 from ..core.operations.estimation import estimate_noise
 from ..core.recipe import OPERATIONS, Recipe
 from ..files import formats
 from ..files.complaints import complaints
-from .options import SETTING, UsageError, parser
-from .reporting import INTERRUPTED, REFUSED, SOME_FAILED, run, say
+from ..files.dataset import Series
+from .listing import describe_filters
+from .options import SETTING, UsageError, parse
+from .reporting import INTERRUPTED, REFUSED, SOME_FAILED, run, say, warn
 
 _OPERATIONS = {
     "denoise": "denoise",
     "repair": "repair_impulses",
     "detect": "repair_impulses",
+    "find-defects": "repair_impulses",
     "add-noise": "add_noise",
 }
+_MASKS: dict[str, Any] = {"detect": "mask", "find-defects": "defects"}
 
 
 def main(arguments: Sequence[str] | None = None) -> int:
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
     try:
-        options = parser().parse_args(arguments)
-        return {"view": _view, "estimate": _estimate}.get(options.command, _process)(options)
+        options = parse(sys.argv[1:] if arguments is None else arguments)
+        others = {"view": _view, "estimate": _estimate, "filters": _filters}
+        return others.get(options.command, _process)(options)
     except KeyboardInterrupt:
         say("interrupted; run the same command again to do the rest")
         return INTERRUPTED
@@ -66,24 +74,35 @@ def _view(options: Namespace) -> int:
     return 0
 
 
+def _filters(options: Namespace) -> int:
+    print(describe_filters(options.name))
+    return 0
+
+
 def _estimate(options: Namespace) -> int:
     status = 0
     for path, *_ in find_inputs(options.inputs):
         try:
             with complaints() as heard:
                 dataset = load(path, options.axes)
+                heard += [] if options.along is None else check_along(dataset, options.along)
                 for series in dataset.series:
-                    layout = series.layout
-                    planes = layout.colour(layout.arrange(series.data))
-                    noise = estimate_noise(planes, channel_axis=-3, **_settings(options))
+                    noise = _noise(series, options)
                     as_json = json.dumps({"file": str(path), **asdict(noise)})
                     print(as_json if options.json else f"{path}: {noise}")
             for warning in (*dataset.warnings, *heard):
-                say(f"{path}: warning: {warning}")
+                warn(path, warning)
         except Exception as error:  # one bad file must not stop the others
             say(f"{path}: {sentence(error)}")
             status = SOME_FAILED
     return status
+
+
+def _noise(series: Series, options: Namespace) -> NoiseModel:
+    axis = None if options.along is None else find_axis(series, options.along)
+    layout, settings = series.layout.with_series(axis), acquisition_of(series) | _settings(options)
+    planes = layout.colour(layout.arrange(series.data))
+    return estimate_noise(planes, channel_axis=-3, along=None if axis is None else -4, **settings)
 
 
 def _settings(options: Namespace) -> dict[str, Any]:
@@ -96,7 +115,7 @@ def _recipe(options: Namespace) -> Recipe:
     if options.command == "detect" and "method" in settings:
         is_probability = settings["method"] in PROBABILITIES
         operation = "impulse_probability" if is_probability else settings.pop("method")
-    if options.recipe is None:
+    if getattr(options, "recipe", None) is None:
         return Recipe(operation, settings)
     stored = Recipe.load(options.recipe)
     suitable = (
@@ -133,6 +152,12 @@ def _mask(path: Path | None) -> Array | None:
 def _process(options: Namespace) -> int:
     recipe, output = _recipe(options), Path(options.output) if options.output else None
     is_file = output is not None and names_a_file(options.output)
+    along, defects = getattr(options, "along", None), getattr(options, "defects", None)
+    if recipe.operation not in ON_SERIES and (along is not None or defects):
+        raise UsageError(
+            f"{recipe.operation} is a map of each plane; leave out --along and --defects"
+        )
+    is_repair = recipe.operation == "repair_impulses"
     with _cluster(options.scheduler) as threads:
         batch = Batch(
             recipe,
@@ -141,10 +166,12 @@ def _process(options: Namespace) -> int:
             options.overwrite,
             axes=options.axes,
             mask=_mask(getattr(options, "mask", None)),
-            only_the_mask=options.command == "detect" and recipe.operation == "repair_impulses",
+            defects=_mask(defects),
+            along=along,
+            result=_MASKS.get(options.command, "image") if is_repair else "image",
             cluster_threads=threads,
         )
         jobs = batch.jobs(options.inputs, output if is_file else None)
-        if options.save_recipe:
-            recipe.save(options.save_recipe)
+        if getattr(options, "save_recipe", None):
+            batch.recipe_with_axis(jobs).save(options.save_recipe)
         return run(batch, jobs)

@@ -1,6 +1,7 @@
 """The command line's grammar. A filter's options come from its own declaration."""
 
 import argparse
+import re
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any, NoReturn
@@ -9,18 +10,24 @@ from ..batch import OUTPUT_FORMATS
 from ..core.detectors.statistics import DETECTION, STATISTICS
 from ..core.filters import DEFAULT_FILTER, FILTERS
 from ..core.noise.model import AMOUNTS
+from ..core.operations.repair import DETECTORS
+from ..core.operations.synthesis import CORRELATION
 from ..core.parameters import Choice, Count, Parameter, Switch
+from ..core.planes.mosaic import ORDERS
 from ..core.recipe import ESTIMATE
 from ..core.version import __version__
+from .listing import flag, flags_by_owner
 
 SETTING = "setting_"
 _EXAMPLES = """examples:
   mixnoise denoise cells.tif                        writes cells_denoised.tif
-  mixnoise denoise 'raw/*.tif' -o clean --method pwmf --dtype float32
+  mixnoise denoise 'raw/*.nd2' -o clean --along z
   mixnoise denoise volume.zarr -o clean.zarr --recipe recipe.json
-  mixnoise repair frames -o repaired --mask hot_pixels.tif
+  mixnoise find-defects darks.tif -o hot_pixels.tif
+  mixnoise repair frames -o repaired --defects hot_pixels.tif
   mixnoise estimate cells.tif --json
   mixnoise view cells.tif"""
+_HELP_COLUMN = 26
 
 
 class UsageError(ValueError):
@@ -29,95 +36,180 @@ class UsageError(ValueError):
 
 class _Parser(argparse.ArgumentParser):
     def __init__(self, **options: Any) -> None:
-        raw = argparse.RawDescriptionHelpFormatter
-        super().__init__(formatter_class=raw, epilog=_EXAMPLES, allow_abbrev=False, **options)
+        def formatter(prog: str) -> argparse.HelpFormatter:
+            return argparse.RawDescriptionHelpFormatter(prog, max_help_position=_HELP_COLUMN)
+
+        super().__init__(formatter_class=formatter, allow_abbrev=False, **options)
+        # Before Python 3.14, a value such as -3.4e38 is taken for an option.
+        self._negative_number_matcher = re.compile(r"-\.?\d")
 
     def error(self, message: str) -> NoReturn:
         raise UsageError(f"{message} (see {self.prog} --help)")
 
 
+def parse(arguments: Sequence[str]) -> argparse.Namespace:
+    """`--mosaic` may be followed by its order, which changes nothing, or by an input."""
+    kept = [
+        word
+        for before, word in zip(["", *arguments], arguments, strict=False)
+        if before != "--mosaic" or word.upper() not in ORDERS
+    ]
+    return parser().parse_args(kept)
+
+
 def parser() -> argparse.ArgumentParser:
-    top = _Parser(prog="mixnoise", description="Remove Gaussian or shot noise and impulses.")
+    text = "Remove Gaussian or shot noise and impulses."
+    top = _Parser(prog="mixnoise", description=text, epilog=_EXAMPLES)
     top.add_argument("--version", action="version", version=__version__)
     commands = top.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
-    def command(name: str, text: str) -> Any:
-        return commands.add_parser(name, help=text, description=text)
+    def command(name: str, text: str, usage: str | None = "%(prog)s INPUT... [options]") -> Any:
+        return commands.add_parser(name, help=text, description=text, usage=usage)
 
-    denoise = _processing(command("denoise", "Remove all the noise."))
-    _setting(denoise, "method", f"One of {', '.join(FILTERS)}. The default is {DEFAULT_FILTER}.")
-    _setting(denoise, "dtype", "The result's type, such as float32. The default is the input's.")
-    _declared(denoise, "filter settings", [(f.name, f.parameters) for f in FILTERS.values()])
-
-    repair = _processing(command("repair", "Replace the impulses, and no other pixel."))
-    repair.add_argument(
-        "--mask", type=Path, metavar="FILE", help="Replace this image's non-zero pixels instead."
-    )
-    _declared(repair, "detection", [("", DETECTION)])
-
-    detect = _processing(command("detect", "Write the mask that repair would use, or a map."))
-    _setting(detect, "method", f"Write a float map instead: one of {', '.join(STATISTICS)}.")
-    _declared(detect, "detection", [(s.name, s.parameters) for s in STATISTICS.values()])
-
-    add_noise = _processing(command("add-noise", "Add noise, to test or to teach."))
-    _setting(add_noise, "rng", "The seed. The default is 0.", "--seed", type=int)
-
-    estimate = _reading(command("estimate", "Print the noise found in each file."))
-    estimate.add_argument("--json", action="store_true", help="Print a line of JSON for each file.")
-    command("view", "Open napari with Denoise docked.").add_argument("file", nargs="?", type=Path)
+    _denoise(command("denoise", "Remove all the noise."))
+    _repair(command("repair", "Replace the impulses, and no other pixel."))
+    _detect(command("detect", "Write the mask that repair would use, or a map."))
+    _find_defects(command("find-defects", "Write the mask of a sensor's hot and dead pixels."))
+    _add_noise(command("add-noise", "Add noise, to test or to teach."))
+    _estimate(command("estimate", "Print the noise found in each file."))
+    filters = command("filters", "Describe the filters, or the settings of one.", None)
+    filters.add_argument("name", nargs="?", choices=FILTERS, metavar="NAME")
+    view = command("view", "Open napari with Denoise docked.", None)
+    view.add_argument("file", nargs="?", type=Path)
     return top
 
 
-def _reading(command: Any) -> Any:
+def _denoise(command: Any) -> None:
+    _writing(command)
+    group = command.add_argument_group("filter")
+    _setting(group, "method", f"One of those below. The default is {DEFAULT_FILTER}.")
+    _declared(group, FILTERS[DEFAULT_FILTER].parameters)
+    _setting(group, "dtype", "The result's type, such as float32.")
+    _acquisition(command, still=True)
+    _amounts(command)
+    owners = {name: entry.parameters for name, entry in FILTERS.items()}
+    _listed_apart(command, "filters and their settings (see mixnoise filters NAME)", owners)
+
+
+def _repair(command: Any) -> None:
+    group = _detection(command)
+    text = "Replace this image's non-zero pixels, and no others."
+    group.add_argument("--mask", type=Path, metavar="FILE", help=text)
+    owners = {name: STATISTICS[name].parameters for name in DETECTORS}
+    _listed_apart(command, "detectors and their settings", owners)
+
+
+def _detect(command: Any) -> None:
+    _setting(_detection(command), "method", "Write this map instead of a mask.")
+    owners = {name: entry.parameters for name, entry in STATISTICS.items()}
+    _listed_apart(command, "maps and their settings", owners)
+
+
+def _detection(command: Any) -> Any:
+    _writing(command)
+    group = command.add_argument_group("detection")
+    _declared(group, DETECTION)
+    _setting(group, "detector", f"One of {', '.join(DETECTORS)}.")
+    _setting(group, "threshold", "Flag the pixels above this in the detector's map.", type=number)
+    text = "Also flag this mask's pixels; see find-defects."
+    group.add_argument("--defects", type=Path, metavar="FILE", help=text)
+    _acquisition(command, still=True)
+    _amounts(command)
+    return group
+
+
+def _find_defects(command: Any) -> None:
+    _writing(command, recipes=False)
+    _declared(command.add_argument_group("detection"), DETECTION)
+    _acquisition(command)
+
+
+def _add_noise(command: Any) -> None:
+    _writing(command)
+    group = _amounts(command)
+    _declared(group, [CORRELATION])
+    _setting(group, "rng", "The seed. The default is 0.", "--seed", type=int)
+
+
+def _estimate(command: Any) -> None:
+    _reading(command)
+    command.add_argument("--json", action="store_true", help="Print a line of JSON for each file.")
+    _value_range(_acquisition(command))
+
+
+def _reading(command: Any) -> None:
     command.add_argument("inputs", nargs="+", metavar="INPUT", help="Files, folders or patterns.")
-    text = "A letter for each axis, if the file does not say: YX is the picture and S is colour."
+    text = "A letter for each axis, such as TZYX. S is colour."
     command.add_argument("--axes", type=str.upper, help=text)
-    text = "What the papers call 0 and 255."
-    _setting(command, "value_range", text, type=float, nargs=2, metavar=("LOW", "HIGH"))
-    return command
 
 
-def _processing(command: Any) -> Any:
-    add = _reading(command).add_argument
-    add("-o", "--output", help="A file or a folder. The default is beside the input.")
-    add("--format", choices=OUTPUT_FORMATS, help="Convert to this.")
-    add("--overwrite", action="store_true", help="Replace outputs that exist.")
-    add(
-        "--recipe",
-        type=Path,
-        metavar="FILE",
-        help="Take settings from here; options override them.",
-    )
-    add("--save-recipe", type=Path, metavar="FILE", help="Also save the settings.")
+def _writing(command: Any, recipes: bool = True) -> None:
+    _reading(command)
+    add = command.add_argument
+    add("-o", "--output", metavar="PATH", help="A file or a folder. By default beside the input.")
+    text = f"Convert to {', '.join(OUTPUT_FORMATS)}."
+    add("--format", choices=OUTPUT_FORMATS, metavar="FORMAT", help=text)
+    add("--overwrite", action="store_true", help="Replace outputs, whatever made them.")
     add("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
-    _declared(command, "noise, in the image's units and as shares from 0 to 1", [("", AMOUNTS)])
-    return command
+    if recipes:
+        add("--recipe", type=Path, metavar="FILE", help="Take settings from here, then options.")
+        add("--save-recipe", type=Path, metavar="FILE", help="Also save the settings.")
+
+
+def _acquisition(command: Any, still: bool = False) -> Any:
+    group = command.add_argument_group("how the images were taken")
+    text = "Neighbouring planes lie along z, t or this number."
+    group.add_argument("--along", type=axis, metavar="AXIS", help=text)
+    either = argparse.BooleanOptionalAction
+    if still:
+        _setting(group, "still", "They are repeated exposures of one scene.", action=either)
+    _setting(group, "nodata", "This value marks missing pixels.", type=float, metavar="VALUE")
+    _setting(group, "mosaic", "Each plane is a Bayer mosaic, or is none.", action=either)
+    return group
+
+
+def _amounts(command: Any) -> Any:
+    group = command.add_argument_group("noise, in the image's units and as shares from 0 to 1")
+    _declared(group, AMOUNTS)
+    _value_range(group)
+    return group
+
+
+def _value_range(group: Any) -> None:
+    text = "What the papers call 0 and 255."
+    _setting(group, "value_range", text, type=float, nargs=2, metavar=("LOW", "HIGH"))
 
 
 def _setting(group: Any, name: str, text: str, *aliases: str, **options: Any) -> None:
     if options.get("action") is None:
         options.setdefault("metavar", name.split("_")[-1].upper())
-    flags = f"--{name.replace('_', '-')}", *aliases
-    group.add_argument(*flags, dest=SETTING + name, help=text.replace("%", "%%"), **options)
+    group.add_argument(flag(name), *aliases, dest=SETTING + name, help=text, **options)
 
 
-def _declared(command: Any, title: str, owners: Iterable[tuple[str, Sequence[Parameter]]]) -> None:
-    """Add one option for each name, however many owners share it."""
-    users: dict[str, list[tuple[str, Parameter]]] = {}
-    for owner, parameters in owners:
-        for parameter in parameters:
-            users.setdefault(parameter.name, []).append((owner, parameter))
-    group = command.add_argument_group(title)
-    for name, uses in users.items():
-        parameter, owned = uses[0][1], ", ".join(owner for owner, _ in uses)
-        text = parameter.help + (f" [{owned}]" if owned else "")
+def _declared(group: Any, parameters: Iterable[Parameter], *, shown: bool = True) -> None:
+    for parameter in parameters:
+        text = parameter.help.replace("%", "%%") if shown else argparse.SUPPRESS
         if isinstance(parameter, Switch):
-            _setting(group, name, text, action=argparse.BooleanOptionalAction)
+            _setting(group, parameter.name, text, action=argparse.BooleanOptionalAction)
         elif isinstance(parameter, Choice):
-            _setting(group, name, text, choices=parameter.options, metavar=None)
+            _setting(group, parameter.name, text, choices=parameter.options, metavar=None)
         else:
-            _setting(group, name, text, type=int if isinstance(parameter, Count) else number)
+            _setting(
+                group, parameter.name, text, type=int if isinstance(parameter, Count) else number
+            )
+
+
+def _listed_apart(command: Any, title: str, owners: dict[str, Sequence[Parameter]]) -> None:
+    """Add one option for each name that has none yet, however many owners share it."""
+    taken = vars(command.parse_args(["input"]))
+    new = {p.name: p for each in owners.values() for p in each if SETTING + p.name not in taken}
+    _declared(command, new.values(), shown=False)
+    command.epilog = f"{title}:\n{flags_by_owner(owners)}"
 
 
 def number(text: str) -> float | str:
     return ESTIMATE if text == ESTIMATE else float(text)
+
+
+def axis(text: str) -> int | str:
+    return text.upper() if len(text) == 1 and text.isalpha() else int(text)

@@ -2,16 +2,32 @@
 
 import sys
 from collections import Counter
+from pathlib import Path
 
 from ..batch import Batch, Job, Report, Status
 from ..core.compute.threads import Monitor
+from ..core.filters import DEFAULT_FILTER
 
 SOME_FAILED, REFUSED, INTERRUPTED = 1, 2, 130
+_ALONG = "--along"
+_AS_OPTIONS = {
+    "Set mosaic to True": "Pass --mosaic",
+    "to False": "--no-mosaic",
+    "impulse 0": "--impulse 0",
+    "lower sensitivity": "lower --sensitivity",
+    f"Try {DEFAULT_FILTER}": f"Try --method {DEFAULT_FILTER}",
+}
 _BAR = "{l_bar}{bar}| {elapsed}<{remaining}"
 
 
 def say(message: str) -> None:
     print(f"mixnoise: {message}", file=sys.stderr)
+
+
+def warn(path: Path, warning: str) -> None:
+    for setting, option in _AS_OPTIONS.items():
+        warning = warning.replace(setting, option)
+    say(f"{path}: warning: {warning}")
 
 
 def run(batch: Batch, jobs: list[Job]) -> int:
@@ -38,7 +54,11 @@ def run(batch: Batch, jobs: list[Job]) -> int:
 
 def _tell(report: Report, said: set[str]) -> None:
     for warning in report.warnings:
-        say(f"{report.source}: warning: {warning}")
+        warn(report.source, warning)
+    if report.unused_axes and _ALONG not in said:
+        said.add(_ALONG)
+        options = " or ".join(f"{_ALONG} {letter.lower()}" for letter in report.unused_axes)
+        say(f"{report.source} was done plane by plane; {options} also uses neighbouring planes")
     if report.status is Status.DONE:
         print(f"{report.output}" + f" (without {'; '.join(report.losses)})" * bool(report.losses))
     elif report.status is Status.SKIPPED:

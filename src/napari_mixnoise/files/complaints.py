@@ -6,6 +6,9 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
+from ..core.doubts import LostLightWarning, MosaicWarning, first_of_each
+
+_ONCE_FOR_ALL_PLANES = (LostLightWarning, MosaicWarning)
 _LOGGERS = ("tifffile", "czifile", "liffile", "nd2")
 _HARMLESS = "no datetime before year 1"  # MetaMorph's imitators leave their dates at zero
 _FOR_PROGRAMMERS = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)
@@ -37,7 +40,8 @@ def complaints() -> Iterator[list[str]]:
     finally:
         for name in _LOGGERS:
             logging.getLogger(name).removeHandler(listener)
-    heard += [
-        str(each.message) for each in caught if not issubclass(each.category, _FOR_PROGRAMMERS)
-    ]
+    told = [each.message for each in caught if not issubclass(each.category, _FOR_PROGRAMMERS)]
+    doubts = [each for each in told if isinstance(each, _ONCE_FOR_ALL_PLANES)]
+    heard += [str(each) for each in told if not isinstance(each, _ONCE_FOR_ALL_PLANES)]
+    heard += map(str, first_of_each(doubts))
     heard[:] = dict.fromkeys(" ".join(message.split()) for message in heard)

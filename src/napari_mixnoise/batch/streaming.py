@@ -1,0 +1,173 @@
+"""Compute a large result slab by slab, with the pixels that the whole array would give.
+
+Each slab gets a dask graph of its own: one for the whole array would grow with the array.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any
+
+import dask.array as da
+import numpy as np
+
+from ..core.arrays import Array, Image
+from ..core.operations.defects import defects_of
+from ..core.operations.filling import Filling
+from ..core.operations.repair import Detection, spread
+from ..core.operations.synthesis import Noising
+from ..core.parameters import Call
+from ..core.planes.apply import apply
+from ..core.planes.layout import Layout
+from ..core.planes.operation import Operation, Plan
+from ..core.planes.series import window
+from ..core.planes.survey import Survey, sampled_planes
+from ..files import arrays
+from ..files.arrays import Index
+from ..files.progress import Progress
+from .task import Task
+
+Planes = Callable[[slice], Image]
+"""Returns a run of the planes of one series, lazily, as (plane, channel, row, column)."""
+
+
+class Stream:
+    def __init__(self, task: Task, progress: Progress) -> None:
+        data, layout = task.series.data, task.layout
+        data = arrays.lazily(data, task.series.axes) if isinstance(data, np.ndarray) else data
+        self._task, self._progress, self._step = task, progress, task.recipe.step()
+        masks = {"mask": task.mask, "defects": task.defects}
+        self._arrays = {"image": data} | {
+            name: spread(mask, data, layout, name)
+            for name, mask in masks.items()
+            if mask is not None
+        }
+        # Added noise spans the whole array's range, and must not repeat from slab to slab.
+        self._noisy = task.follow(data).image if isinstance(self._step, Noising) else None
+        self._series: dict[tuple[int, ...], _SeriesStream] = {}
+
+    def first_plan(self) -> Plan | None:
+        """Return the plan of the first plane, for the record."""
+        layout = self._task.layout
+        if isinstance(self._step, Noising) or self._task.mask is not None:
+            return None
+        if layout.is_series:
+            return self._series_at((0,) * (len(layout.stack_axes) - 1)).plan
+        planes = layout.colour(layout.arrange(self._arrays["image"]))
+        return self._step.plan(Survey(planes[(0,) * (planes.ndim - 3)]))
+
+    def __call__(self, index: Index) -> Array:
+        if self._noisy is not None:
+            return self._progress.computed(self._noisy[index])
+        layout = self._task.layout
+        whole = [axis not in layout.stack_axes for axis in range(len(index))]
+        planes = tuple(slice(None) if w else span for w, span in zip(whole, index, strict=True))
+        part = tuple(span if w else slice(None) for w, span in zip(whole, index, strict=True))
+        if layout.is_series:
+            result = self._along(index)
+        else:
+            result = self._task.follow(**{k: v[planes] for k, v in self._arrays.items()}).image
+        return self._progress.computed(result[part])
+
+    def _along(self, index: Index) -> Image:
+        layout = self._task.layout
+        *others, along = layout.stack_axes
+        spans = tuple(index[axis] for axis in others)
+        # Slabs come in C order, so a series that lies behind on a slower axis is finished.
+        slower = [n for n, axis in enumerate(others) if axis < along]
+        self._series = {
+            at: series
+            for at, series in self._series.items()
+            if all(at[n] in range(spans[n].start, spans[n].stop) for n in slower)
+        }
+        runs = [self._series_at(at).result(index[along]) for at in arrays.positions(spans)]
+        for side in reversed(arrays.extent(spans)):
+            runs = [da.stack(runs[start : start + side]) for start in range(0, len(runs), side)]
+        return self._task.as_result(layout.restore(runs[0]))
+
+    def _series_at(self, at: tuple[int, ...]) -> "_SeriesStream":
+        if at not in self._series:
+            layout = self._task.layout
+            planes = {name: layout.arrange(array)[at] for name, array in self._arrays.items()}
+            self._series[at] = _SeriesStream(self._task, **planes)
+        return self._series[at]
+
+
+class _SeriesStream:
+    """What holds for all planes of a series is found once. After that a slab needs few others."""
+
+    def __init__(self, task: Task, image: Image, mask: Image = None, defects: Image = None) -> None:
+        step = task.recipe.step()
+        assert not isinstance(step, Noising)
+        self._layout = Layout((0, 1, 2, 3), True, task.layout.alpha, is_series=True)
+        self._image, self.plan = image, None
+        self.result: Planes = lambda span: mask[span]
+        if mask is None:
+            self.plan = step.plan(Survey.of_series(self._layout.colour(image)))
+            self.result = self._planned(step, self.plan, image.__getitem__)
+        if isinstance(step, Detection):
+            if mask is None and defects is None:
+                defects = self._found_defects(step)
+            found = self.result
+            if defects is not None:
+                self.result = lambda span: found(span) | defects[span]
+            if not task.only_the_mask:
+                self.result = self._filled(Filling(step.acquisition), self.result)
+
+    def _found_defects(self, detection: Detection) -> Image:
+        """Many series may be under way at once, so each keeps its mask at a bit for a pixel."""
+        found = defects_of(detection, self._image, self._layout).compute()
+        packed = da.from_array(np.packbits(found, axis=-1), chunks=-1, name=False)
+        unpacked = packed.map_blocks(
+            np.unpackbits, axis=-1, count=found.shape[-1], chunks=found.shape, dtype=np.uint8
+        )
+        return da.broadcast_to(unpacked.astype(bool), self._image.shape)
+
+    def _filled(self, filling: Filling, mask: Planes) -> Planes:
+        def masked(span: slice) -> Image:
+            image = self._image[span]
+            # NumPy's own fill value overflows small types on the way to another worker.
+            return da.ma.masked_array(image, mask(span).rechunk(image.chunks), fill_value=0)
+
+        sampled = (masked(slice(at, at + 1))[0] for at in sampled_planes(self._image.shape))
+        plan = filling.plan(Survey(*map(self._layout.colour, sampled)))
+        filled = self._planned(filling, plan, masked)
+        return lambda span: da.ma.getdata(filled(span))
+
+    def _planned(self, operation: Operation, plan: Plan, source: Planes) -> Planes:
+        count = len(self._image)
+
+        def result(span: slice) -> Image:
+            start, stop = span.start, span.stop
+            if plan.uses_neighbours:
+                start, stop = window(start, count).start, window(stop - 1, count).stop
+            run = apply(_Planned(operation, plan), source(slice(start, stop)), self._layout).image
+            return run[span.start - start : span.stop - start]
+
+        return result
+
+
+@dataclass(frozen=True)
+class _Planned(Operation):
+    """An operation that keeps to one plan, whichever part of a series it is shown."""
+
+    operation: Operation
+    fixed: Plan
+
+    def plan(self, survey: Survey) -> Plan:
+        return self.fixed
+
+    @property
+    def may_use_neighbours(self) -> bool:
+        return self.fixed.uses_neighbours
+
+    def result_dtype(self, dtype: np.dtype[Any]) -> np.dtype[Any]:
+        return self.operation.result_dtype(dtype)
+
+    def call(self) -> Call:
+        return self.operation.call()
+
+    def doubts(self, plan: Plan, plane: Array, result: Array) -> list[Warning]:
+        return self.operation.doubts(plan, plane, result)
+
+    def alpha(self, channel: Array) -> Array:
+        return self.operation.alpha(channel)
