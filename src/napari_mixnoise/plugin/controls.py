@@ -17,11 +17,13 @@ from magicgui.widgets import (
 from magicgui.widgets.bases import ValuedContainerWidget
 from psygnal import Signal
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QSizePolicy
+from qtpy.QtWidgets import QRadioButton, QSizePolicy
 
 from ..core.parameters import Choice, Count, Number, Parameter, Settings, Switch
+from .docking import guard_wheel
 
 _LABEL_WIDTH = 124
+_SHORT_LABEL_WIDTH = 62
 _STEPS = 500
 
 
@@ -99,16 +101,17 @@ class Note(Label):
         self.say("")
 
     def say(self, text: str) -> None:
-        self.value = text
+        if text != self.value:
+            self.value = text
         self.native.setVisible(bool(text))
 
 
 class Row(Container[Any]):
     """A control behind a label of fixed width, so that rows line up across groups."""
 
-    def __init__(self, label: str, control: Any, tooltip: str = "") -> None:
+    def __init__(self, label: str, control: Any, tooltip: str = "", *, short: bool = False) -> None:
         self.caption = Label(value=label)
-        self.caption.native.setFixedWidth(_LABEL_WIDTH)
+        self.caption.native.setFixedWidth(_SHORT_LABEL_WIDTH if short else _LABEL_WIDTH)
         super().__init__(widgets=[self.caption, control], layout="horizontal", labels=False)
         self.margins = (0, 0, 0, 0)
         self.native.layout().setStretch(1, 1)
@@ -142,6 +145,12 @@ class Toggle(RadioButtons):
     def __init__(self, *options: str, value: str) -> None:
         super().__init__(choices=options, orientation="horizontal")
         self.value = value
+        self.native.layout().setContentsMargins(0, 0, 0, 0)
+
+    def enable(self, option: str, enabled: bool) -> None:
+        for button in self.native.findChildren(QRadioButton):
+            if button.text() == option:
+                button.setEnabled(enabled)
 
     def reset_choices(self, *_: Any) -> None:
         # Rebuilding on each change of parent or layers would look like a click.
@@ -178,8 +187,13 @@ class Form(Container[Any]):
 
     edited = Signal()
 
-    def __init__(self, parameters: Sequence[Parameter] = (), *, reset: str = "") -> None:
+    def __init__(
+        self, parameters: Sequence[Parameter] = (), *, reset: str = "", featured: Sequence[str] = ()
+    ) -> None:
         super().__init__(labels=False)
+        self.featured = column()
+        """Holds the rows of the `featured` parameters, for the widget to put elsewhere."""
+        self._featured = featured
         self.margins = (0, 0, 0, 0)
         self.controls: dict[str, Any] = {}
         self._rows: dict[str, Row] = {}
@@ -191,18 +205,24 @@ class Form(Container[Any]):
         self.declare(parameters)
 
     def declare(self, parameters: Sequence[Parameter]) -> None:
-        for row in self._rows.values():
-            self.remove(row)
+        for name, row in self._rows.items():
+            (self.featured if name in self._featured else self).remove(row)
             row.native.deleteLater()
         self._parameters, self.controls, self._rows = parameters, {}, {}
-        for place, parameter in enumerate(parameters):
+        for parameter in parameters:
             control = self.controls[parameter.name] = _control_for(parameter)
             if parameter.is_constant:
                 control.value = parameter.default
             control.changed.connect(lambda _, name=parameter.name: self._on_touch(name))
             symbol = f" In the paper: {parameter.symbol}." if parameter.symbol else ""
-            self._rows[parameter.name] = Row(parameter.label, control, parameter.help + symbol)
-            self.insert(place, self._rows[parameter.name])
+            row = self._rows[parameter.name] = Row(parameter.label, control, parameter.help + symbol)
+            guard_wheel(row.native)
+            if parameter.name in self._featured:
+                self.featured.append(row)
+            else:
+                self.insert(len(self) - 1, row)
+        if self._featured:
+            self.featured.native.setVisible(len(self.featured) > 0)
         self._mark(set())
 
     @property

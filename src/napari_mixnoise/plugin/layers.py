@@ -1,27 +1,43 @@
 """Make layers that lie exactly on the one they came from."""
 
 from collections.abc import Iterator, Sequence
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from napari.layers import Image as ImageLayer
 from napari.layers import Labels
-from napari.utils.colormaps import DirectLabelColormap
+from napari.utils.colormaps import Colormap, DirectLabelColormap
 
-from ..core.arrays import Array, Image
+from ..core.arrays import Image
 from .views import Layer, Viewer
 
-_PREVIEW = "mixnoise_preview"
-_LOOKS = ("colormap", "gamma", "contrast_limits", "interpolation2d")
+PREVIEW = "mixnoise_preview"
+"""The key that marks a preview layer's metadata."""
+_LOOKS = ("colormap", "gamma", "contrast_limits", "interpolation2d", "blending", "opacity")
 
 
 def usable_images(viewer: Viewer) -> list[Layer]:
+    return _usable(viewer, ImageLayer)
+
+
+def usable_masks(viewer: Viewer) -> list[Layer]:
+    return _usable(viewer, Labels)
+
+
+def _usable(viewer: Viewer, kind: type) -> list[Layer]:
     return [
-        layer
-        for layer in viewer.layers
-        if isinstance(layer, ImageLayer) and _PREVIEW not in layer.metadata
+        layer for layer in viewer.layers if isinstance(layer, kind) and PREVIEW not in layer.metadata
     ]
+
+
+def is_opaque(layer: Layer) -> bool:
+    """Whether an image hides what lies under it, rather than mixing with it."""
+    return bool(
+        layer.blending.startswith(("opaque", "translucent"))
+        and layer.opacity > 0.99
+        and layer.colormap.colors[:, 3].min() > 0.99
+    )
 
 
 def placement(source: Layer, corner: Sequence[int]) -> dict[str, Any]:
@@ -33,7 +49,7 @@ def placement(source: Layer, corner: Sequence[int]) -> dict[str, Any]:
 
 
 def looks(source: Layer) -> dict[str, Any]:
-    return {name: getattr(source, name) for name in _LOOKS} | {"rgb": source.rgb}
+    return {name: getattr(source, name) for name in _LOOKS}
 
 
 def mask_looks(*colours: str) -> dict[str, Any]:
@@ -46,7 +62,24 @@ def make_layer(levels: Sequence[Image], options: dict[str, Any]) -> Layer:
     """Make an image layer if the options say whether it is RGB, and otherwise a mask."""
     kind = ImageLayer if "rgb" in options else Labels
     multiscale = len(levels) > 1
-    return kind(list(levels) if multiscale else levels[0], multiscale=multiscale, **options)
+    # Hidden at first, since napari reads a visible layer's data as soon as it is made.
+    data = list(levels) if multiscale else levels[0]
+    return kind(data, multiscale=multiscale, visible=False, **options)
+
+
+def restyle(layer: Layer, options: dict[str, Any]) -> None:
+    """Set the options that differ; each one that is set redraws the layer."""
+    for name, value in options.items():
+        current = layer.affine.affine_matrix if name == "affine" else getattr(layer, name)
+        if not is_same(current, value):
+            setattr(layer, name, value)
+
+
+def is_same(first: Any, second: Any) -> bool:
+    """Compare two values of a layer's option."""
+    if isinstance(first, Colormap | DirectLabelColormap):
+        return first is second
+    return np.array_equal(first, second)
 
 
 @contextmanager
@@ -57,55 +90,3 @@ def keeping_selection(viewer: Viewer) -> Iterator[None]:
         remaining != set(viewer.layers.selection)
     ):
         viewer.layers.selection = remaining
-
-
-class Preview:
-    """One layer that is updated in place, and comes back if the user deletes it."""
-
-    def __init__(self, viewer: Viewer, name: str) -> None:
-        self._viewer, self._name = viewer, name
-        self._layer: Layer | None = None
-        self._kind: object = None
-        viewer.layers.events.removing.connect(self._claim_gl_context)
-
-    def _claim_gl_context(self, _: Any) -> None:
-        """napari frees a layer's textures in whichever OpenGL context is current.
-
-        After a dock alone has repainted, that is the window's, and the next draw crashes.
-        """
-        with suppress(AttributeError, RuntimeError):  # there is no window, or it has closed
-            self._viewer.window._qt_viewer.canvas.native.makeCurrent()
-
-    @property
-    def layer(self) -> Layer | None:
-        return self._layer if self._layer in self._viewer.layers else None
-
-    def show(
-        self, source: Layer, data: Array, corner: Sequence[int], options: dict[str, Any]
-    ) -> None:
-        options = placement(source, corner) | options
-        kind = (source.unique_id, options.get("rgb"), data.dtype)
-        if self.layer is None or kind != self._kind:
-            self.remove()
-            options |= {"name": self._name, "metadata": {_PREVIEW: True}}
-            self._layer, self._kind = make_layer([data], options), kind
-            with keeping_selection(self._viewer):
-                self._viewer.layers.append(self._layer)
-        else:
-            self.update(options)
-            self.layer.data = data
-
-    def update(self, options: dict[str, Any]) -> None:
-        """Set the options that differ; each one that is set redraws the layer."""
-        if (layer := self.layer) is not None:
-            for name, value in options.items():
-                current = layer.affine.affine_matrix if name == "affine" else getattr(layer, name)
-                same = current is value or (name != "colormap" and np.array_equal(current, value))
-                if not same:
-                    setattr(layer, name, value)
-
-    def remove(self) -> None:
-        if self.layer is not None:
-            with keeping_selection(self._viewer):
-                self._viewer.layers.remove(self._layer)
-        self._layer = None

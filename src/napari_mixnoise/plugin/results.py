@@ -1,54 +1,117 @@
-"""Run an operation on all of a layer's data, in a worker."""
+"""Run an operation on all of a layer's data in a worker, and add the result to the viewer."""
 
-from collections.abc import Callable
-from functools import lru_cache
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
-import dask.array as da
 import numpy as np
 
-from ..core.arrays import Array, Image, is_lazy
+from ..core.arrays import Image, is_lazy
 from ..core.noise.model import NoiseModel
+from ..core.parameters import Call
 from ..core.planes.apply import apply
 from ..core.planes.operation import Operation
-from .views import View
+from ..core.planes.viewport import Viewport
+from ..core.recipe import record
+from .browsing import browse_in_background
+from .channels import channels_of
+from .layers import make_layer, placement
+from .preview.frames import Patch
+from .preview.looks import fitting_limits
+from .preview.stage import Stage
+from .views import Layer, View
 
-_CACHE_BYTES = 2**28
+
+@dataclass(frozen=True)
+class Part:
+    """What Apply works on of one layer."""
+
+    source: Layer
+    view: View
+    whole: bool
+    """Whether that is every plane, or only the one on show."""
+    viewports: Mapping[tuple[int, ...], Viewport]
+    """What the preview has computed, by the plane's place in the stack."""
+
+    @property
+    def own_view(self) -> View:
+        """The view of a layer that holds just this part."""
+        return self.view if self.whole else self.view.only_this_plane()
+
+    @property
+    def corner(self) -> tuple[int, ...]:
+        return (0,) * len(self.view.place) if self.whole else self.view.corner()
+
+    def cut(self, data: Image) -> Image:
+        """Return this part of an array like the layer's."""
+        return data if self.whole else data[self.view.index()]
 
 
-def run_on_levels(
-    operation: Operation, view: View, finish: Callable[[Image], Image] = lambda image: image
-) -> tuple[list[Image], list[NoiseModel]]:
+@dataclass(frozen=True)
+class Made:
+    """The contents of a new layer."""
+
+    levels: Sequence[Image]
+    record: dict[str, Any]
+    style: dict[str, Any] = field(default_factory=dict)
+    """How a map looks. An image has none, and looks like its source."""
+    limits: tuple[float, float] | None = None
+    """Better contrast limits, if the source's would leave it black."""
+    corner: tuple[int, ...] | None = None
+    """Where on the source it starts, if not where the part does."""
+    note: str = ""
+
+
+def run_on_levels(operation: Operation, part: Part) -> tuple[list[Image], list[NoiseModel]]:
     """Return a result for each level of the layer, and the noise assumed at full resolution."""
-    outcomes = [
-        apply(operation.on_coarser_level() if level else operation, view.level(level), view.layout)
-        for level in range(len(view.levels))
+    view = part.own_view
+    known = {
+        index if part.whole else view.stack_index: progress
+        for index, viewport in part.viewports.items()
+        if (part.whole or index == part.view.stack_index)
+        and (progress := viewport.known(operation)) is not None
+    }
+    finest = apply(operation, view.data, view.layout, known=known)
+    coarser = [
+        apply(operation.on_coarser_level(), view.level(level), view.layout).image
+        for level in range(1, len(view.levels))
     ]
-    return [browsable(finish(outcome.image)) for outcome in outcomes], outcomes[0].noise
+    return [finest.image, *coarser], finest.noise
 
 
-def browsable(image: Image) -> Image:
-    """Make a lazy result keep its latest chunks, so that going back to a plane is instant."""
-    if not is_lazy(image):
-        return image
-
-    @lru_cache(maxsize=max(_CACHE_BYTES // (np.prod(image.chunksize) * image.itemsize).item(), 4))
-    def remembered(block_id: tuple[int, ...]) -> Any:
-        return image.blocks[block_id].compute(scheduler="synchronous")
-
-    def chunk(block_id: tuple[int, ...] = ()) -> Any:
-        return remembered(block_id)
-
-    meta: Array = np.empty((0,) * image.ndim, image.dtype)
-    return da.map_blocks(chunk, chunks=image.chunks, meta=meta, name=f"browsable-{image.name}")
+def with_axes(call: Call, view: View) -> Call:
+    """Name the picture axes in a call, where they are not the usual ones."""
+    return Call(call.function, {**call.arguments, "axes": view.axes}) if view.is_rolled else call
 
 
-def compute_first_sight(levels: list[Image], view: View) -> None:
-    """Compute here what napari will ask for, on the GUI thread, as soon as it gets the layer."""
-    if is_lazy(levels[0]):
-        shown = view.with_levels(levels).only_this_plane()
-        wanted = [shown.levels[-1]]
-        if len(levels) > 1 and not view.obstacle:
-            wanted.append(shown.levels[0][shown.index(view.region)])
-        for part in wanted:
-            part.compute(scheduler="synchronous")
+def record_of(call: Call, view: View, noise: Sequence[NoiseModel] = (), **context: Any) -> Any:
+    return record(with_axes(call, view), noise, axes=list(view.axes), **context)
+
+
+def add_layer(
+    stage: Stage, part: Part, made: Made, options: dict[str, Any], patch: Patch | None = None
+) -> Layer:
+    """Add a result, still hidden. A lazy one starts with the final preview in `patch`."""
+    corner = part.corner if made.corner is None else made.corner
+    layer = make_layer(made.levels, placement(part.source, corner) | options)
+    if (browser := browse_in_background(layer)) is not None and patch is not None:
+        start = np.subtract(patch.view.corner(patch.region), corner).tolist()
+        browser.chunks.learn(start, patch.view.unfold(patch.pixels))
+    layers = stage.viewer.layers
+    layers.insert(len(layers) if made.style else _place_over(stage, part.source), layer)
+    return layer
+
+
+def _place_over(stage: Stage, source: Layer) -> int:
+    """Go over the source and its earlier results, and under whatever is drawn on top of it."""
+    under = [source, *stage.stand_ins(source)]
+    if channels_of(stage.viewer, source) == [source]:
+        under += stage.covering([source], ())
+    return int(max(map(stage.viewer.layers.index, under))) + 1
+
+
+def with_limits(made: Made, part: Part, limits: list[float] | None) -> Made:
+    """Check, in a worker, that a result in memory will not look black within `limits`."""
+    if limits is None or made.style or is_lazy(made.levels[0]):
+        return made
+    return replace(made, limits=fitting_limits(part.view, made.levels[0], limits))

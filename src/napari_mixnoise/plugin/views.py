@@ -1,11 +1,14 @@
 """A snapshot of what the viewer shows of a layer, safe to hand to a worker."""
 
 import math
+import re
 from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Any, TypeAlias
 
 import dask.array as da
 import numpy as np
+from napari.utils.transforms import Affine
 
 from ..core.arrays import Array, Image, is_lazy
 from ..core.checks import check_image
@@ -26,7 +29,7 @@ class View:
     place: tuple[int, ...]
     """The index of the plane on show along each axis of the layer; 0 along `axes`."""
     region: Region = field(compare=False)
-    obstacle: str
+    obstacle: str = field(compare=False)
     """Why there can be no preview, or empty."""
     rgb: bool
     levels: list[Image] = field(compare=False, repr=False)
@@ -37,7 +40,8 @@ class View:
         shape = [int(side) for side in layer.level_shapes[0]]
         extra = viewer.dims.ndim - layer.ndim
         shown = sorted(axis - extra for axis in viewer.dims.displayed if axis >= extra)
-        point = np.round(layer.world_to_data(viewer.dims.point)).astype(int)
+        to_data = world_to_data(viewer, layer)
+        point = np.round(to_data @ [*viewer.dims.point[extra:], 1]).astype(int)
         obstacle = ""
         if viewer.dims.ndisplay == 3 and layer.ndim > 2:
             obstacle = "There is no preview in the 3-D view."
@@ -49,19 +53,24 @@ class View:
         inside = tuple(min(max(at, 0), side - 1) for at, side in zip(place, shape, strict=True))
         if inside != tuple(place):
             obstacle = obstacle or "There is no preview, because this layer has no plane here."
+        thickness = viewer.dims.thickness[extra:]
+        if layer.projection_mode != "none" and any(np.delete(thickness, shown)):
+            obstacle = obstacle or "There is no preview of thick slices."
 
-        zoom = layer.downsample_factors[layer.data_level]
-        first, last = layer.corner_pixels[0] * zoom, (layer.corner_pixels[1] + 1) * zoom
-        rows, columns = (
-            slice(min(int(first[axis]), shape[axis] - 1), min(math.ceil(last[axis]), shape[axis]))
-            for axis in shown
-        )
+        seen = _canvas_corners(viewer)[:, extra:] @ to_data.T
+        rows, columns = (_pixels_between(seen[:, axis], shape[axis]) for axis in shown)
         if (rows.stop - rows.start) * (columns.stop - columns.start) > _LARGEST_PREVIEW:
             obstacle = obstacle or "Zoom in to see a preview at full resolution."
         return cls(
-            str(layer.unique_id), id(layer.data), (shown[0], shown[1]), inside, (rows, columns),
-            obstacle, layer.rgb, list(layer.data) if layer.multiscale else [layer.data],
-        )  # fmt: skip
+            layer_id=str(layer.unique_id),
+            data_id=id(layer.data),
+            axes=(shown[0], shown[1]),
+            place=inside,
+            region=(rows, columns),
+            obstacle=obstacle,
+            rgb=layer.rgb if hasattr(layer, "rgb") else False,
+            levels=levels_of(layer),
+        )
 
     @property
     def data(self) -> Image:
@@ -69,17 +78,24 @@ class View:
 
     def level(self, index: int) -> Image:
         """Return a level as an array. What is not in memory, or is multiscale, stays lazy."""
-        data = self.levels[index]
-        data = data.data if hasattr(data, "dims") else data  # xarray
-        if not is_lazy(data) and (len(self.levels) > 1 or not isinstance(data, np.ndarray)):
-            chunks = getattr(data, "chunks", None) or 1024
-            return check_image(da.from_array(data, chunks=chunks, name=False))
-        return check_image(data)
+        return check_image(as_image(self.levels[index], lazily=len(self.levels) > 1))
+
+    @property
+    def shape(self) -> tuple[int, ...]:
+        """The layer's shape, without the axis of colours."""
+        return tuple(self.levels[0].shape[: len(self.place)])
+
+    @property
+    def is_rolled(self) -> bool:
+        return self.axes != (len(self.place) - 2, len(self.place) - 1)
+
+    @property
+    def stack_index(self) -> tuple[int, ...]:
+        return tuple(at for axis, at in enumerate(self.place) if axis not in self.axes)
 
     @property
     def is_stack(self) -> bool:
-        shape = self.levels[0].shape[: len(self.place)]
-        return any(side > 1 for axis, side in enumerate(shape) if axis not in self.axes)
+        return any(side > 1 for axis, side in enumerate(self.shape) if axis not in self.axes)
 
     @property
     def layout(self) -> Layout:
@@ -111,9 +127,6 @@ class View:
             pixels = np.moveaxis(pixels, 0, -1) if self.rgb else pixels[0]
         return np.asarray(pixels[tuple(index)])
 
-    def same_plane(self, other: "View") -> bool:
-        return replace(other, obstacle=self.obstacle) == self
-
     def with_levels(self, levels: list[Image]) -> "View":
         return replace(self, levels=levels)
 
@@ -130,5 +143,59 @@ class View:
         return replace(self, levels=levels, place=(0,) * len(self.place))
 
 
-def covers(outer: Region, inner: Region) -> bool:
-    return all(a.start <= b.start and b.stop <= a.stop for a, b in zip(outer, inner, strict=True))
+def levels_of(layer: Layer) -> list[Image]:
+    return list(layer.data) if layer.multiscale else [layer.data]
+
+
+def as_image(data: Any, *, lazily: bool = False) -> Image:
+    """Return a layer's data as a NumPy array if it is one, and otherwise as a dask array."""
+    data = data.data if hasattr(data, "dims") else data  # xarray
+    if not is_lazy(data) and (lazily or not isinstance(data, np.ndarray)):
+        return da.from_array(data, chunks=getattr(data, "chunks", None) or 1024, name=False)
+    return data
+
+
+def axis_names(viewer: Viewer, layer: Layer) -> list[str]:
+    """Return what the layer, or else the viewer, calls each axis. Empty if it has only a number."""
+    pairs = zip(layer.axis_labels, viewer.dims.axis_labels[-layer.ndim :], strict=True)
+    return [
+        next((name for name in pair if not re.fullmatch(r"(axis )?-?\d*", name)), "")
+        for pair in pairs
+    ]
+
+
+def world_to_data(viewer: Viewer, layer: Layer) -> Array:
+    """Return the matrix that takes (*position, 1), along the layer's axes, to its indices.
+
+    The viewer's positions are in the smallest unit among the layers, and a layer's in its own.
+    """
+    units = viewer.dims.units or ()
+    ratios = [1.0] * layer.ndim
+    if len(units) >= layer.ndim:
+        ratios = list(map(_ratio, units[-layer.ndim :], layer.units))
+    own = Affine(
+        scale=layer.scale, translate=layer.translate, rotate=layer.rotate, shear=layer.shear
+    )
+    to_world = layer.affine.affine_matrix @ own.affine_matrix
+    return np.asarray(np.linalg.inv(to_world) * [*ratios, 1])[:-1]
+
+
+@cache
+def _ratio(unit: Any, other: Any) -> float:
+    first, second = ((1.0 * each).to_base_units().magnitude for each in (unit, other))
+    return float(first / second)
+
+
+def _canvas_corners(viewer: Viewer) -> Array:
+    """Return the world positions of the canvas's corners, each followed by a 1."""
+    camera = viewer.scene.camera
+    corners = np.tile([*viewer.dims.point, 1.0], (4, 1))
+    reach = np.divide(viewer.canvas.size, 2 * camera.zoom)
+    signs = np.array([[-1, -1], [-1, 1], [1, -1], [1, 1]])
+    corners[:, list(viewer.dims.displayed[-2:])] = camera.center[-2:] + signs * reach
+    return corners
+
+
+def _pixels_between(positions: Array, length: int) -> slice:
+    first = min(max(math.floor(positions.min()), 0), length - 1)
+    return slice(first, min(max(math.ceil(positions.max()), first) + 1, length))

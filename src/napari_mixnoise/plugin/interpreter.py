@@ -12,7 +12,7 @@ import threading
 _SWITCH_SECONDS = 0.0002
 
 
-class _GoodManners:
+class _SharingTheInterpreter:
     """Puts off full collections and shortens the switch interval while any task runs."""
 
     def __init__(self) -> None:
@@ -35,4 +35,4 @@ class _GoodManners:
                 sys.setswitchinterval(self._interval)
 
 
-good_manners = _GoodManners()
+sharing_the_interpreter = _SharingTheInterpreter()

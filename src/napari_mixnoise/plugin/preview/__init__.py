@@ -1,0 +1,1 @@
+"""The preview: its state, and how that reaches the canvas."""

@@ -1,0 +1,236 @@
+"""Carry out what the preview's state asks for: start its work, and draw its scene."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import partial
+from weakref import WeakKeyDictionary
+
+from ...core.planes.viewport import Finish, Viewport
+from ..jobs import Job, Task, Work
+from ..views import Layer, View, Viewer
+from .divider import Divider
+from .frames import Frame, Line, Patch, divided, removed
+from .layers import PreviewLayers
+from .looks import Looks, fitting_limits
+from .stage import Stage
+from .state import Answer, PreviewState, Request, Side, Target
+from .visibility import Visibility
+
+_VIEWPORT_BYTES = 2**28
+_MOST_VIEWPORTS = 16
+
+
+@dataclass(frozen=True)
+class _Drawn:
+    """A frame, and the way of looking at it that the layers hold."""
+
+    request: Request
+    frame: Frame
+    lens: Side | Line
+
+
+class Previewer:
+    def __init__(
+        self,
+        viewer: Viewer,
+        name: str,
+        *,
+        work_for: Callable[[Target], Work[Frame]],
+        on_frame: Callable[[Frame], None],
+        on_error: Callable[[str], None],
+        wake: Callable[[], None],
+    ) -> None:
+        """`wake` asks for an `update` soon."""
+        self.state = PreviewState(active=False)
+        self.stage = Stage.of(viewer)
+        self.divider = Divider(viewer, wake)
+        self.job = Job(self._fail)
+        self.caption = ""
+        self.chosen: Layer | None = None
+        """The source that the widget's controls are about."""
+        self._viewer, self._work_for = viewer, work_for
+        self._on_frame, self._on_error, self._wake = on_frame, on_error, wake
+        self._composing = Job(self._fail)
+        self._layers = PreviewLayers(viewer, name)
+        self._sources: Sequence[Layer] = ()
+        self._views: Sequence[View] = ()
+        self._looks: WeakKeyDictionary[Layer, Looks] = WeakKeyDictionary()
+        self._viewports: dict[View, Viewport] = {}
+        self._latest: _Drawn | None = None
+        self._visibility = Visibility(self.stage, self.state, self._layers)
+
+    @property
+    def layer(self) -> Layer | None:
+        """The preview of the chosen source."""
+        return self._layers.of(self.chosen)
+
+    @property
+    def frame(self) -> Frame | None:
+        return self._latest.frame if self._latest and self.state.answer else None
+
+    @property
+    def busy(self) -> bool:
+        return self.job.busy or self._composing.busy or self._visibility.is_loading
+
+    def looks(self, source: Layer) -> Looks:
+        if source not in self._looks:
+            self._looks[source] = Looks(source)
+        return self._looks[source]
+
+    def viewport(self, view: View) -> Viewport:
+        """Return what has been computed of a plane. The latest planes are remembered."""
+        kept = self._viewports
+        kept[view] = kept.pop(view, None) or Viewport(view.plane())
+        while len(kept) > max(len(self._views), 1) and (
+            len(kept) > _MOST_VIEWPORTS
+            or sum(viewport.nbytes for viewport in kept.values()) > _VIEWPORT_BYTES
+        ):
+            del kept[next(iter(kept))]
+        return kept[view]
+
+    def viewports(self, view: View) -> dict[tuple[int, ...], Viewport]:
+        """Return the remembered planes of a view's layer, by their place in its stack."""
+        return {
+            other.stack_index: viewport
+            for other, viewport in self._viewports.items()
+            if replace(other, place=view.place) == view
+        }
+
+    def forget(self, source: Layer) -> None:
+        """Drop all that was made from a layer's data, which has changed or gone."""
+        name = str(source.unique_id)
+        self._viewports = {v: kept for v, kept in self._viewports.items() if v.layer_id != name}
+        for layer in (source, *self.stage.stand_ins(source)):
+            self.state.remove_layer(layer)
+        if source in self._sources:
+            self.state.forget_pictures()
+            self._stop()
+
+    def final_frame(self, target: Target) -> Frame | None:
+        """Return the finished preview of `target`, if that is the one on hand."""
+        latest = self._latest
+        is_it = latest is not None and latest.request.target.is_like(target)
+        return latest.frame if latest and is_it and latest.frame.finish is Finish.FINAL else None
+
+    def claim(self) -> None:
+        """Take the canvas, from another widget if need be."""
+        if self.stage.owner is not self.state:
+            self.stage.dismiss()
+            self.stage.owner, self.stage.dismiss = self.state, self.release
+        self.state.active = True
+
+    def release(self) -> None:
+        """Stop previewing, and leave the layers as the user had them."""
+        self._visibility.heed_eyes()
+        self.state.active = False
+        self.state.aim(self.state.target)
+        self._stop()
+        self._viewports = {}
+        self._draw()
+        if self.stage.owner is self.state:
+            self.stage.owner, self.stage.dismiss = None, lambda: None
+
+    def halt(self) -> None:
+        self.state.halt()
+        self.job.cancel()
+
+    def close(self) -> None:
+        self.job.close()
+        self._composing.close()
+        if self.stage.owner is self.state:
+            self.stage.owner, self.stage.dismiss = None, lambda: None
+
+    def update(self, sources: Sequence[Layer], views: Sequence[View], target: Target | None) -> None:
+        state = self.state
+        self._visibility.heed_eyes()
+        self._sources, self._views = sources, views
+        state.aim(target)
+        if state.request is None:
+            self.job.cancel()  # whatever it is still at is of no use
+        if (request := state.next_request()) is not None:
+            work = self._with_limits(self._work_for(request.target))
+            self.job.submit(work, partial(self._receive, request))
+        elif not state.needs_preview:
+            self._stop()
+        if (latest := self._latest) is not None and state.answer is not None:
+            is_deleted = any(self._layers.of(source) is None for source in sources)
+            if latest.lens != self._lens() or (is_deleted and not self._composing.busy):
+                self._compose(latest.request, latest.frame)
+        self._draw()
+
+    def _stop(self) -> None:
+        self.job.cancel()
+        self._composing.cancel()
+        self._latest = None
+
+    def _fail(self, message: str) -> None:
+        self.state.forget_pictures()
+        self.state.halt()
+        self._stop()
+        self._on_error(message)
+
+    # From a worker's frame to the layers
+
+    def _with_limits(self, work: Work[Frame]) -> Work[Frame]:
+        """Add to the work a check that the final picture will not look black."""
+        limits = [
+            looks.after["contrast_limits"] if looks.may_tighten else None
+            for looks in map(self.looks, self._sources)
+        ]
+
+        def fitted(patch: Patch, old: list[float] | None) -> Patch:
+            if old is None or patch.original is None:
+                return patch
+            return replace(patch, limits=fitting_limits(patch.view, patch.pixels, old))
+
+        def checked(task: Task) -> Frame:
+            frame = work(task)
+            return replace(frame, patches=list(map(fitted, frame.patches, limits)))
+
+        return checked
+
+    def _receive(self, request: Request, frame: Frame) -> None:
+        if self.state.accepts(request):
+            self._on_frame(frame)
+            self._compose(request, frame)
+
+    def _lens(self) -> Side | Line:
+        if self.state.side is Side.REMOVED:
+            return Side.REMOVED
+        if self.state.divided and self._views:
+            return self.divider.line(self._sources[0], self._views[0])
+        return Side.AFTER
+
+    def _compose(self, request: Request, frame: Frame) -> None:
+        drawn = self._latest = _Drawn(request, frame, self._lens())
+        lens, show = drawn.lens, partial(self._show, drawn)
+        if isinstance(lens, tuple):
+            self._composing.submit(lambda _: [divided(p, lens) for p in frame.patches], show)
+        elif lens is Side.REMOVED:
+            limits = [self.looks(source).after["contrast_limits"] for source in self._sources]
+            self._composing.submit(lambda _: list(map(removed, frame.patches, limits)), show)
+        else:
+            self._composing.cancel()
+            show(frame.patches)
+
+    def _show(self, drawn: _Drawn, patches: Sequence[Patch]) -> None:
+        frame = drawn.frame
+        if any(source not in self._viewer.layers for source in self._sources):
+            return
+        if not self.state.receive(Answer(drawn.request, frame.region, frame.finish)):
+            return
+        self._visibility.heed_eyes()
+        for source, patch in zip(self._sources, patches, strict=True):
+            looks = self.looks(source)
+            if patch.limits is not None:
+                looks.tighten(patch.limits)
+            self._layers.show(source, patch, looks, is_channel=len(self._sources) > 1)
+        self._draw()
+        self._wake()
+
+    def _draw(self) -> None:
+        state = self.state
+        self._layers.keep_only(self._sources if state.needs_preview else ())
+        self._layers.keep_in_place()
+        self.divider.show(state.divided and state.can_preview and state.side is Side.AFTER)
+        self.caption = self._visibility.draw(self._sources, self.looks)

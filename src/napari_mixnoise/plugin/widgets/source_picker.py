@@ -1,0 +1,119 @@
+"""The controls that say what to work on: the layer, and which of its channels."""
+
+from typing import Any
+
+from magicgui.widgets import ComboBox, Container
+from psygnal import Signal
+
+from ..channels import channels_of
+from ..choices import layer_box
+from ..controls import Note, Row, narrow
+from ..layers import usable_images
+from ..views import Layer, View, Viewer, axis_names
+
+ALL_CHANNELS, ONE_CHANNEL = "All channels", "This channel only"
+
+
+class SourcePicker(Container[Any]):
+    picked = Signal()
+    """Another layer is chosen."""
+    spoilt = Signal(object)
+    """A layer was removed, or given other data."""
+
+    def __init__(self, viewer: Viewer) -> None:
+        self._viewer = viewer
+        self.layer = layer_box(lambda: usable_images(viewer))
+        self.channels = narrow(ComboBox(choices=(ALL_CHANNELS, ONE_CHANNEL)))
+        self._channels_row = Row("Channels", self.channels, short=True)
+        self.axes = Note("font-style: italic")
+        self.other_boxes: list[ComboBox] = []
+        """Further lists of layers to keep up to date."""
+        rows = [Row("Layer", self.layer, short=True), self._channels_row, self.axes]
+        super().__init__(widgets=rows, labels=False)
+        self.margins = (0, 0, 0, 0)
+        if (active := viewer.layers.selection.active) in self.layer.choices:
+            self.layer.value = active
+        self.chosen: Layer | None = self.layer.value
+        self._image: list[Layer] | None = None
+        self.layer.changed.connect(self._on_choice)
+        for layer in viewer.layers:
+            layer.events.data.connect(self._on_data)
+        for event, handler in self._subscriptions():
+            event.connect(handler)
+
+    def sources(self, together: bool) -> list[Layer]:
+        """Return the layers to work on. `together` says whether the widget can take several."""
+        if self.chosen is None:
+            return []
+        if self._image is None:
+            self._image = channels_of(self._viewer, self.chosen)
+        is_offered = together and len(self._image) > 1
+        return self._image if is_offered and self.channels.value == ALL_CHANNELS else [self.chosen]
+
+    def follow(self, view: View | None, together: bool) -> None:
+        self._channels_row.native.setVisible(together and len(self._image or ()) > 1)
+        words = ""
+        if view is not None and view.is_rolled:
+            names = axis_names(self._viewer, self.chosen)
+            first, second = (names[axis] or f"axis {axis}" for axis in view.axes)
+            words = f"The axes are rolled: this works on the planes of {first} and {second}."
+        self.axes.say(words)
+
+    def reset_choices(self, *_: Any) -> None:
+        """The lists are kept up to date by `_on_list`."""
+
+    def release(self) -> None:
+        for event, handler in self._subscriptions():
+            event.disconnect(handler)
+        for layer in self._viewer.layers:
+            layer.events.data.disconnect(self._on_data)
+
+    def _subscriptions(self) -> list[tuple[Any, Any]]:
+        events = self._viewer.layers.events
+        return [
+            (events.inserted, self._on_inserted),
+            (events.removed, self._on_removed),
+            (events.renamed, self._on_list),
+            (events.reordered, self._on_reordered),
+        ]
+
+    def _on_inserted(self, event: Any) -> None:
+        layer = event.value
+        if layer in usable_images(self._viewer):
+            layer.events.data.connect(self._on_data)
+        self._on_list()
+        # Whoever opens a file wants to see it, and the preview of another would hide it.
+        is_opened = layer.source.path is not None or layer.source.sample is not None
+        if is_opened and layer in self.layer.choices:
+            self.layer.value = channels_of(self._viewer, layer)[0]
+
+    def _on_removed(self, event: Any) -> None:
+        event.value.events.data.disconnect(self._on_data)
+        self.spoilt.emit(event.value)
+        self._on_list()
+
+    def _on_reordered(self, _: Any) -> None:
+        if self._image is not None:  # dragging does not change what belongs together
+            self._image = [layer for layer in self._viewer.layers if layer in self._image]
+
+    def _on_data(self, event: Any) -> None:
+        if event.source in self.layer.choices:
+            self._image = None
+            self.spoilt.emit(event.source)
+
+    def _on_list(self, _: Any = None) -> None:
+        before = self.layer.choices
+        with self.layer.changed.blocked():
+            self.layer.reset_choices()
+        if set(before) != set(self.layer.choices):
+            self._image = None
+        for box in self.other_boxes:
+            box.reset_choices()
+        self._on_choice()
+
+    def _on_choice(self) -> None:
+        if self.layer.value is not self.chosen:
+            self.chosen = self.layer.value
+            if self.chosen not in (self._image or ()):
+                self._image = None
+            self.picked.emit()
