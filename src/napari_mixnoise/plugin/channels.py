@@ -1,5 +1,7 @@
 """Tell which layers are the channels of one image. napari splits them and keeps no record."""
 
+from uuid import uuid4
+
 import numpy as np
 
 from ..core.recipe import KEY
@@ -10,17 +12,22 @@ IMAGE = "mixnoise_image"
 """The key under which the layers that we make carry a name for the image they are part of."""
 
 
+def new_image_id() -> str:
+    return uuid4().hex
+
+
 def channels_of(viewer: Viewer, layer: Layer) -> list[Layer]:
     """Return `layer` and the other channels of its image, from the bottom up."""
     if layer.rgb:
         return [layer]
     alike = [other for other in usable_images(viewer) if _is_alike(layer, other)]
     if IMAGE in layer.metadata:
-        # A duplicate of a layer has its metadata too, and its colour.
-        return _run_with(layer, alike, may_start=False)
+        # A duplicate of a layer has its metadata too.
+        originals = [other for other in alike if other.source.parent is None]
+        return originals if layer in originals else [layer]
     if _buffer(layer) is not None and _have_own_colours(alike):
         return alike
-    return _run_with(layer, alike, may_start=True)
+    return _run_with(layer, alike)
 
 
 def _is_alike(layer: Layer, other: Layer) -> bool:
@@ -46,7 +53,7 @@ def _have_own_colours(layers: list[Layer]) -> bool:
     return len({layer.colormap.name for layer in layers}) == len(layers)
 
 
-def _run_with(layer: Layer, layers: list[Layer], *, may_start: bool) -> list[Layer]:
+def _run_with(layer: Layer, layers: list[Layer]) -> list[Layer]:
     """Cut `layers` into images, and return the one with `layer`.
 
     napari gives each channel its own colour, and lets all but the first mix with those below.
@@ -54,7 +61,7 @@ def _run_with(layer: Layer, layers: list[Layer], *, may_start: bool) -> list[Lay
     run: list[Layer] = []
     for other in layers:
         repeats = any(_repeats(other, earlier) for earlier in run)
-        if repeats or (may_start and is_opaque(other)):
+        if repeats or is_opaque(other):
             if layer in run:
                 break
             run = []

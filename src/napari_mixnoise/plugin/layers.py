@@ -14,6 +14,8 @@ from .views import Layer, Viewer
 
 PREVIEW = "mixnoise_preview"
 """The key that marks a preview layer's metadata."""
+FILE = "mixnoise_file"
+"""The key for what a layer's file says, and napari has no place for."""
 _LOOKS = ("colormap", "gamma", "contrast_limits", "interpolation2d", "blending", "opacity")
 
 

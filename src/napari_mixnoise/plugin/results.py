@@ -9,8 +9,9 @@ import numpy as np
 from ..core.arrays import Image, is_lazy
 from ..core.noise.model import NoiseModel
 from ..core.parameters import Call
-from ..core.planes.apply import apply
+from ..core.planes.apply import Known, Outcome, apply
 from ..core.planes.operation import Operation
+from ..core.planes.tiles import whole
 from ..core.planes.viewport import Viewport
 from ..core.recipe import record
 from .browsing import browse_in_background
@@ -60,28 +61,49 @@ class Made:
     corner: tuple[int, ...] | None = None
     """Where on the source it starts, if not where the part does."""
     note: str = ""
+    warnings: Sequence[Warning] = ()
 
 
-def run_on_levels(operation: Operation, part: Part) -> tuple[list[Image], list[NoiseModel]]:
-    """Return a result for each level of the layer, and the noise assumed at full resolution."""
-    view = part.own_view
-    known = {
-        index if part.whole else view.stack_index: progress
-        for index, viewport in part.viewports.items()
-        if (part.whole or index == part.view.stack_index)
-        and (progress := viewport.known(operation)) is not None
-    }
-    finest = apply(operation, view.data, view.layout, known=known)
+def run_on_levels(operation: Operation, part: Part) -> tuple[list[Image], Outcome]:
+    """Return a result for each level of the part, and what was found at full resolution."""
+    view = part.view
+    if not part.whole and view.along is None:
+        known = _known(operation, part).get(view.stack_index)
+        view = part.own_view
+        finest = apply(operation, view.data, view.layout, {view.stack_index: known} if known else None)
+    elif part.whole or is_lazy(view.data):
+        finest = apply(operation, view.data, view.layout, _known(operation, part))
+    else:
+        finest = _one_of_series(operation, part)
+        return [finest.image], finest
     coarser = [
         apply(operation.on_coarser_level(), view.level(level), view.layout).image
         for level in range(1, len(view.levels))
     ]
-    return [finest.image, *coarser], finest.noise
+    levels = [finest.image, *coarser]
+    return (levels if part.whole else list(map(view.plane_of_level, levels))), finest
+
+
+def _known(operation: Operation, part: Part) -> Known:
+    found = {index: viewport.known(operation) for index, viewport in part.viewports.items()}
+    return {index: known for index, known in found.items() if known is not None}
+
+
+def _one_of_series(operation: Operation, part: Part) -> Outcome:
+    """Compute one plane, which still draws on its neighbours."""
+    view = part.view
+    viewport = part.viewports[view.stack_index].fork(operation)
+    picture = viewport.render(operation, whole(viewport.plane))
+    patch = Patch.replacing(view, picture.pixels, picture.original, picture.region)
+    doubts = operation.doubts(picture.plan, picture.original, picture.pixels)
+    return Outcome(view.unfold(patch.pixels), list(picture.plan.noise), doubts, picture.plan.summary)
 
 
 def with_axes(call: Call, view: View) -> Call:
-    """Name the picture axes in a call, where they are not the usual ones."""
-    return Call(call.function, {**call.arguments, "axes": view.axes}) if view.is_rolled else call
+    """Add to a call the axis of the series, and those of the picture if they are unusual."""
+    named = {"axes": view.axes if view.is_rolled else None, "along": view.along}
+    given = {name: value for name, value in named.items() if value is not None}
+    return Call(call.function, {**call.arguments, **given})
 
 
 def record_of(call: Call, view: View, noise: Sequence[NoiseModel] = (), **context: Any) -> Any:

@@ -14,11 +14,22 @@ from ..core.arrays import Array, Image, is_lazy
 from ..core.checks import check_image
 from ..core.planes.layout import Layout
 from ..core.planes.tiles import Region
+from ..files.axes import UNNAMED
+from ..files.calibration import METERS
 
 Layer: TypeAlias = Any
 Viewer: TypeAlias = Any
+LayerData: TypeAlias = tuple[Any, dict[str, Any], str]
+"""A layer as napari hands it to readers and writers: its data, its options and its kind."""
 
 _LARGEST_PREVIEW = 4608**2
+_AXIS_WORDS = {
+    "T": r"t|times?|frames?|time ?points?",
+    "Z": r"z|depth|slices?|planes?",
+    "C": r"c|ch|channels?|colou?rs?|s|e|wavelength|lambda",
+    "Y": r"y|rows?",
+    "X": r"x|col(umn)?s?",
+}
 
 
 @dataclass(frozen=True)
@@ -34,6 +45,8 @@ class View:
     rgb: bool
     levels: list[Image] = field(compare=False, repr=False)
     """The layer's data, finest first."""
+    along: int | None = None
+    """The axis whose planes are taken as neighbours in depth or time."""
 
     @classmethod
     def of(cls, viewer: Viewer, layer: Layer) -> "View":
@@ -91,7 +104,17 @@ class View:
 
     @property
     def stack_index(self) -> tuple[int, ...]:
-        return tuple(at for axis, at in enumerate(self.place) if axis not in self.axes)
+        return tuple(self.place[axis] for axis in self.layout.stack_axes)
+
+    @property
+    def series_index(self) -> int:
+        return 0 if self.along is None else self.place[self.along]
+
+    @property
+    def first_of_series(self) -> "View":
+        """The view that all planes of this series have in common."""
+        place = (0 if axis == self.along else at for axis, at in enumerate(self.place))
+        return replace(self, place=tuple(place))
 
     @property
     def is_stack(self) -> bool:
@@ -101,7 +124,7 @@ class View:
     def layout(self) -> Layout:
         shape = self.levels[0].shape
         alpha = self.rgb and shape[-1] == 4
-        return Layout.of(shape, -1 if self.rgb else None, self.axes, alpha)
+        return Layout.of(shape, -1 if self.rgb else None, self.axes, alpha, self.along)
 
     def index(self, region: Region | None = None) -> tuple[slice, ...]:
         """Select the plane on show, or a region of it, keeping every axis."""
@@ -127,20 +150,25 @@ class View:
             pixels = np.moveaxis(pixels, 0, -1) if self.rgb else pixels[0]
         return np.asarray(pixels[tuple(index)])
 
-    def with_levels(self, levels: list[Image]) -> "View":
-        return replace(self, levels=levels)
+    def series(self, data: Image = None) -> Image:
+        """Return the plane on show and all those `along` it, as (plane, channel, row, column)."""
+        planes = self.layout.colour(self.layout.arrange(self.data if data is None else data))
+        if self.along is None:
+            return planes[self.stack_index][None]
+        return planes[self.stack_index[:-1]]
+
+    def plane_of_level(self, level: Image) -> Image:
+        """Cut any level down to the plane on show, keeping every axis."""
+        index = [slice(None)] * len(self.place)
+        for axis in self.layout.stack_axes:  # a pyramid may shrink these axes too
+            at = self.place[axis] * level.shape[axis] // self.shape[axis]
+            index[axis] = slice(at, at + 1)
+        return level[tuple(index)]
 
     def only_this_plane(self) -> "View":
         """Return the view of a layer that holds just the plane on show."""
-        levels = []
-        for number, level in enumerate(self.levels):
-            index = list(self.index())
-            for axis, span in enumerate(index):
-                if axis not in self.axes:  # a pyramid may shrink this axis too
-                    at = span.start * level.shape[axis] // self.levels[0].shape[axis]
-                    index[axis] = slice(at, at + 1)
-            levels.append(self.level(number)[tuple(index)])
-        return replace(self, levels=levels, place=(0,) * len(self.place))
+        levels = [self.plane_of_level(self.level(at)) for at in range(len(self.levels))]
+        return replace(self, levels=levels, place=(0,) * len(self.place), along=None)
 
 
 def levels_of(layer: Layer) -> list[Image]:
@@ -162,6 +190,15 @@ def axis_names(viewer: Viewer, layer: Layer) -> list[str]:
         next((name for name in pair if not re.fullmatch(r"(axis )?-?\d*", name)), "")
         for pair in pairs
     ]
+
+
+def axis_letter(label: str, unit: str = "") -> str:
+    """Return OME's letter for an axis, going by its label and then by its unit."""
+    word = re.split(r"\s*[(\[]", label.strip().lower())[0]  # as in "time (s)"
+    for letter, words in _AXIS_WORDS.items():
+        if re.fullmatch(words, word):
+            return letter
+    return "T" if unit and unit not in METERS else UNNAMED
 
 
 def world_to_data(viewer: Viewer, layer: Layer) -> Array:

@@ -11,11 +11,14 @@ import numpy as np
 
 from ..arrays import Array, Image, is_lazy
 from ..compute.threads import parallel_map
+from ..lazy import lazy
 from .operation import TILE, WIDEST_MARGIN, Operation, Plan
 from .survey import Survey, read
-from .tiles import Corner, Region, corner_of, grid, run_tile, widen, within
+from .tiles import Corner, Neighbours, Region, corner_of, grid, neighbours_of, run_tile, snap
+from .tiles import widen, within
 
 _DRAFT_STEP = 32  # a draft covers the view alone, out to a multiple of this
+_GLIMPSE = 128  # the side of the piece that is shown first, since a tile takes too long
 _FIRST_NEWS_SECONDS = 0.04
 _NEWS_SECONDS = 0.2
 
@@ -33,8 +36,7 @@ class Picture:
     """(channel, row, column)"""
     original: Array
     region: Region
-    plan: Plan | None
-    """The operation's own, once it is made, and until then its draft's."""
+    plan: Plan
     finish: Finish
 
 
@@ -45,22 +47,44 @@ class _Progress:
     tiles: dict[Corner, Array] = field(default_factory=dict)
 
 
-class Viewport:
-    """Keeps a plane's survey, and the tiles of the last operation that are still in view."""
+class Planes:
+    """Planes that share a survey: those of a series, or one alone. They load in the worker."""
 
-    def __init__(self, plane: Image) -> None:
-        self.plane = plane
-        self.survey = Survey(plane)
+    def __init__(self, load: Callable[[], Image]) -> None:
+        self._load = load
+
+    @lazy
+    def data(self) -> Image:
+        """(plane, channel, row, column)"""
+        return self._load()
+
+    @lazy
+    def survey(self) -> Survey:
+        return Survey.of_series(self.data)
+
+    def survey_again(self) -> None:
+        vars(self).pop("survey", None)
+
+
+class Viewport:
+    """Keeps the tiles of one plane that the last operation gave, while they are in view."""
+
+    def __init__(self, planes: Planes, index: int = 0) -> None:
+        self.planes, self.index = planes, index
         self._progress: _Progress | None = None
         self._source: tuple[Region, Array] | None = None
+        self._neighbours: Neighbours | None = None
         self._region: Region = slice(0, 0), slice(0, 0)
         self._pixels: Array = np.empty(0)
-        self._plan: Plan | None = None
+
+    @lazy
+    def plane(self) -> Image:
+        return self.planes.data[self.index]
 
     @property
     def nbytes(self) -> int:
-        """Roughly the memory held: the source, the tiles and the picture."""
-        return 3 * self._pixels.nbytes
+        """Roughly the memory held: the source, its neighbours, the tiles and the picture."""
+        return (3 + len(self._neighbours or ())) * self._pixels.nbytes
 
     def known(self, operation: Operation) -> tuple[Plan, dict[Corner, Array]] | None:
         """Return the plan and the finished tiles of `operation`, for `apply` to go on from."""
@@ -69,90 +93,134 @@ class Viewport:
             return None
         return progress.plan, progress.tiles.copy()
 
+    def fork(self, operation: Operation) -> "Viewport":
+        """Return a viewport for another thread, which starts with what this one knows."""
+        other = Viewport(self.planes, self.index)
+        if (known := self.known(operation)) is not None:
+            other._progress = _Progress(operation, *known)
+        return other
+
     def render(self, operation: Operation, region: Region) -> Picture:
         """Compute the whole tiles that cover `region`."""
         return paint([(self, operation)], region)[0]
 
-    def picture(self, finish: Finish) -> Picture:
-        original = self._read(self._region)
-        return Picture(self._pixels.copy(), original, self._region, self._plan, finish)
+    # The steps of `paint`
 
     def begin(self, operation: Operation, region: Region) -> None:
         if self._was_edited():
-            self.survey, self._progress, self._source = Survey(self.plane), None, None
-        self._plan = None
-        self._frame(operation, _snap(region, TILE, self.plane.shape))
+            self.planes.survey_again()
+            self._progress = self._source = None
+        if self._progress is None or self._progress.operation != operation:
+            self._progress = _Progress(operation, operation.plan(self.planes.survey))
+        self._frame(operation, snap(self._progress.plan, region, self.plane.shape))
+        tiles = self._tiles()
+        for corner in self._progress.tiles.keys() - tiles.keys():
+            del self._progress.tiles[corner]
 
-    def sketch(self, operation: Operation, region: Region, on_tile: Callable[[], None]) -> bool:
-        """Draft what is in view and not yet final. Return whether there was any."""
-        draft, known = operation.draft(), self.known(operation)
-        if draft is None:
+    def glimpse(self, region: Region) -> bool:
+        """Show the middle of a large view at once. Return whether that was worth it."""
+        progress = self._ongoing
+        middle = [(span.start + span.stop) // 2 // _DRAFT_STEP * _DRAFT_STEP for span in region]
+        if progress.tiles or math.prod(self._pixels.shape) <= math.prod(TILE):
             return False
-        tiles = _tiles(known[0], region, self.plane.shape) if known else [region]
-        missing = [tile for tile in tiles if not known or corner_of(tile) not in known[1]]
-        if not missing:
-            return False
-        plan = self._plan = draft.plan(self.survey)
-        in_view = _snap(region, (_DRAFT_STEP, _DRAFT_STEP), self.plane.shape)
-        pieces = [
-            overlap(piece, in_view)
-            for tile in missing
-            for piece in _tiles(plan, overlap(tile, in_view), self.plane.shape)
-        ]
-
-        def sketch_piece(piece: Region) -> None:
-            self._pixels[:, *within(piece, self._region)] = self._run(plan, piece)
-            on_tile()
-
-        unique = {corner_of(piece): piece for piece in pieces}
-        parallel_map(sketch_piece, _middle_first(unique.values(), region))
+        plan = self._draft_plan() or progress.plan
+        rows, columns = (slice(at - _GLIMPSE // 2, at + _GLIMPSE // 2) for at in middle)
+        self._draw(plan, overlap((rows, columns), self._region), None)
         return True
 
-    def complete(self, operation: Operation, region: Region, on_tile: Callable[[], None]) -> None:
-        if self._progress is None or self._progress.operation != operation:
-            self._progress = _Progress(operation, operation.plan(self.survey))
-        plan, done = self._progress.plan, self._progress.tiles
-        self._plan = plan
-        self._frame(operation, _snap(region, plan.tile_shape, self.plane.shape))
-        tiles = {corner_of(tile): tile for tile in grid(plan, self._region)}
-        for corner in done.keys() - tiles.keys():
-            del done[corner]
+    def sketch(self, region: Region, on_tile: Callable[[], None]) -> bool:
+        """Draft what is in view and not yet final. Return whether all of the view is drawn."""
+        missing = self._missing()
+        if not missing or (plan := self._draft_plan()) is None:
+            return not missing
+        in_view = _snap_to_draft(region, self.plane.shape)
+        pieces = {
+            corner_of(piece): overlap(piece, in_view, self._region)
+            for tile in missing
+            for piece in grid(plan, snap(plan, overlap(tile, in_view), self.plane.shape))
+        }
+
+        def sketch_piece(piece: Region) -> None:
+            self._draw(plan, piece, None)
+            on_tile()
+
+        parallel_map(sketch_piece, _middle_first(pieces.values(), region))
+        for corner, pixels in self._ongoing.tiles.items():
+            self._pixels[:, *within(self._tiles()[corner], self._region)] = pixels
+        return True
+
+    def complete(self, region: Region, on_tile: Callable[[], None]) -> None:
+        plan, done, tiles = self._ongoing.plan, self._ongoing.tiles, self._tiles()
         for corner, pixels in done.items():
             self._pixels[:, *within(tiles[corner], self._region)] = pixels
+        missing = self._missing()
+        neighbours = self._read_neighbours() if missing and plan.uses_neighbours else None
 
         def complete_tile(tile: Region) -> None:
-            pixels = done[corner_of(tile)] = self._run(plan, tile)
-            self._pixels[:, *within(tile, self._region)] = pixels
+            done[corner_of(tile)] = self._draw(plan, tile, neighbours)
             if len(done) < len(tiles):
                 on_tile()
 
-        missing = [tile for corner, tile in tiles.items() if corner not in done]
         parallel_map(complete_tile, _middle_first(missing, region), report=True)
+
+    @property
+    def is_complete(self) -> bool:
+        return not self._missing()
+
+    def picture(self, finish: Finish) -> Picture:
+        original = self._read(self._region)
+        return Picture(self._pixels.copy(), original, self._region, self._ongoing.plan, finish)
+
+    @property
+    def _ongoing(self) -> _Progress:
+        assert self._progress is not None
+        return self._progress
+
+    def _tiles(self) -> dict[Corner, Region]:
+        return {corner_of(tile): tile for tile in grid(self._ongoing.plan, self._region)}
+
+    def _missing(self) -> list[Region]:
+        return [tile for at, tile in self._tiles().items() if at not in self._ongoing.tiles]
+
+    def _draft_plan(self) -> Plan | None:
+        """Plan the draft of a slow operation. It does without the neighbouring planes."""
+        operation, plan = self._ongoing.operation, self._ongoing.plan
+        if plan.slow and (draft := operation.draft()) is not None:
+            return draft.plan(self.planes.survey)
+        return plan if plan.uses_neighbours else None
 
     def _frame(self, operation: Operation, region: Region) -> None:
         """Move the picture to `region`. What it did not cover before starts as the original."""
         wide = widen(region, WIDEST_MARGIN, self.plane.shape)
         if self._source is None or not covers(self._source[0], wide):
-            self._source = wide, read(self.plane[:, *wide]).copy()
+            self._source, self._neighbours = (wide, read(self.plane[:, *wide]).copy()), None
         dtype = operation.result_dtype(self.plane.dtype)
         if region == self._region and dtype == self._pixels.dtype:
             return
-        with np.errstate(invalid="ignore"):
+        with np.errstate(invalid="ignore", over="ignore"):
             pixels = np.ma.getdata(self._read(region)).astype(dtype)
-        if dtype == self._pixels.dtype:
-            shared = overlap(region, self._region)
-            if all(span.start < span.stop for span in shared):
-                pixels[:, *within(shared, region)] = self._pixels[:, *within(shared, self._region)]
+        shared = overlap(region, self._region)
+        if dtype == self._pixels.dtype and not _is_empty(shared):
+            pixels[:, *within(shared, region)] = self._pixels[:, *within(shared, self._region)]
         self._region, self._pixels = region, pixels
 
     def _read(self, region: Region) -> Array:
         assert self._source is not None
         return self._source[1][:, *within(region, self._source[0])]
 
-    def _run(self, plan: Plan, tile: Region) -> Array:
+    def _read_neighbours(self) -> Neighbours:
+        assert self._source is not None
+        if self._neighbours is None:
+            planes, wide = neighbours_of(self.planes.data, self.index), self._source[0]
+            self._neighbours = {at: read(plane[:, *wide]) for at, plane in planes.items()}
+        return self._neighbours
+
+    def _draw(self, plan: Plan, tile: Region, neighbours: Neighbours | None) -> Array:
         assert self._source is not None
         wide, source = self._source
-        return run_tile(plan, source, within(tile, wide), corner_of(wide))
+        pixels = run_tile(plan, source, within(tile, wide), corner_of(wide), neighbours)
+        self._pixels[:, *within(tile, self._region)] = pixels
+        return pixels
 
     def _was_edited(self) -> bool:
         """A script may write into an array, and nothing announces that."""
@@ -162,20 +230,18 @@ class Viewport:
         return not np.array_equal(self.plane[:, *wide], source, equal_nan=source.dtype.kind == "f")
 
 
-Job = tuple[Viewport, Operation]
-
-
 def paint(
-    jobs: Sequence[Job],
+    jobs: Sequence[tuple[Viewport, Operation]],
     region: Region,
     early: Callable[[list[Picture]], None] | None = None,
-    each: Callable[[Sequence[Job]], Iterable[Job]] = iter,
+    each: Callable[[Sequence[Viewport]], Iterable[Viewport]] = iter,
 ) -> list[Picture]:
     """Return a picture of `region` for each job, such as the channels of one image.
 
     `early` gets the drafts of all of them first, and now and then the work so far. `each` walks
-    over the jobs for the final pass, and so may share out the progress among them.
+    over the viewports for the final pass, and so may share out the progress among them.
     """
+    viewports = [viewport for viewport, _ in jobs]
     finish, lock = Finish.PARTIAL, threading.Lock()
     due = time.monotonic() + _FIRST_NEWS_SECONDS
 
@@ -183,17 +249,25 @@ def paint(
         nonlocal due
         with lock:
             if early and (at_once or time.monotonic() > due):
-                early([viewport.picture(finish) for viewport, _ in jobs])
+                early([viewport.picture(finish) for viewport in viewports])
                 due = time.monotonic() + _NEWS_SECONDS
 
+    # Only a plane that is on show already has a picture for a glimpse to change.
+    is_edit = all(viewport.nbytes for viewport in viewports)
     for viewport, operation in jobs:
         viewport.begin(operation, region)
-    if early and sum(viewport.sketch(operation, region, tell) for viewport, operation in jobs):
-        finish = Finish.DRAFT
-        tell(at_once=True)
-    for viewport, operation in each(jobs):
-        viewport.complete(operation, region, tell)
-    return [viewport.picture(Finish.FINAL) for viewport, _ in jobs]
+    if early and not all(viewport.is_complete for viewport in viewports):
+        if is_edit and sum(viewport.glimpse(region) for viewport in viewports):
+            tell(at_once=True)
+        undrafted = [viewport for viewport in viewports if not viewport.sketch(region, tell)]
+        if len(undrafted) < len(viewports):
+            for viewport in undrafted:
+                viewport.complete(region, tell)
+            finish = Finish.DRAFT
+            tell(at_once=True)
+    for viewport in each(viewports):
+        viewport.complete(region, tell)
+    return [viewport.picture(Finish.FINAL) for viewport in viewports]
 
 
 def covers(outer: Region, inner: Region) -> bool:
@@ -208,16 +282,17 @@ def overlap(*regions: Region) -> Region:
     return rows, columns
 
 
-def _snap(region: Region, steps: tuple[int, int], shape: tuple[int, ...]) -> Region:
+def _is_empty(region: Region) -> bool:
+    return any(span.start >= span.stop for span in region)
+
+
+def _snap_to_draft(region: Region, shape: tuple[int, ...]) -> Region:
+    step = _DRAFT_STEP
     rows, columns = (
         slice(span.start // step * step, min(-(-span.stop // step) * step, length))
-        for span, step, length in zip(region, steps, shape[-2:], strict=True)
+        for span, length in zip(region, shape[-2:], strict=True)
     )
     return rows, columns
-
-
-def _tiles(plan: Plan, region: Region, shape: tuple[int, ...]) -> list[Region]:
-    return grid(plan, _snap(region, plan.tile_shape, shape))
 
 
 def _middle_first(tiles: Iterable[Region], region: Region) -> list[Region]:

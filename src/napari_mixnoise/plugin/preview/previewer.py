@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from weakref import WeakKeyDictionary
 
-from ...core.planes.viewport import Finish, Viewport
+from ...core.planes.viewport import Finish, Planes, Viewport
 from ..jobs import Job, Task, Work
 from ..views import Layer, View, Viewer
 from .divider import Divider
@@ -80,8 +80,12 @@ class Previewer:
     def viewport(self, view: View) -> Viewport:
         """Return what has been computed of a plane. The latest planes are remembered."""
         kept = self._viewports
-        kept[view] = kept.pop(view, None) or Viewport(view.plane())
-        while len(kept) > max(len(self._views), 1) and (
+        if view not in kept:
+            first = view.first_of_series
+            known = (each.planes for other, each in kept.items() if other.first_of_series == first)
+            kept[view] = Viewport(next(known, None) or Planes(view.series), view.series_index)
+        kept[view] = kept.pop(view)
+        while len(kept) > 2 * max(len(self._views), 1) and (
             len(kept) > _MOST_VIEWPORTS
             or sum(viewport.nbytes for viewport in kept.values()) > _VIEWPORT_BYTES
         ):

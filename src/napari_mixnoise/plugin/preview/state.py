@@ -210,6 +210,11 @@ class PreviewState:
         candidates = current if current or self.can_preview else usable
         return candidates[-1] if candidates else None
 
+    def latest_result(self) -> Result | None:
+        """Return the last result made from the target's source, whatever is on show."""
+        source = self.target and self.target.source
+        return next((each for each in self.results[::-1] if each.target.source == source), None)
+
     @property
     def needs_preview(self) -> bool:
         return self.can_preview and self.result() is None

@@ -1,15 +1,20 @@
 """What the widgets that work on a layer share: a preview that follows the view, and Apply."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
+from pathlib import Path
 from typing import Any
-from uuid import uuid4
 
 from magicgui.widgets import ComboBox, PushButton
 
+from ...core.doubts import first_of_each
 from ...core.recipe import KEY, Recipe
-from ..channels import IMAGE
-from ..controls import Row
+from ..channels import IMAGE, new_image_id
+from ..controls import Note, Row
+from ..files.dialogs import ask_for_image, ask_where_to_save
+from ..files.reading import Opened, add_opened, read_file, stem_of
+from ..files.writing import save_layers, saved
 from ..jobs import Job, Task, Work, explain
+from ..layers import FILE
 from ..preview.frames import Frame
 from ..preview.previewer import Previewer
 from ..preview.state import Result, Target
@@ -35,6 +40,7 @@ class LayerWidget(Panel):
         super().__init__(viewer)
         self._picker = SourcePicker(self._viewer)
         self.layer, self.channels = self._picker.layer, self._picker.channels
+        self.open_button = self._picker.open_button
         self.preview = Previewer(
             self._viewer,
             preview_name,
@@ -47,6 +53,10 @@ class LayerWidget(Panel):
         self.show_side = self.show_bar.side
         self.scope = ComboBox(choices=(WHOLE_STACK, PLANE_ON_SHOW))
         self._scope_row = Row("Apply to", self.scope)
+        self.warning = Note("border-left: 3px solid #e69f00; padding-left: 4px")
+        self.save_button = PushButton(text="Save…", enabled=False)
+        self.save_button.tooltip = "Save the result, with all its channels and its calibration."
+        self.save_button.clicked.connect(self._ask_to_save)
         self._judging = Job(self.status.say)
         """For what is said about a finished preview, such as its scores."""
         self._at_work: Sequence[Layer] = ()
@@ -58,9 +68,11 @@ class LayerWidget(Panel):
         """Finish construction."""
         self._main_button = main_button or self.apply_button
         body = [*([] if top is None else [top]), self._picker, *controls]
-        self._build(body, [self.show_bar, self._scope_row], self._main_button)
+        footer = [self.warning, self.show_bar, self._scope_row]
+        self._build(body, footer, self._main_button, self.save_button)
         self._picker.picked.connect(self._on_pick)
         self._picker.spoilt.connect(self._on_spoilt)
+        self._picker.open_button.clicked.connect(self._ask_to_open)
         self._viewer.dims.events.point.connect(self._on_step)
         self._on_pick()
 
@@ -82,6 +94,9 @@ class LayerWidget(Panel):
 
     def _preview(self, views: Sequence[View], settings: Any) -> Work[Frame]:
         raise NotImplementedError
+
+    def _view_of(self, source: Layer) -> View:
+        return View.of(self._viewer, source)
 
     def _on_frame(self, frame: Frame) -> None:
         """Say what there is to say of a picture that is about to be shown."""
@@ -112,10 +127,10 @@ class LayerWidget(Panel):
     def view(self) -> View:
         if self.source is None:
             raise ValueError(_NO_IMAGE)
-        return View.of(self._viewer, self.source)
+        return self._view_of(self.source)
 
     def views(self) -> list[View]:
-        return [View.of(self._viewer, source) for source in self.sources()]
+        return list(map(self._view_of, self.sources()))
 
     def cancel(self) -> None:
         if self._applying.busy:
@@ -123,6 +138,49 @@ class LayerWidget(Panel):
         elif self.preview.job.busy:
             self.preview.halt()
         super().cancel()
+
+    def open(self, path: str | Path) -> None:
+        """Read a file in a worker, and make it the chosen layer."""
+
+        def show(found: Opened) -> None:
+            layers = add_opened(self._viewer, found)
+            self.layer.value = layers[0]
+            self.status.say(" ".join([f"Opened {Path(path).name}.", *found.warnings]))
+
+        self._at_work = ()
+        self._applying.submit(lambda _: read_file(Path(path)), show)
+
+    def save(self, path: str | Path) -> None:
+        """Write the latest result to a file, in a worker."""
+        layers = [layer.as_layer_data_tuple() for layer in self._latest_result()]
+
+        def report(losses: list[str]) -> None:
+            self.status.say(saved(Path(path), losses))
+
+        self._at_work = self._latest_result()
+        self._applying.submit(lambda task: save_layers(Path(path), layers, task), report)
+
+    def _latest_result(self) -> list[Layer]:
+        state = self.preview.state
+        result = state.result() or state.latest_result()
+        return list(result.layers) if result else []
+
+    def _ask_to_open(self) -> None:
+        if path := ask_for_image(self.native):
+            self.open(path)
+
+    def _ask_to_save(self) -> None:
+        if path := ask_where_to_save(self.native, self._file_name()):
+            self.save(path)
+
+    def _file_name(self) -> str:
+        """Name the result's file after the source's, where there is one."""
+        result, path = self._latest_result()[0], self.source.source.path
+        suffix = result.name.removeprefix(self.sources()[0].name)
+        return f"{stem_of(Path(path))}{suffix}" if path else str(result.name)
+
+    def _warn(self, doubts: Iterable[Warning]) -> None:
+        self.warning.say("\n".join(map(str, first_of_each(doubts))))
 
     def _attempt(self, action: Callable[[], None]) -> None:
         """Do what a button asks, and say in the widget if that cannot be done."""
@@ -137,6 +195,8 @@ class LayerWidget(Panel):
 
     def _parts(self, views: Sequence[View]) -> list[Part]:
         whole = self.scope.value == WHOLE_STACK or not views[0].is_stack
+        for view in views:
+            self.preview.viewport(view)
         return [
             Part(source, view, whole, self.preview.viewports(view))
             for source, view in zip(self.sources(), views, strict=True)
@@ -175,7 +235,7 @@ class LayerWidget(Panel):
     def _add(
         self, suffix: str, parts: Sequence[Part], target: Target, made: Sequence[Made]
     ) -> list[Layer]:
-        frame, image = self.preview.final_frame(target), uuid4().hex
+        frame, image = self.preview.final_frame(target), new_image_id()
         patches = frame.patches if frame and not made[0].style else [None] * len(parts)
         layers = [
             add_layer(self.preview.stage, part, each, self._options(part, each, suffix, image), patch)
@@ -192,6 +252,9 @@ class LayerWidget(Panel):
         names = " and ".join(layer.name for layer in layers)
         notes = dict.fromkeys(each.note for each in made if each.note)
         self.status.say(" ".join([f"Added {names}.", *notes]))
+        if doubts := [doubt for each in made for doubt in each.warnings]:
+            self._warn(doubts)
+        self._viewer.layers.selection = set(layers)
         return layers
 
     def _options(self, part: Part, made: Made, suffix: str, image: str) -> dict[str, Any]:
@@ -200,7 +263,10 @@ class LayerWidget(Panel):
             looks.tighten(made.limits)
         record = made.record | {"context": made.record["context"] | {"source": source.name}}
         options = made.style or looks.options()
-        return options | {"name": f"{source.name} {suffix}", "metadata": {KEY: record, IMAGE: image}}
+        metadata = {KEY: record, IMAGE: image}
+        if FILE in source.metadata and not made.style:
+            metadata[FILE] = source.metadata[FILE]
+        return options | {"name": f"{source.name} {suffix}", "metadata": metadata}
 
     # Following the viewer
 
@@ -248,6 +314,8 @@ class LayerWidget(Panel):
     def _show_activity(self) -> None:
         is_ready = self.source is not None and not self._applying.busy
         self.apply_button.enabled = self._main_button.enabled = is_ready
+        self.open_button.enabled = not self._applying.busy
+        self.save_button.enabled = is_ready and bool(self._latest_result())
         if self._applying.busy:
             self._show_progress(self._applying)
         else:
@@ -264,6 +332,7 @@ class LayerWidget(Panel):
         self._judging.cancel()
         if self.status.value != self._obstacle:
             self.status.say("")
+        self.warning.say("")
         self._on_new_source()
         self._show_activity()
         self.refresh()

@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from magicgui.widgets import ComboBox, Container
+from magicgui.widgets import ComboBox, Container, PushButton
 from psygnal import Signal
 
 from ..channels import channels_of
@@ -28,13 +28,18 @@ class SourcePicker(Container[Any]):
         self.axes = Note("font-style: italic")
         self.other_boxes: list[ComboBox] = []
         """Further lists of layers to keep up to date."""
-        rows = [Row("Layer", self.layer, short=True), self._channels_row, self.axes]
+        self.open_button = PushButton(text="Open…")
+        self.open_button.tooltip = "Open a file with its axes, channels and calibration."
+        first = Row("Layer", self.layer, short=True)
+        first.append(self.open_button)
+        rows = [first, self._channels_row, self.axes]
         super().__init__(widgets=rows, labels=False)
         self.margins = (0, 0, 0, 0)
         if (active := viewer.layers.selection.active) in self.layer.choices:
             self.layer.value = active
         self.chosen: Layer | None = self.layer.value
-        self._image: list[Layer] | None = None
+        self._image: list[Layer] = []
+        self._is_stale = True
         self.layer.changed.connect(self._on_choice)
         for layer in viewer.layers:
             layer.events.data.connect(self._on_data)
@@ -45,13 +50,20 @@ class SourcePicker(Container[Any]):
         """Return the layers to work on. `together` says whether the widget can take several."""
         if self.chosen is None:
             return []
-        if self._image is None:
-            self._image = channels_of(self._viewer, self.chosen)
+        if self._is_stale:
+            self._image, self._is_stale = self._find_image(), False
         is_offered = together and len(self._image) > 1
         return self._image if is_offered and self.channels.value == ALL_CHANNELS else [self.chosen]
 
+    def _find_image(self) -> list[Layer]:
+        """Dragging layers about changes neither what belongs together, nor the channels' order."""
+        found = channels_of(self._viewer, self.chosen)
+        known = [layer for layer in self._image if layer in self._viewer.layers]
+        known = known if self.chosen in known else []
+        return known + [layer for layer in found if layer not in known]
+
     def follow(self, view: View | None, together: bool) -> None:
-        self._channels_row.native.setVisible(together and len(self._image or ()) > 1)
+        self._channels_row.native.setVisible(together and len(self._image) > 1)
         words = ""
         if view is not None and view.is_rolled:
             names = axis_names(self._viewer, self.chosen)
@@ -74,7 +86,6 @@ class SourcePicker(Container[Any]):
             (events.inserted, self._on_inserted),
             (events.removed, self._on_removed),
             (events.renamed, self._on_list),
-            (events.reordered, self._on_reordered),
         ]
 
     def _on_inserted(self, event: Any) -> None:
@@ -83,7 +94,7 @@ class SourcePicker(Container[Any]):
             layer.events.data.connect(self._on_data)
         self._on_list()
         # Whoever opens a file wants to see it, and the preview of another would hide it.
-        is_opened = layer.source.path is not None or layer.source.sample is not None
+        is_opened = layer.source.path or layer.source.sample
         if is_opened and layer in self.layer.choices:
             self.layer.value = channels_of(self._viewer, layer)[0]
 
@@ -92,21 +103,16 @@ class SourcePicker(Container[Any]):
         self.spoilt.emit(event.value)
         self._on_list()
 
-    def _on_reordered(self, _: Any) -> None:
-        if self._image is not None:  # dragging does not change what belongs together
-            self._image = [layer for layer in self._viewer.layers if layer in self._image]
-
     def _on_data(self, event: Any) -> None:
         if event.source in self.layer.choices:
-            self._image = None
+            self._image, self._is_stale = [], True
             self.spoilt.emit(event.source)
 
     def _on_list(self, _: Any = None) -> None:
         before = self.layer.choices
         with self.layer.changed.blocked():
             self.layer.reset_choices()
-        if set(before) != set(self.layer.choices):
-            self._image = None
+        self._is_stale |= set(before) != set(self.layer.choices)
         for box in self.other_boxes:
             box.reset_choices()
         self._on_choice()
@@ -114,6 +120,5 @@ class SourcePicker(Container[Any]):
     def _on_choice(self) -> None:
         if self.layer.value is not self.chosen:
             self.chosen = self.layer.value
-            if self.chosen not in (self._image or ()):
-                self._image = None
+            self._is_stale |= self.chosen not in self._image
             self.picked.emit()
