@@ -19,6 +19,18 @@ contributions:
     - id: napari-mixnoise.explain
       python_name: napari_mixnoise.plugin.widgets.explain:ExplainWidget
       title: Explain pixel
+    - id: napari-mixnoise.process_folder
+      python_name: napari_mixnoise.plugin.widgets.process_folder:ProcessFolderWidget
+      title: Process folder
+    - id: napari-mixnoise.read
+      python_name: napari_mixnoise.plugin.files.reading:get_reader
+      title: Open with axes, channels and calibration
+    - id: napari-mixnoise.write
+      python_name: napari_mixnoise.plugin.files.writing:write_layers
+      title: Save with channels, calibration and record
+    - id: napari-mixnoise.fluorescence
+      python_name: napari_mixnoise.plugin.samples:fluorescence
+      title: Load a simulated two-channel z-stack
     - id: napari-mixnoise.photo
       python_name: napari_mixnoise.plugin.samples:photo
       title: Load a photo
@@ -42,6 +54,29 @@ contributions:
       display_name: Compare filters
     - command: napari-mixnoise.explain
       display_name: Explain pixel
+    - command: napari-mixnoise.process_folder
+      display_name: Process folder
+  readers:
+    # No plain TIFF or PNG: napari would ask which reader to use for each. Open… takes those.
+    - command: napari-mixnoise.read
+      accepts_directories: true
+      filename_patterns:
+        [
+          "*.ome.tif", "*.ome.tiff", "*.ome.btf", "*.ome.tf8", "*.ome", "*.ome.zarr",
+          "*.nd2", "*.czi", "*.lif", "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st",
+          "*.fits", "*.fit", "*.fts", "*.fits.gz", "*.fits.fz",
+          "*.dng", "*.cr2", "*.cr3", "*.nef", "*.nrw", "*.arw", "*.raf", "*.orf", "*.rw2",
+          "*.pef", "*.srw",
+        ]
+  writers:
+    - command: napari-mixnoise.write
+      display_name: OME-TIFF
+      layer_types: ["image+", "labels*"]
+      filename_extensions: [".ome.tif", ".ome.tiff"]
+    - command: napari-mixnoise.write
+      display_name: OME-Zarr
+      layer_types: ["image+", "labels*"]
+      filename_extensions: [".ome.zarr", ".zarr"]
   menus:
     napari/layers/measure:
       - command: napari-mixnoise.compare
@@ -52,6 +87,9 @@ contributions:
     napari/layers/visualize:
       - command: napari-mixnoise.impulse_map
   sample_data:
+    - command: napari-mixnoise.fluorescence
+      key: fluorescence
+      display_name: Fluorescence z-stack, simulated
     - command: napari-mixnoise.photo
       key: photo
       display_name: Photo

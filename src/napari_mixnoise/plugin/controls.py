@@ -1,11 +1,9 @@
-"""Controls for declared parameters. Each follows its default until the user touches it."""
+"""The small controls that the widgets are made of."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 from magicgui.widgets import (
-    CheckBox,
     ComboBox,
     Container,
     Label,
@@ -18,9 +16,6 @@ from magicgui.widgets.bases import ValuedContainerWidget
 from psygnal import Signal
 from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QRadioButton, QSizePolicy
-
-from ..core.parameters import Choice, Count, Number, Parameter, Settings, Switch
-from .docking import guard_wheel
 
 _LABEL_WIDTH = 124
 _SHORT_LABEL_WIDTH = 62
@@ -180,104 +175,3 @@ class Fold(Container[Any]):
         self._content.native.setVisible(is_open)
         self.button.text = f"{'▾' if is_open else '▸'} {self._title}"
         self.toggled.emit()
-
-
-class Form(Container[Any]):
-    """A row for each parameter. A touched one turns bold, and stays put until Reset."""
-
-    edited = Signal()
-
-    def __init__(
-        self, parameters: Sequence[Parameter] = (), *, reset: str = "", featured: Sequence[str] = ()
-    ) -> None:
-        super().__init__(labels=False)
-        self.featured = column()
-        """Holds the rows of the `featured` parameters, for the widget to put elsewhere."""
-        self._featured = featured
-        self.margins = (0, 0, 0, 0)
-        self.controls: dict[str, Any] = {}
-        self._rows: dict[str, Row] = {}
-        self._parameters: Sequence[Parameter] = ()
-        self._touched: set[str] = set()
-        self.reset_button = PushButton(text=reset, visible=False)
-        self.reset_button.clicked.connect(self.reset)
-        self.append(self.reset_button)
-        self.declare(parameters)
-
-    def declare(self, parameters: Sequence[Parameter]) -> None:
-        for name, row in self._rows.items():
-            (self.featured if name in self._featured else self).remove(row)
-            row.native.deleteLater()
-        self._parameters, self.controls, self._rows = parameters, {}, {}
-        for parameter in parameters:
-            control = self.controls[parameter.name] = _control_for(parameter)
-            if parameter.is_constant:
-                control.value = parameter.default
-            control.changed.connect(lambda _, name=parameter.name: self._on_touch(name))
-            symbol = f" In the paper: {parameter.symbol}." if parameter.symbol else ""
-            row = self._rows[parameter.name] = Row(parameter.label, control, parameter.help + symbol)
-            guard_wheel(row.native)
-            if parameter.name in self._featured:
-                self.featured.append(row)
-            else:
-                self.insert(len(self) - 1, row)
-        if self._featured:
-            self.featured.native.setVisible(len(self.featured) > 0)
-        self._mark(set())
-
-    @property
-    def given(self) -> dict[str, Any]:
-        """The values that the user has set."""
-        return {name: value for name, value in self.values.items() if name in self._touched}
-
-    @property
-    def values(self) -> dict[str, Any]:
-        return {name: control.value for name, control in self.controls.items()}
-
-    def give(self, settings: Settings) -> None:
-        """Set these as if by hand, and let the others follow their defaults."""
-        self._touched = set()
-        constant = {p.name: p.default for p in self._parameters if p.is_constant}
-        given = {name: settings[name] for name in self.controls if settings.get(name) is not None}
-        self.follow(constant | given)
-        self._mark(set(given))
-        self.edited.emit()
-
-    def reset(self) -> None:
-        self.give({})
-
-    def follow(self, defaults: Settings, unit: float | None = None) -> None:
-        """Show `defaults` in the untouched controls. `unit` is a 255th of the image's range."""
-        for parameter in self._parameters:
-            control = self.controls[parameter.name]
-            if unit and isinstance(parameter, Number) and parameter.intensity:
-                control.set_span(*(end * unit for end in parameter.usual))
-            if parameter.name in defaults and parameter.name not in self._touched:
-                with control.changed.blocked():
-                    control.value = defaults[parameter.name]
-
-    def _on_touch(self, name: str) -> None:
-        self._mark(self._touched | {name})
-        self.edited.emit()
-
-    def _mark(self, touched: set[str]) -> None:
-        self._touched = touched
-        if self.reset_button.text:
-            self.reset_button.visible = bool(touched)
-            for name, row in self._rows.items():
-                font = row.caption.native.font()
-                font.setBold(name in touched)
-                row.caption.native.setFont(font)
-
-
-def _control_for(parameter: Parameter) -> Any:
-    match parameter:
-        case Number():
-            return ValueSlider(*parameter.usual, percent=parameter.label.endswith("%"))
-        case Count():
-            return ValueSlider(*parameter.limits, step=1 + parameter.odd)
-        case Switch():
-            return CheckBox(text=" ")
-        case Choice():
-            return narrow(ComboBox(choices=parameter.options))
-    raise TypeError(f"no control for {parameter!r}")

@@ -14,8 +14,9 @@ from qtpy.QtWidgets import QApplication
 from ..core.noise.model import NoiseModel
 from ..core.recipe import KEY
 from ..files import formats
+from .docking import PLUGIN
+from .files.reading import add_opened, read_file
 from .views import Viewer
-from .widgets.base import PLUGIN
 from .widgets.denoise import AFTER, BEFORE
 
 
@@ -33,24 +34,10 @@ def open_viewer(path: Path | None) -> tuple[Viewer, Any]:
 
 def open_file(viewer: Viewer, path: Path) -> None:
     """Read our formats with their axes and calibration, and leave the rest to reader plugins."""
-    if path.suffix.lower() not in formats.FORMATS:
+    if not formats.can_read(path):
         viewer.open(path, plugin=None)
         return
-    for series in formats.read(path).series:
-        data, axes = series.data, series.axes
-        rgb = "S" in axes and data.shape[axes.index("S")] in (3, 4)
-        if "S" in axes:
-            data, axes = np.moveaxis(data, axes.index("S"), -1 if rgb else 0), axes.replace("S", "")
-            axes = axes if rgb else "S" + axes
-        split = {"channel_axis": axes.index("C")} if "C" in axes and not rgb else {}
-        name = (list(series.channel_names) if split else None) or path.stem
-        steps = [
-            series.spacing.get(axis, (1, "")) for axis in (axes.replace("C", "") if split else axes)
-        ]
-        units = [unit or "pixel" for _, unit in steps]
-        viewer.add_image(
-            data, name=name, rgb=rgb, scale=[step for step, _ in steps], units=units, **split
-        )
+    add_opened(viewer, read_file(path))
 
 
 def settle(widget: Any) -> None:
@@ -71,7 +58,7 @@ def demonstrate(viewer: Viewer, widget: Any, picture: Path) -> None:
     settle(widget)
     widget.apply_button.native.click()
     settle(widget)
-    made = viewer.layers[-1].metadata.get(KEY)
+    made = next((layer.metadata.get(KEY) for layer in viewer.layers.selection), None)
     if made is None:
         sys.exit(f"Denoising failed: {widget.status.value}")
     shots = []

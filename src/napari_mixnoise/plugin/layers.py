@@ -29,7 +29,9 @@ def usable_masks(viewer: Viewer) -> list[Layer]:
 
 def _usable(viewer: Viewer, kind: type) -> list[Layer]:
     return [
-        layer for layer in viewer.layers if isinstance(layer, kind) and PREVIEW not in layer.metadata
+        layer
+        for layer in viewer.layers
+        if isinstance(layer, kind) and PREVIEW not in layer.metadata
     ]
 
 

@@ -1,6 +1,8 @@
 """Remember what the user paints into a mask preview, although each preview replaces the last."""
 
-from collections.abc import Sequence
+from collections import Counter
+from collections.abc import Hashable, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -13,22 +15,50 @@ class Strokes:
     """Pixels that were painted in or erased, by their index in the source layer."""
 
     def __init__(self) -> None:
-        self._pixels: dict[tuple[int, ...], bool] = {}
+        self.pixels: dict[tuple[int, ...], bool] = {}
+        """Replaced at each change and never altered, so that a worker may hold it."""
+        self.version = 0
         self._watched: tuple[Layer, Array, Sequence[int]] | None = None
 
     def watch(self, layer: Layer | None, corner: Sequence[int]) -> None:
-        self._watched = None if layer is None else (layer, layer.data.copy(), corner)
+        if self._watched is None and layer is not None:
+            self._watched = layer, layer.data.copy(), corner
 
-    def collect(self) -> dict[tuple[int, ...], bool]:
-        """Take in the changes to the watched layer, and return all strokes so far."""
-        if self._watched is not None:
-            layer, given, corner = self._watched
-            if layer.data.shape == given.shape and not np.array_equal(layer.data, given):
-                changed = layer.data != given
-                places = map(tuple, (np.argwhere(changed) + corner).tolist())
-                self._pixels.update(zip(places, (layer.data[changed] != 0).tolist(), strict=True))
-                given[changed] = layer.data[changed]
-        return dict(self._pixels)
+    def stop_watching(self) -> None:
+        self.collect()
+        self._watched = None
+
+    def collect(self) -> None:
+        """Take in the changes to the watched layer."""
+        if self._watched is None:
+            return
+        layer, given, corner = self._watched
+        if layer.data.shape == given.shape and not np.array_equal(layer.data, given):
+            changed = layer.data != given
+            places = map(tuple, (np.argwhere(changed) + corner).tolist())
+            painted = zip(places, (layer.data[changed] != 0).tolist(), strict=True)
+            self.pixels, self.version = self.pixels | dict(painted), self.version + 1
+            given[changed] = layer.data[changed]
+
+    def clear(self) -> None:
+        self.pixels, self.version, self._watched = {}, self.version + 1, None
+
+
+class Edits:
+    """Tells when a Labels layer was last painted in, without reading it."""
+
+    def __init__(self) -> None:
+        self._strokes: Counter[object] = Counter()
+
+    def version(self, layer: Layer) -> Hashable:
+        if layer.unique_id not in self._strokes:
+            self._strokes[layer.unique_id] = 0
+            layer.events.paint.connect(self._on_paint)
+        undone = len(getattr(layer, "_redo_history", ()))  # undoing has no event
+        return layer.unique_id, id(layer.data), self._strokes[layer.unique_id], undone
+
+    def _on_paint(self, event: Any) -> None:
+        self._strokes[event.source.unique_id] += 1
 
 
 def paint(mask: Image, corner: Sequence[int], strokes: dict[tuple[int, ...], bool]) -> Image:
@@ -37,11 +67,13 @@ def paint(mask: Image, corner: Sequence[int], strokes: dict[tuple[int, ...], boo
         return mask
     places, values = np.array(list(strokes)) - corner, np.array(list(strokes.values()))
 
-    def painted(block: Array, block_info: Any = None) -> Array:
-        start = [span[0] for span in block_info[0]["array-location"]] if block_info else 0
-        inside = np.all((places >= start) & (places - start < block.shape), axis=1)
-        block = block.copy()
-        block[tuple((places - start)[inside].T)] = values[inside]
-        return block
-
+    painted = partial(_paint_block, places, values)
     return mask.map_blocks(painted, meta=mask._meta) if is_lazy(mask) else painted(mask)
+
+
+def _paint_block(places: Array, values: Array, block: Array, block_info: Any = None) -> Array:
+    start = [span[0] for span in block_info[0]["array-location"]] if block_info else 0
+    inside = np.all((places >= start) & (places - start < block.shape), axis=1)
+    block = block.copy()
+    block[tuple((places - start)[inside].T)] = values[inside]
+    return block

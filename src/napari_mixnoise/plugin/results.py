@@ -43,9 +43,13 @@ class Part:
     def corner(self) -> tuple[int, ...]:
         return (0,) * len(self.view.place) if self.whole else self.view.corner()
 
-    def cut(self, data: Image) -> Image:
-        """Return this part of an array like the layer's."""
-        return data if self.whole else data[self.view.index()]
+    @property
+    def viewport(self) -> Viewport:
+        return self.viewports[self.view.stack_index]
+
+    def cut(self, levels: Sequence[Image]) -> list[Image]:
+        """Return this part of levels like the layer's."""
+        return list(levels if self.whole else map(self.view.plane_of_level, levels))
 
 
 @dataclass(frozen=True)
@@ -67,21 +71,15 @@ class Made:
 def run_on_levels(operation: Operation, part: Part) -> tuple[list[Image], Outcome]:
     """Return a result for each level of the part, and what was found at full resolution."""
     view = part.view
-    if not part.whole and view.along is None:
-        known = _known(operation, part).get(view.stack_index)
-        view = part.own_view
-        finest = apply(operation, view.data, view.layout, {view.stack_index: known} if known else None)
-    elif part.whole or is_lazy(view.data):
-        finest = apply(operation, view.data, view.layout, _known(operation, part))
-    else:
-        finest = _one_of_series(operation, part)
-        return [finest.image], finest
+    if not part.whole and not is_lazy(view.data):
+        outcome = _one_plane(operation, part)
+        return [outcome.image], outcome
+    finest = apply(operation, view.data, view.layout, _known(operation, part))
     coarser = [
         apply(operation.on_coarser_level(), view.level(level), view.layout).image
         for level in range(1, len(view.levels))
     ]
-    levels = [finest.image, *coarser]
-    return (levels if part.whole else list(map(view.plane_of_level, levels))), finest
+    return part.cut([finest.image, *coarser]), finest
 
 
 def _known(operation: Operation, part: Part) -> Known:
@@ -89,14 +87,16 @@ def _known(operation: Operation, part: Part) -> Known:
     return {index: known for index, known in found.items() if known is not None}
 
 
-def _one_of_series(operation: Operation, part: Part) -> Outcome:
-    """Compute one plane, which still draws on its neighbours."""
+def _one_plane(operation: Operation, part: Part) -> Outcome:
+    """Compute the plane on show, which still draws on its neighbours."""
     view = part.view
-    viewport = part.viewports[view.stack_index].fork(operation)
+    viewport = part.viewport.fork(operation)
     picture = viewport.render(operation, whole(viewport.plane))
-    patch = Patch.replacing(view, picture.pixels, picture.original, picture.region)
+    pixels = picture.pixels
+    if not operation.is_map:
+        pixels = Patch.replacing(view, pixels, picture.original, picture.region).pixels
     doubts = operation.doubts(picture.plan, picture.original, picture.pixels)
-    return Outcome(view.unfold(patch.pixels), list(picture.plan.noise), doubts, picture.plan.summary)
+    return Outcome(view.unfold(pixels), list(picture.plan.noise), doubts, picture.plan.summary)
 
 
 def with_axes(call: Call, view: View) -> Call:

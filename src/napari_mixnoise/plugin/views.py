@@ -113,7 +113,10 @@ class View:
     @property
     def first_of_series(self) -> "View":
         """The view that all planes of this series have in common."""
-        place = (0 if axis == self.along else at for axis, at in enumerate(self.place))
+        return self.at_plane(0)
+
+    def at_plane(self, index: int) -> "View":
+        place = (index if axis == self.along else at for axis, at in enumerate(self.place))
         return replace(self, place=tuple(place))
 
     @property
@@ -149,6 +152,11 @@ class View:
         if pixels.ndim == 3:
             pixels = np.moveaxis(pixels, 0, -1) if self.rgb else pixels[0]
         return np.asarray(pixels[tuple(index)])
+
+    def fold(self, part: Array) -> Array:
+        """Undo `unfold`, and leave out any opacity."""
+        planes = self.layout.arrange(part)
+        return np.asarray(planes.reshape(planes.shape[-3:])[:3])
 
     def series(self, data: Image = None) -> Image:
         """Return the plane on show and all those `along` it, as (plane, channel, row, column)."""

@@ -14,8 +14,18 @@ from ..compute.threads import parallel_map
 from ..lazy import lazy
 from .operation import TILE, WIDEST_MARGIN, Operation, Plan
 from .survey import Survey, read
-from .tiles import Corner, Neighbours, Region, corner_of, grid, neighbours_of, run_tile, snap
-from .tiles import widen, within
+from .tiles import (
+    Corner,
+    Neighbours,
+    Region,
+    corner_of,
+    grid,
+    neighbours_of,
+    run_tile,
+    snap,
+    widen,
+    within,
+)
 
 _DRAFT_STEP = 32  # a draft covers the view alone, out to a multiple of this
 _GLIMPSE = 128  # the side of the piece that is shown first, since a tile takes too long

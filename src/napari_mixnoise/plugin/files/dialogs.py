@@ -50,18 +50,24 @@ def ask_for_folder(parent: QWidget, title: str) -> Path | None:
 
 
 def ask_for_name(parent: QWidget, title: str, name: str, kinds: str) -> Path | None:
-    return _remembered(QFileDialog.getSaveFileName(parent, title, str(_last_folder / name), kinds)[0])
+    return _remembered(
+        QFileDialog.getSaveFileName(parent, title, str(_last_folder / name), kinds)[0]
+    )
 
 
 def ask_where_to_save(parent: QWidget, name: str) -> Path | None:
     start = _last_folder / "".join(c if c.isalnum() or c in "-." else "_" for c in name)
-    answer, kind = QFileDialog.getSaveFileName(parent, "Save", f"{start}.ome.tif", ";;".join(_SAVED_AS))
+    answer, kind = QFileDialog.getSaveFileName(
+        parent, "Save", f"{start}.ome.tif", ";;".join(_SAVED_AS)
+    )
     if (path := _remembered(answer)) is None or formats.suffix_of(path) in formats.FORMATS:
         return path
     path = path.with_name(path.name + _SAVED_AS.get(kind, ".ome.tif"))
     # The dialog asked about the name as it was typed, and not about this one.
     yes = QMessageBox.StandardButton.Yes
-    is_free = not path.exists() or QMessageBox.question(parent, "Save", f"Replace {path.name}?") == yes
+    is_free = (
+        not path.exists() or QMessageBox.question(parent, "Save", f"Replace {path.name}?") == yes
+    )
     return path if is_free else None
 
 

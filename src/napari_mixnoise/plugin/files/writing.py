@@ -43,7 +43,9 @@ def saved(path: Path, losses: Sequence[str]) -> str:
     return f"Saved {path.name}" + (f", without {' or '.join(losses)}." if losses else ".")
 
 
-def save_layers(path: Path, layers: Sequence[LayerData], monitor: Monitor | None = None) -> list[str]:
+def save_layers(
+    path: Path, layers: Sequence[LayerData], monitor: Monitor | None = None
+) -> list[str]:
     """Write an image for each set of channels. Return names for what the file lacks."""
     kept = [layer for layer in layers if PREVIEW not in layer[1].get("metadata", {})]
     if not kept:
@@ -102,7 +104,10 @@ def _series(image: Sequence[LayerData]) -> Series:
         lazy = [a if is_lazy(a) else da.from_array(a, chunks, name=False) for a in arrays]
         data, axes = da.stack(lazy, ndim - 2), f"{letters[:-2]}C{letters[-2:]}"
     facts = [each.get("metadata", {}).get(FILE, {}) for _, each, _ in image]
-    names = [f.get("channel") or each.get("name", "") for f, (_, each, _) in zip(facts, image, strict=True)]
+    names = [
+        f.get("channel") or each.get("name", "")
+        for f, (_, each, _) in zip(facts, image, strict=True)
+    ]
     is_grey = not rgb and image[0][2] == "image" and "C" not in letters
     return Series(
         data,
@@ -122,10 +127,16 @@ def _letters(labels: Sequence[str], units: Sequence[str]) -> str:
     named = list(map(axis_letter, labels, units))
     if not {"Y", "X"} <= set(named):
         named = [UNNAMED if letter in "YX" else letter for letter in named[:-2]] + ["Y", "X"]
-    named = [UNNAMED if letter in named[axis + 1 :] else letter for axis, letter in enumerate(named)]
+    named = [
+        UNNAMED if letter in named[axis + 1 :] else letter for axis, letter in enumerate(named)
+    ]
     # Each axis needs a letter of its own to keep its step, and OME has only these.
     for axis in reversed(range(len(named))):
-        free = [letter for letter in ("ZT" if units[axis] in ("", *METERS) else "T") if letter not in named]
+        free = [
+            letter
+            for letter in ("ZT" if units[axis] in ("", *METERS) else "T")
+            if letter not in named
+        ]
         if named[axis] == UNNAMED and free:
             named[axis] = free[0]
     return "".join(named)
@@ -160,4 +171,7 @@ def _record(images: Sequence[Sequence[LayerData]]) -> Record | None:
         return records[0] if records else None
     noise = [model for record in records for model in record.get("noise", [])]
     each = [{key: value for key, value in record.items() if key != "noise"} for record in records]
-    return records[0] | {"noise": noise, "context": records[0].get("context", {}) | {"layers": each}}
+    return records[0] | {
+        "noise": noise,
+        "context": records[0].get("context", {}) | {"layers": each},
+    }

@@ -144,7 +144,9 @@ class Previewer:
         if self.stage.owner is self.state:
             self.stage.owner, self.stage.dismiss = None, lambda: None
 
-    def update(self, sources: Sequence[Layer], views: Sequence[View], target: Target | None) -> None:
+    def update(
+        self, sources: Sequence[Layer], views: Sequence[View], target: Target | None
+    ) -> None:
         state = self.state
         self._visibility.heed_eyes()
         self._sources, self._views = sources, views

@@ -101,11 +101,18 @@ class LayerWidget(Panel):
     def _on_frame(self, frame: Frame) -> None:
         """Say what there is to say of a picture that is about to be shown."""
 
+    def _follow(self, view: View | None) -> None:
+        """Bring the controls up to date with the view of the chosen layer."""
+
     def _on_new_source(self) -> None:
         """Forget what was said of the last layer."""
 
-    def recipe(self, view: View) -> Recipe:
+    def recipe(self, view: View | None) -> Recipe:
         raise NotImplementedError
+
+    def masks(self) -> dict[str, Any]:
+        """Return the masks that a batch needs beside the recipe."""
+        return {}
 
     def adopt(self, recipe: Recipe) -> None:
         raise NotImplementedError
@@ -115,6 +122,10 @@ class LayerWidget(Panel):
     @property
     def busy(self) -> bool:
         return super().busy or self.preview.busy or self._judging.busy
+
+    @property
+    def viewer(self) -> Viewer:
+        return self._viewer
 
     @property
     def source(self) -> Layer:
@@ -129,8 +140,22 @@ class LayerWidget(Panel):
             raise ValueError(_NO_IMAGE)
         return self._view_of(self.source)
 
+    def _chosen_view(self) -> View | None:
+        return None if self.source is None else self.view()
+
     def views(self) -> list[View]:
         return list(map(self._view_of, self.sources()))
+
+    def show_axes(self, axes: Sequence[int] | None) -> None:
+        """Roll the viewer to the picture axes that a recipe names, or else to the last two."""
+        if self.source is not None:
+            ndim, dims = self.source.ndim, self._viewer.dims
+            if axes and max(axes) >= ndim:
+                raise ValueError(f"The recipe is for axes {axes}, and this layer has {ndim} axes.")
+            if self.view().axes != (wanted := tuple(axes or (ndim - 2, ndim - 1))):
+                shown = [axis + dims.ndim - ndim for axis in wanted]
+                dims.order = (*(axis for axis in range(dims.ndim) if axis not in shown), *shown)
+            self._look()
 
     def cancel(self) -> None:
         if self._applying.busy:
@@ -182,7 +207,7 @@ class LayerWidget(Panel):
     def _warn(self, doubts: Iterable[Warning]) -> None:
         self.warning.say("\n".join(map(str, first_of_each(doubts))))
 
-    def _attempt(self, action: Callable[[], None]) -> None:
+    def attempt(self, action: Callable[[], None]) -> None:
         """Do what a button asks, and say in the widget if that cannot be done."""
         if self.source is not None and not self._applying.busy:
             self._look()
@@ -194,7 +219,7 @@ class LayerWidget(Panel):
             self._show_activity()
 
     def _parts(self, views: Sequence[View]) -> list[Part]:
-        whole = self.scope.value == WHOLE_STACK or not views[0].is_stack
+        whole = (self.takes_stacks and self.scope.value == WHOLE_STACK) or not views[0].is_stack
         for view in views:
             self.preview.viewport(view)
         return [
@@ -202,7 +227,7 @@ class LayerWidget(Panel):
             for source, view in zip(self.sources(), views, strict=True)
         ]
 
-    def _start(self, work: Work[Any], deliver: Callable[[Any], None]) -> None:
+    def run(self, work: Work[Any], deliver: Callable[[Any], None]) -> None:
         """Run Apply's work, with the cores to itself until the view or a control changes."""
         self.preview.halt()
         self._at_work = self.sources()
@@ -230,7 +255,7 @@ class LayerWidget(Panel):
             then(parts, self._add(suffix, parts, target, made))
             self._look()
 
-        self._start(work, deliver)
+        self.run(work, deliver)
 
     def _add(
         self, suffix: str, parts: Sequence[Part], target: Target, made: Sequence[Made]
@@ -238,7 +263,9 @@ class LayerWidget(Panel):
         frame, image = self.preview.final_frame(target), new_image_id()
         patches = frame.patches if frame and not made[0].style else [None] * len(parts)
         layers = [
-            add_layer(self.preview.stage, part, each, self._options(part, each, suffix, image), patch)
+            add_layer(
+                self.preview.stage, part, each, self._options(part, each, suffix, image), patch
+            )
             for part, each, patch in zip(parts, made, patches, strict=True)
         ]
         for layer, part, each in zip(layers, parts, made, strict=True):
@@ -291,6 +318,7 @@ class LayerWidget(Panel):
             self._complain("")
         self._say_obstacle(_NO_IMAGE if target is None else target.obstacle)
         self._picker.follow(views[0] if views else None, self.takes_channels)
+        self._follow(views[sources.index(self.source)] if views else None)
         self._scope_row.native.setVisible(bool(views) and views[0].is_stack and self.takes_stacks)
         self.show_bar.follow(self.preview.caption, compares=self.makes_images)
         self._show_activity()

@@ -1,30 +1,34 @@
 """The Compare filters widget."""
 
 import csv
-from collections.abc import Callable
+from collections.abc import Sequence
 from functools import partial
+from itertools import groupby
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, PushButton
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QFileDialog, QTableWidget, QTableWidgetItem
+from qtpy.QtWidgets import QTableWidget, QTableWidgetItem
 
-from ...core.arrays import Image, is_lazy
+from ...core.arrays import is_lazy
 from ...core.filters import DEFAULT_FILTER, FILTERS
 from ...core.operations.comparison import Trial, compare_filters
 from ...core.operations.denoising import Denoising
-from ...core.operations.synthesis import plain_range
 from ...core.planes.survey import read
-from ...core.recipe import record
-from .. import truths
-from ..controls import Row, column, narrow, side_by_side
-from ..jobs import explain
-from ..layers import looks
+from ...core.recipe import KEY
+from ..choices import by_group, group_of, plain_name
+from ..controls import Fold, Note, Row, column
+from ..docking import open_widget
+from ..files.dialogs import ask_for_name
+from ..grid import SideBySide
+from ..jobs import Task, explain
+from ..layers import looks, make_layer, placement
 from ..plots import BLUE
+from ..references import clean_copy
+from ..results import record_of
 from ..views import Layer, View, Viewer
-from .base import PLUGIN, LayerWidget
+from .base import LayerWidget
 
 VISIBLE, WHOLE = "Visible region", "Whole layer"
 _COLUMNS = ("Filter", "Time", "PSNR", "SSIM", "Removed")
@@ -32,33 +36,41 @@ _FIRST_CHOICE = (DEFAULT_FILTER, "pwmf", "median")
 
 
 class CompareWidget(LayerWidget):
-    previews = False
+    takes_stacks = False
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, "comparison preview")
+        self.preview.state.enabled = False
         self._trials: dict[str, tuple[Trial, Layer]] = {}
         self._ran_on = ""
+        self._grid = SideBySide(self._viewer)
         self.ticks = {
-            name: CheckBox(text=name, value=name in _FIRST_CHOICE, tooltip=entry.title)
+            name: CheckBox(text=plain_name(name), value=name in _FIRST_CHOICE, tooltip=entry.title)
             for name, entry in FILTERS.items()
         }
-        boxes, half = list(self.ticks.values()), (len(self.ticks) + 1) // 2
-        self.reference = narrow(ComboBox(choices=self._reference_choices))
+        self.reference = self._picker.reference_box()
         self.part = ComboBox(choices=(VISIBLE, WHOLE))
         self.table = _make_table()
         self.table.cellClicked.connect(self._on_cell)
         self.table.itemChanged.connect(self._on_tick)
         self.export_button = PushButton(text="Export the table as CSV", enabled=False)
         self.export_button.clicked.connect(self._ask_to_export)
-        ticks = column(*boxes[:half]), column(*boxes[half:])
-        ticks[1].native.layout().addStretch()
+        self.fold = Fold("Filters", *self._grouped_ticks())
+        self.fold.unfold()
         holder = column()
         holder.native.layout().addWidget(self.table)
         self._lay_out(
             Row("Reference", self.reference, "A clean copy of the layer, for PSNR and SSIM."),
-            Row("Run on", self.part), side_by_side(*ticks),
-            holder, self.export_button,
-        )  # fmt: skip
+            Row("Run on", self.part),
+            self.fold,
+            holder,
+            self.export_button,
+        )
+        for unused in (self.show_bar, self.save_button):
+            unused.native.hide()
+
+    def apply(self) -> None:
+        self.attempt(self._compare)
 
     def export(self, path: str | Path) -> None:
         """Write the rows in the order shown."""
@@ -72,75 +84,95 @@ class CompareWidget(LayerWidget):
                 writer.writerow([layer, trial.method, trial.seconds, trial.psnr, trial.ssim])
 
     def _ask_to_export(self) -> None:
-        if path := QFileDialog.getSaveFileName(self.native, "Export", "filters.csv", "*.csv")[0]:
+        if path := ask_for_name(self.native, "Export", "filters.csv", "*.csv"):
             try:
                 self.export(path)
             except OSError as error:
                 self.status.say(explain(error))
 
-    def _reference_choices(self, _: Any = None) -> list[tuple[str, Layer]]:
-        return [("From Add noise", None), *self._layer_choices()]
+    def _grouped_ticks(self) -> list[Note | CheckBox]:
+        rows: list[Note | CheckBox] = []
+        for group, names in groupby(by_group(FILTERS), group_of):
+            rows.append(heading := Note("font-weight: bold"))
+            heading.say(group)
+            rows += [self.ticks[name] for name in names]
+        return rows
 
-    def _on_layer_list(self, _: Any = None) -> None:
-        super()._on_layer_list()
-        self.reference.reset_choices()
+    def _settings(self, views: Sequence[View]) -> None:
+        """There is no preview, and so nothing that one depends on."""
 
-    def _clean_copy(self, view: View) -> tuple[Image, tuple[float, float] | None]:
-        if (layer := self.reference.value) is None:
-            truth = truths.recall(view.levels[0])
-            return (truth.clean, truth.value_range) if truth else (None, None)
-        clean = View.of(self._viewer, layer).data
-        if clean.shape != view.data.shape:
-            raise ValueError(
-                f"The reference has shape {clean.shape}, and the layer {view.data.shape}."
-            )
-        return clean, None
+    def _say_obstacle(self, obstacle: str) -> None:
+        super()._say_obstacle("" if self.source else obstacle)
 
-    def _apply(self, view: View, corner: tuple[int, ...]) -> None:
+    def _on_sight(self, in_sight: bool) -> None:
+        if not in_sight:
+            self._grid.leave()
+        super()._on_sight(in_sight)
+        if in_sight:
+            self._show_trials()
+
+    def _show_trials(self) -> None:
+        layers = [layer for _, layer in self._trials.values() if layer in self._viewer.layers]
+        if layers and self._timer.isActive():
+            self._grid.show(layers)
+
+    def _compare(self) -> None:
         methods = [name for name, box in self.ticks.items() if box.value]
         if not methods:
             raise ValueError("Tick at least one filter.")
-        index: tuple[slice, ...] = ()
+        self._grid.leave()  # the view is that of the whole canvas
+        view = self.view()
+        index, corner = (slice(None),) * len(view.place), (0,) * len(view.place)
         if self.part.value == VISIBLE:
             if view.obstacle:
                 raise ValueError("Zoom in on a 2-D view of the layer to compare filters there.")
             index, corner = view.index(view.region), view.corner(view.region)
         elif is_lazy(view.data):
             raise ValueError("This layer is not in memory. Compare filters on the visible region.")
-        clean, peak = self._clean_copy(view)
+        reference = clean_copy(view, self.reference.value)
 
-        def work(early: Callable[[Trial | None], None]) -> None:
-            reference = None if clean is None else clean[index]
-            value_range = peak or (None if clean is None or is_lazy(clean) else plain_range(clean))
-            for trial in compare_filters(
-                read(view.data[index]), methods, reference=reference, value_range=value_range,
-                channel_axis=-1 if view.rgb else None, axes=view.axes, alpha=view.layout.alpha,
-            ):  # fmt: skip
-                early(trial)
+        def work(task: Task) -> None:
+            image, clean = read(view.data[index]), reference and read(reference.image[index])
+            for method in task.each(methods):
+                [trial] = compare_filters(
+                    image,
+                    [method],
+                    reference=clean,
+                    value_range=reference.range_for(clean) if reference else None,
+                    channel_axis=-1 if view.rgb else None,
+                    axes=view.axes,
+                    alpha=view.layout.alpha,
+                )
+                task.post(trial)
 
         self._clear()
-        self._start(work, partial(self._add_trial, corner))
+        self.fold.unfold(False)
+        self.run(work, partial(self._add_trial, self.source, view, corner))
 
     def _clear(self) -> None:
-        source: Layer = self._source
         with self._viewer.layers.batched_update():
             for _, layer in self._trials.values():
-                if layer in self._viewer.layers and layer not in (source, self.reference.value):
+                if layer in self._viewer.layers and layer not in (
+                    self.source,
+                    self.reference.value,
+                ):
                     self._viewer.layers.remove(layer)
-        self._trials, self._ran_on = {}, source.name
+        self._trials, self._ran_on = {}, self.source.name
         self.table.setRowCount(0)
 
-    def _add_trial(self, corner: tuple[int, ...], trial: Trial | None) -> None:
+    def _add_trial(
+        self, source: Layer, view: View, corner: tuple[int, ...], trial: Trial | None
+    ) -> None:
         if trial is None:
             self.status.say("Click a row to open that filter in Denoise.")
             return
-        made = record(Denoising(trial.method).call(), trial.noise, corner=list(corner))
-        self._trials[trial.method] = (
-            trial,
-            self._add_image([trial.result], corner, trial.method, made),
-        )
-        self._trials[trial.method][1].name_overlay.visible = True
-        self._viewer.canvas.grid.enabled = True
+        call = Denoising(trial.method).call()
+        made = record_of(call, view, trial.noise, corner=list(corner), source=source.name)
+        named = {"name": f"{source.name} {trial.method}", "rgb": view.rgb, "metadata": {KEY: made}}
+        layer = make_layer([trial.result], placement(source, corner) | looks(source) | named)
+        self._viewer.layers.append(layer)
+        self._trials[trial.method] = trial, layer
+        self._show_trials()
         self.export_button.enabled = True
 
         figures = zip((trial.seconds, trial.psnr, trial.ssim), (3, 2, 3), strict=True)
@@ -179,16 +211,14 @@ class CompareWidget(LayerWidget):
             layer.contrast_limits = (0, 1) if layer.rgb else (-span, span)
         else:
             layer.data = trial.result
-            if self._source is not None:
-                layer.contrast_limits = looks(self._source)["contrast_limits"]
+            if self.source is not None:
+                layer.contrast_limits = self.source.contrast_limits
 
     def _on_cell(self, row: int, place: int) -> None:
-        if _COLUMNS[place] != "Removed" and self._source is not None:
-            denoise = self._viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise", tabify=True)
-            denoise[1].layer.value = self._source
-            denoise[1].method.value = self.table.item(row, 0).text()
-            denoise[0].show()
-            denoise[0].raise_()
+        if _COLUMNS[place] != "Removed" and self.source is not None:
+            denoise = open_widget(self._viewer, "Denoise")
+            denoise.layer.value = self.source
+            denoise.method.value = self.table.item(row, 0).text()
 
 
 def _make_table() -> QTableWidget:

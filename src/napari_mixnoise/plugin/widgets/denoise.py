@@ -1,149 +1,226 @@
 """The Denoise widget."""
 
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass
-from functools import partial
 from typing import Any
 
 import numpy as np
-from magicgui.widgets import CheckBox, ComboBox
+from magicgui.widgets import CheckBox
 
-from ...core.arrays import Image
 from ...core.filters import DEFAULT_FILTER, FILTERS
-from ...core.metrics import Score, score
-from ...core.noise.model import AMOUNTS, Amounts, NoiseModel
+from ...core.filters.base import STRENGTH
+from ...core.metrics import score
+from ...core.noise.model import AMOUNTS, Amounts
 from ...core.noise.stabilise import Scale
-from ...core.operations.denoising import Denoising
+from ...core.operations.denoising import Denoising, denoise
+from ...core.operations.synthesis import add_noise
+from ...core.planes.operation import Plan
 from ...core.planes.survey import read
-from ...core.planes.viewport import Picture, Viewport
-from ...core.recipe import Recipe, record
-from .. import truths
-from ..controls import Fold, Form, Note, Row, Toggle, narrow
-from ..layers import looks
-from ..results import compute_first_sight, run_on_levels
+from ...core.planes.tiles import within
+from ...core.planes.viewport import Finish, Picture, covers, paint
+from ...core.recipe import Recipe
+from ..choices import filter_box
+from ..controls import Fold, Note, Row
+from ..forms import Form, FormMemory
+from ..jobs import Task, Work, explain
+from ..preview.frames import Frame
+from ..preview.state import Side
+from ..references import clean_copy
+from ..results import Made, Part, record_of, run_on_levels, with_axes
 from ..views import Layer, View, Viewer
+from .acquisition_panel import AcquisitionPanel
 from .base import LayerWidget
 from .recipe_bar import RecipeBar
 
-BEFORE, AFTER = "Before", "After"
+BEFORE, AFTER = Side.BEFORE.value, Side.AFTER.value
+
+_Steps = dict[str, tuple[Denoising, int | None]]
+"""The operation for each layer, by its id, and the axis of its series."""
 
 
 @dataclass(frozen=True)
-class _Scores:
-    before: Score
-    after: Score
+class _Found:
+    plans: dict[str, Plan]
+    doubts: Sequence[Warning]
 
 
 class DenoiseWidget(LayerWidget):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, "denoise preview")
-        self._result: Layer | None = None
-        self._loaded: dict[str, Any] = {}
-        """Settings of a loaded recipe that have no control."""
-        choices = [(f"{name}: {entry.title}", name) for name, entry in FILTERS.items()]
-        self.method = narrow(ComboBox(choices=choices, value=DEFAULT_FILTER))
+        self.method = filter_box()
         self.amounts = Form(AMOUNTS, reset="Estimate the noise again")
-        self.settings = Form(FILTERS[DEFAULT_FILTER].parameters, reset="Back to the defaults")
+        self.settings = Form(
+            FILTERS[DEFAULT_FILTER].parameters,
+            reset="Back to the defaults",
+            featured=[STRENGTH.name],
+        )
         self.as_float = CheckBox(text="32-bit float result")
         self.as_float.tooltip = "Rounding to integers wastes much of the gain at low counts."
-        self.show_side = Toggle(BEFORE, AFTER, value=AFTER)
-        self.advice, self.scores = Note("font-style: italic"), Note()
+        self.summary, self.advice = Note("font-style: italic"), Note("font-style: italic")
+        self.reference, self.scores = self._picker.reference_box(), Note()
         self.recipes = RecipeBar(self, "denoise")
-        self.fold = Fold("Filter settings", self.settings, self.as_float)
+        reference = Row("Reference", self.reference, "A clean copy of the layer, for scores.")
+        self.fold = Fold("Filter settings", self.settings, self.as_float, reference)
+        taken = self._acquisition = AcquisitionPanel(self._viewer)
+        self.along, self.still = taken.along, taken.still
+        self.nodata, self.mosaic = taken.nodata, taken.mosaic
+        self._typed = FormMemory(self.amounts)
+        self._dtype: str | None = None
+        """That of a loaded recipe, if it has no control."""
+        self._scored: object = None
 
         self.method.changed.connect(self._on_method)
-        for changed in (self.amounts.edited, self.settings.edited, self.as_float.changed):
-            changed.connect(self._on_edit)
-        self.show_side.changed.connect(self._flick)
+        for changed in (
+            self.amounts.edited,
+            self.settings.edited,
+            self.as_float.changed,
+            taken.edited,
+        ):
+            changed.connect(self.refresh)
         self._lay_out(
-            Row("Filter", self.method), self.advice, self.amounts, self.fold,
-            Row("Show", self.show_side), self.scores, self.recipes,
-        )  # fmt: skip
+            Row("Filter", self.method, short=True),
+            self.summary,
+            self.advice,
+            self.settings.featured,
+            taken.row,
+            self.amounts,
+            self.scores,
+            self.fold,
+            taken.fold,
+            self.recipes,
+        )
+        if self.source is None:  # otherwise the first preview does the same
+            self._judging.submit(_warm_up, lambda _: None)
+
+    @property
+    def takes_channels(self) -> bool:
+        return True
 
     def operation(self) -> Denoising:
-        dtype = "float32" if self.as_float.value else self._loaded.get("dtype")
-        amounts = Amounts(**self.amounts.given, value_range=self._loaded.get("value_range"))
-        return Denoising(self.method.value, amounts, self.settings.given, dtype)
+        """Return what is done to the chosen layer."""
+        return self._operation(self.source, self._chosen_view())
 
-    def recipe(self, view: View) -> Recipe:
-        return Recipe("denoise", dict(self.operation().call().arguments))
+    def recipe(self, view: View | None) -> Recipe:
+        call = self._operation(self.source, view).call()
+        return Recipe("denoise", dict((with_axes(call, view) if view else call).arguments))
 
     def adopt(self, recipe: Recipe) -> None:
         settings = recipe.settings
         self.method.value = settings["method"]
         self.as_float.value = settings.get("dtype") == "float32"
-        dtype = None if self.as_float.value else settings.get("dtype")
-        self._loaded = {"value_range": settings["value_range"], "dtype": dtype}
-        self.amounts.give(settings)
+        self._dtype = None if self.as_float.value else settings.get("dtype")
+        self._typed.give(self.sources(), settings, extra=["value_range"])
         self.settings.give(settings)
+        self._acquisition.adopt(settings, self._chosen_view())
+
+    def apply(self) -> None:
+        def make(part: Part, steps: _Steps) -> Made:
+            operation, _ = steps[part.view.layer_id]
+            levels, found = run_on_levels(operation, part)
+            record = record_of(operation.call(), part.view, found.noise)
+            return Made(levels, record, warnings=found.warnings)
+
+        self.attempt(lambda: self._make(self.method.value, make))
+
+    def _operation(self, source: Layer, view: View | None) -> Denoising:
+        return Denoising(
+            self.method.value,
+            Amounts(**self._typed.of(source)),
+            self.settings.given,
+            "float32" if self.as_float.value else self._dtype,
+            self._acquisition.acquisition(source, view),
+        )
+
+    def _view_of(self, source: Layer) -> View:
+        return self._acquisition.with_series(source, super()._view_of(source))
+
+    def _settings(self, views: Sequence[View]) -> _Steps:
+        pairs = zip(self.sources(), views, strict=True)
+        return {
+            view.layer_id: (self._operation(source, view), view.along) for source, view in pairs
+        }
+
+    def _preview(self, views: Sequence[View], settings: _Steps) -> Work[Frame]:
+        jobs = [(self.preview.viewport(view), settings[view.layer_id][0]) for view in views]
+
+        def frame(pictures: Sequence[Picture], doubts: Sequence[Warning] = ()) -> Frame:
+            plans = {view.layer_id: each.plan for view, each in zip(views, pictures, strict=True)}
+            return Frame.of(views, pictures, _Found(plans, doubts))
+
+        def work(task: Task) -> Frame:
+            pictures = paint(jobs, views[0].region, lambda p: task.post(frame(p)), task.each)
+            doubts = [
+                doubt
+                for (_, operation), picture in zip(jobs, pictures, strict=True)
+                for doubt in operation.doubts(picture.plan, picture.original, picture.pixels)
+            ]
+            return frame(pictures, doubts)
+
+        return work
+
+    def _on_frame(self, frame: Frame) -> None:
+        found: _Found = frame.details
+        if frame.finish is Finish.FINAL:
+            self._warn(found.doubts)
+        if self.source is None or (plan := found.plans.get(str(self.source.unique_id))) is None:
+            return
+        middle = len(plan.noise) // 2  # in a photo, green: most of its brightness
+        noise = plan.noise[middle]
+        self.amounts.follow(asdict(noise), Scale(noise).unit)
+        self.settings.follow(plan.settings[middle], Scale(noise).unit)
+        self.advice.say(Denoising(self.method.value).advice(noise))
+        ran = "; ".join(dict.fromkeys(each.summary for each in found.plans.values()))
+        is_of_one = f" The noise below is that of {self.source.name}." * (len(found.plans) > 1)
+        self.summary.say((f"Running: {ran}." * bool(ran) + is_of_one).strip())
 
     def _on_method(self) -> None:
+        kept = {name: value for name, value in self.settings.given.items() if name == STRENGTH.name}
         self.settings.declare(FILTERS[self.method.value].parameters)
-        self._on_edit()
-
-    def _on_edit(self) -> None:
-        self.show_side.value = AFTER
-        self.refresh()
+        self.settings.give(kept)
 
     def _on_new_source(self) -> None:
-        self._result, self._loaded = None, {}
-        self.advice.say("")
-        self.scores.say("")
-        self.amounts.reset()  # amounts in one layer's units mean nothing for another
+        for note in (self.summary, self.advice, self.scores):
+            note.say("")
+        self._scored = None
+        self._typed.switch_to(self.source)
+        if (frame := self.preview.frame) is not None:  # another channel of the picture on show
+            self._on_frame(frame)
 
-    def _flick(self) -> None:
-        for layer in (self.preview.layer, self._result):
-            if layer is not None:
-                layer.visible = self.show_side.value == AFTER
-
-    def _follow_looks(self) -> None:
-        self.preview.update(looks(self._source))
-
-    def _preview(self, view: View) -> None:
-        operation, viewport = self.operation(), self._viewport_of(view)
-
-        def work(early: Any) -> Picture | _Scores:
-            picture = viewport.render(operation, view.region, early)
-            if (truth := truths.recall(view.levels[0])) is None:
-                return picture
-            early(picture)
-            return _score(view, viewport, picture, truth)
-
-        self._previewing.submit(work, partial(self._show, view, operation))
-
-    def _show(self, view: View, operation: Denoising, result: Picture | _Scores) -> None:
-        if isinstance(result, _Scores):
-            self.scores.say(f"Before: {result.before}\nAfter: {result.after}")
+    def _follow(self, view: View | None) -> None:
+        self._acquisition.follow(self.sources(), self.source, view)
+        frame, result = self.preview.frame, self.preview.state.result()
+        after = result or (frame if frame and frame.finish is Finish.FINAL else None)
+        if view is None or view.obstacle or after is None:
             return
-        self._covered = result.region
-        options = looks(self._source) | {"visible": self.show_side.value == AFTER}
-        corner = view.corner(result.region)
-        self.preview.show(self._source, view.unfold(result.pixels), corner, options)
-        middle = len(result.pixels) // 2  # in a photo, green: most of its brightness
-        noise = result.plan.noise[middle]
-        unit = Scale(noise).unit
-        self.amounts.follow(asdict(noise), unit)
-        if result.final:
-            self.settings.follow(result.plan.settings[middle], unit)
-        self.advice.say(operation.advice(noise))
+        if (key := (id(after), view, view.region, self.reference.value)) != self._scored:
+            self._scored = key
+            try:
+                self._score(view, frame if result is None else None)
+            except ValueError as error:
+                self.scores.say(explain(error))
 
-    def _apply(self, view: View, corner: tuple[int, ...]) -> None:
-        operation = self.operation()
+    def _score(self, view: View, frame: Frame | None) -> None:
+        """Score what is in view of the preview in `frame`, or else of the result."""
+        if (reference := clean_copy(view, self.reference.value)) is None:
+            self.scores.say("")
+            return
+        number, region = self.sources().index(self.source), view.region
+        if frame is None:
+            result: Any = self.preview.state.result()
+            after = View.of(self._viewer, result.layers[number]).plane()[:, *region]
+        elif covers((patch := frame.patches[number]).region, region):
+            after = patch.pixels[: 3 if view.rgb else 1, *within(region, patch.region)]
+        else:
+            return
 
-        def work(_: Any) -> tuple[list[Image], list[NoiseModel]]:
-            levels, noise = run_on_levels(operation, view)
-            compute_first_sight(levels, view)
-            return levels, noise
+        def work(_: Task) -> str:
+            clean, noisy = (read(view.plane(d)[:, *region]) for d in (reference.image, view.data))
+            peak = reference.range_for(clean)
+            return f"Before: {score(clean, noisy, peak)}\nAfter: {score(clean, read(after), peak)}"
 
-        def deliver(result: tuple[list[Image], list[NoiseModel]]) -> None:
-            levels, noise = result
-            made = record(operation.call(), noise, axes=list(view.axes))
-            self._result = self._add_image(levels, corner, operation.method, made)
-            self.show_side.value = AFTER
-
-        self._start(work, deliver)
+        self._judging.submit(work, self.scores.say)
 
 
-def _score(view: View, viewport: Viewport, picture: Picture, truth: truths.Truth) -> _Scores:
-    planes = (view.plane(truth.clean), viewport.plane)
-    clean, noisy = (np.asanyarray(read(plane[:, *picture.region])) for plane in planes)
-    return _Scores(*(score(clean, shown, truth.value_range) for shown in (noisy, picture.pixels)))
+def _warm_up(_: Task) -> None:
+    """Load, in a worker, what the first preview will need."""
+    denoise(add_noise(np.full((32, 32), 100, np.uint8), sigma=10, impulse=0.2, rng=0))

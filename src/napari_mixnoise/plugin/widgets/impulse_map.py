@@ -1,59 +1,42 @@
 """The Impulse map widget."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from collections.abc import Hashable, Sequence
+from dataclasses import replace
 from typing import Any
+from weakref import WeakKeyDictionary
 
 import numpy as np
 from magicgui.widgets import ComboBox, PushButton
-from napari.utils.colormaps import Colormap, ensure_colormap
 
-from ...core.arrays import Array, Image
 from ...core.detectors.statistics import PROBABILITIES, STATISTICS
-from ...core.evaluation import Judgement, verdicts
-from ...core.noise.model import Amounts, NoiseModel
+from ...core.noise.model import Amounts
 from ...core.operations.maps import Mapping
 from ...core.operations.repair import Detection
-from ...core.parameters import Number, Settings
-from ...core.planes.survey import Survey, read
-from ...core.planes.tiles import Region
-from ...core.recipe import KEY, OPERATIONS, Recipe, record
-from .. import truths
-from ..controls import Form, Note, Row, column, narrow
-from ..layers import mask_looks
-from ..painting import Strokes, paint
-from ..plots import BLUE, VERMILION, YELLOW
-from ..repairing import repair_levels
-from ..results import compute_first_sight, run_on_levels
-from ..views import Layer, View, Viewer
-from .base import LayerWidget
-from .judge_panel import Findings, JudgePanel, rival_curves
+from ...core.parameters import Number
+from ...core.recipe import OPERATIONS, Recipe
+from ..controls import Note, Row, narrow
+from ..forms import Form, FormMemory
+from ..jobs import Task, Work, explain
+from ..painting import Edits, Strokes
+from ..preview.frames import Frame
+from ..references import mask_under, true_mask
+from ..repairing import Held, Repair
+from ..results import Made, Part, with_axes
+from ..views import Layer, View, Viewer, levels_of
+from .acquisition_panel import AcquisitionPanel
+from .base import WHOLE_STACK, LayerWidget
+from .defects_bar import DefectsBar
+from .impulse_steps import MASK_LOOKS, Drawn, Errors, Mask, Overlay, Repaired, Step, pixels_in_words
+from .judge_panel import Findings, JudgePanel
 from .recipe_bar import RecipeBar
 
-OVERLAY, MASK, ERRORS = "Overlay", "Mask", "Hits and errors"
-_ERROR_LOOKS = mask_looks(BLUE, VERMILION, YELLOW)
-_ERROR_KEY = "Blue is a hit, red a miss and yellow a false alarm."
-_HEAT = Colormap(
-    [[0.84, 0.37, 0, 0], [0.84, 0.37, 0, 0.8], [0.94, 0.89, 0.26, 1]],
-    controls=[0, 0.15, 1], name="impulses",
-)  # fmt: skip
-_DEGREES = ensure_colormap("viridis")
-_MASK_LOOKS = mask_looks("#ff3fa4")
+REPAIRED, OVERLAY, MASK, ERRORS = "Repaired", "Overlay", "Mask", "Hits and errors"
 _THRESHOLD = Number(
-    "threshold", "Threshold", "Pixels above this value are flagged.", None, (0, 255),
-    intensity=True,
-)  # fmt: skip
+    "threshold", "Threshold", "Pixels above this value are flagged.", None, (0, 255), intensity=True
+)
 
-
-@dataclass(frozen=True)
-class _Map:
-    shown: Array
-    region: Region
-    suggested: float | None
-    summary: str
-    findings: Findings
-    settings: Settings
+_Steps = dict[str, Step]
+"""By the id of each layer."""
 
 
 class ImpulseMapWidget(LayerWidget):
@@ -62,228 +45,243 @@ class ImpulseMapWidget(LayerWidget):
         self.statistic = narrow(ComboBox(choices=[(s.title, s.name) for s in STATISTICS.values()]))
         self.settings = Form(STATISTICS[self.statistic.value].parameters)
         self.cut = Form([_THRESHOLD], reset="Suggest a threshold")
-        self.mode = narrow(ComboBox(choices=(OVERLAY, MASK, ERRORS)))
+        self.mode = narrow(ComboBox(choices=(REPAIRED, OVERLAY, MASK, ERRORS)))
         self.share = Note()
         self.repair_button = PushButton(text="Repair")
-        self.repair_button.tooltip = (
-            "Replace the flagged pixels. Paint or erase in the mask to choose."
-        )
-        self.repair_button.clicked.connect(self.repair)
-        self.recipes = RecipeBar(
-            self, *(name for name in OPERATIONS if name not in ("denoise", "add_noise"))
-        )
+        self.repair_button.tooltip = "Replace the flagged pixels, and no others."
+        self.apply_button.text = "Add the map as a layer"
+        self.unpaint_button = PushButton(text="Forget what was painted", visible=False)
+        self.mask = self._picker.mask_box("What the detector flags")
+        self.true_mask = self._picker.mask_box("None, or from Add noise")
+        self.defects_bar = DefectsBar(self, self._picker.mask_box("None"), self._series_for_defects)
+        self.defects = self.defects_bar.layer
+        taken = self._acquisition = AcquisitionPanel(self._viewer, self.defects_bar)
+        self.along, self.still = taken.along, taken.still
+        self.nodata, self.mosaic = taken.nodata, taken.mosaic
+        self.recipes = RecipeBar(self, *set(OPERATIONS) - {"denoise", "add_noise"})
         self.judge = JudgePanel(self._viewer, self.cut.controls["threshold"].set_value)
-        self.judge.roc_fold.toggled.connect(self.refresh)
-        self._rivals: tuple[View, Region, dict[str, Judgement]] | None = None
-        self._flagging = column(Row("Show as", self.mode), self.cut)
+        self._typed = FormMemory(self.cut)
         self._amounts = Amounts()
-        self._strokes = Strokes()
-        self._applied_mask: tuple[Layer, tuple[int, ...]] | None = None
+        self._strokes, self._edits = Strokes(), Edits()
+        self._painted: WeakKeyDictionary[Layer, Strokes] = WeakKeyDictionary()
+        self._judged: object = None
+
+        self.repair_button.clicked.connect(self.repair)
+        self.unpaint_button.clicked.connect(self._unpaint)
         self.statistic.changed.connect(self._on_statistic)
-        for changed in (self.settings.edited, self.cut.edited, self.mode.changed):
+        self.true_mask.changed.connect(lambda: self.judge.forget())
+        for changed in (self.settings.edited, self.cut.edited, self.mode.changed, taken.edited):
             changed.connect(self.refresh)
         self._lay_out(
-            Row("Statistic", self.statistic), self.settings, self._flagging,
-            self.share, self.judge, self.repair_button, self.recipes,
-        )  # fmt: skip
+            Row("Show as", self.mode, "In the mask you can paint and erase, to choose yourself."),
+            Row("Statistic", self.statistic),
+            self.settings,
+            self.cut,
+            self.share,
+            self.unpaint_button,
+            taken.row,
+            Row("Replace", self.mask, "Any Labels layer can say which pixels to replace."),
+            taken.fold,
+            Row("True mask", self.true_mask, "Where the impulses really are, to judge a detector."),
+            self.judge,
+            self.apply_button,
+            self.recipes,
+            main_button=self.repair_button,
+        )
+
+    @property
+    def takes_channels(self) -> bool:
+        return self.makes_images and self.mask.value is None and not self._strokes.pixels
+
+    @property
+    def makes_images(self) -> bool:
+        return bool(self.mode.value == REPAIRED)
 
     def operation(self) -> Mapping:
         settings = self.settings.values
-        if "count" in settings:  # the count's slider ends where the window does
-            neighbours = settings["size"] ** 2 - 1
-            self.settings.controls["count"].set_span(1, neighbours)
-            self.settings.follow({"count": neighbours // 2})
-            if self.settings.values["count"] > neighbours:
-                self.settings.controls["count"].value = neighbours
-        return Mapping(
-            self.statistic.value,
-            self._amounts,
-            self.settings.values if "count" in settings else self.settings.given,
-        )
+        if "count" not in settings:
+            return Mapping(self.statistic.value, self._amounts, self.settings.given)
+        neighbours = settings["size"] ** 2 - 1  # the count's slider ends where the window does
+        self.settings.controls["count"].set_span(1, neighbours)
+        self.settings.follow({"count": neighbours // 2})
+        if self.settings.values["count"] > neighbours:
+            self.settings.controls["count"].value = neighbours
+        return Mapping(self.statistic.value, self._amounts, self.settings.values)
 
-    def recipe(self, view: View) -> Recipe:
-        """Describe Repair if `repair_impulses` would do the same, and otherwise the map."""
-        mapping = self.operation()
-        call = mapping.call()
-        if STATISTICS[mapping.statistic].threshold is not None:
-            call = Detection(mapping, self.cut.given.get("threshold")).call()
-        return Recipe(call.function, dict(call.arguments))
+    def recipe(self, view: View | None) -> Recipe:
+        """Describe Repair, or the map of a statistic that flags nothing."""
+        call = self.operation().call()
+        if self._flags:
+            view = view and self._acquisition.with_series(self.source, view)
+            call = self._detection(self.source, view).call()
+        return Recipe(call.function, dict((with_axes(call, view) if view else call).arguments))
+
+    def masks(self) -> dict[str, Any]:
+        layers = {"mask": self.mask.value, "defects": self.defects.value}
+        return {name: np.asarray(levels_of(each)[0]) != 0 for name, each in layers.items() if each}
 
     def adopt(self, recipe: Recipe) -> None:
         step = recipe.step()
         mapping = step.mapping if isinstance(step, Detection) else step
         assert isinstance(mapping, Mapping)
         self.statistic.value = mapping.statistic
+        self.mode.value = REPAIRED if isinstance(step, Detection) else OVERLAY
+        self._look()
         self._amounts = mapping.amounts
         self.settings.give(mapping.settings)
-        self.cut.reset()
+        self._typed.give(self.sources(), recipe.settings)
+        self._acquisition.adopt(recipe.settings, self._chosen_view())
 
     def repair(self) -> None:
-        self._run_on_layer(self._repair)
+        if self.mode.value == MASK and (result := self.preview.state.result()) is not None:
+            self.mask.value = result.layers[0]  # the user may have painted in it
+        self._strokes.collect()
+        self.mode.value = REPAIRED
+        self._apply_as("repaired")
+
+    def apply(self) -> None:
+        if self.mode.value == REPAIRED:
+            self.mode.value = OVERLAY
+        kind = {MASK: " mask", ERRORS: " errors"}.get(self.mode.value, "")
+        self._apply_as(self.statistic.value + kind)
+
+    def _series_for_defects(self) -> tuple[Detection, View]:
+        view = self._acquisition.with_series(self.source, self.view())
+        if view.along is None:
+            raise ValueError("Defects show in a series. Choose its axis under Use neighbours.")
+        return self._detection(self.source, view), view
+
+    # From the controls to what is done
+
+    @property
+    def _flags(self) -> bool:
+        return STATISTICS[self.statistic.value].threshold is not None
+
+    def _apply_as(self, suffix: str) -> None:
+        def make(part: Part, steps: _Steps) -> Made:
+            return steps[part.view.layer_id].make(part)
+
+        self.attempt(lambda: self._make(suffix, make))
+
+    def _view_of(self, source: Layer) -> View:
+        view = super()._view_of(source)
+        is_repair = self.mode.value in (REPAIRED, MASK)
+        return self._acquisition.with_series(source, view) if is_repair else view
+
+    def _detection(self, source: Layer, view: View | None) -> Detection:
+        threshold = self._typed.of(source).get("threshold")
+        return Detection(self.operation(), threshold, self._acquisition.acquisition(source, view))
+
+    def _settings(self, views: Sequence[View]) -> _Steps:
+        self._strokes.collect()
+        return {v.layer_id: self._step(s, v) for s, v in zip(self.sources(), views, strict=True)}
+
+    def _step(self, source: Layer, view: View) -> Step:
+        mode, threshold = self.mode.value, self._typed.of(source).get("threshold")
+        if mode == OVERLAY:
+            return Overlay(self.operation(), threshold)
+        if not self._flags:
+            raise ValueError("This statistic flags no pixels. Show it as an overlay.")
+        if mode == ERRORS:
+            if (truth := true_mask(view, source, self.true_mask.value)) is None:
+                raise ValueError("Hits and errors need a true mask. Choose a Labels layer.")
+            return Errors(self.operation(), threshold, Held(self._key(self.true_mask.value), truth))
+        pixels = self._strokes.pixels
+        strokes = Held(self._strokes.version, pixels) if pixels else None
+        defects, mask = (self._labels(box.value, source, view) for box in (self.defects, self.mask))
+        repair = Repair(self._detection(source, view), view.along, defects, strokes, mask)
+        return Mask(replace(repair, strokes=None), strokes) if mode == MASK else Repaired(repair)
+
+    def _labels(self, layer: Layer | None, source: Layer, view: View) -> Held | None:
+        if layer is None:
+            return None
+        whole = self.scope.value == WHOLE_STACK
+        return Held(self._key(layer), mask_under(view, source, layer, whole=whole))
+
+    def _key(self, layer: Layer | None) -> Hashable:
+        return None if layer is None else self._edits.version(layer)
+
+    def _preview(self, views: Sequence[View], settings: _Steps) -> Work[Frame]:
+        jobs = [(settings[view.layer_id], view, self.preview.viewport(view)) for view in views]
+
+        def work(task: Task) -> Frame:
+            drawn = [step.draw(view, viewport) for step, view, viewport in task.each(jobs)]
+            return Frame([each.patch for each in drawn], details=drawn)
+
+        return work
+
+    # From what was found to the controls
+
+    def _on_frame(self, frame: Frame) -> None:
+        self._strokes.stop_watching()
+        self._warn(doubt for each in frame.details for doubt in each.warnings)
+
+    def _follow(self, view: View | None) -> None:
+        series = view and self._acquisition.with_series(self.source, view)
+        self._acquisition.follow(self.sources(), self.source, series)
+        self.cut.native.setVisible(self._flags)
+        self.unpaint_button.native.setVisible(bool(self._strokes.pixels))
+        frame = self.preview.frame
+        self.share.say(self._in_words(frame.details, view) if frame and view else "")
+        if frame and frame.patches[0].style is MASK_LOOKS:
+            patch = frame.patches[0]
+            self._strokes.watch(self.preview.layer, patch.view.corner(patch.region))
+        if view and self.preview.state.can_preview and not self.preview.job.busy:
+            self._judge(replace(view, along=None))
+
+    def _in_words(self, drawn: Sequence[Drawn], view: View) -> str:
+        counts = [each.count(view.region) for each in drawn if each.flagged is not None]
+        if not counts:
+            return drawn[0].remark
+        flagged, pixels = map(sum, zip(*counts, strict=True))
+        verb = "replaced" if drawn[0].patch.original is not None else "flagged"
+        share = f"{pixels_in_words(flagged)} {verb} in view ({flagged / (pixels or 1):.2%})."
+        return f"{share} {drawn[0].remark}".strip()
+
+    def _judge(self, view: View) -> None:
+        mapping, given = self.operation(), self.cut.given.get("threshold")
+        labels, curves = self.true_mask.value, self.judge.roc_fold.is_open
+        key = view, view.region, mapping, given, self._key(labels), curves
+        if key == self._judged:
+            return
+        self._judged = key
+        try:
+            truth = true_mask(view, self.source, labels)
+        except ValueError as error:
+            self.judge.errors.say(explain(error))
+            return
+        work = self.judge.work(mapping, given, view, self.preview.viewport(view), truth)
+        self._judging.submit(work, self._on_findings)
+
+    def _on_findings(self, findings: Findings) -> None:
+        if findings.suggested is not None:
+            top = 1 if self.statistic.value in PROBABILITIES else 5 * findings.suggested
+            self.cut.follow({"threshold": findings.suggested}, top / 255)
+        self.settings.follow(findings.settings)
+        self.judge.show_findings(findings)
 
     def _on_statistic(self) -> None:
         self._amounts = Amounts()
         self.settings.declare(STATISTICS[self.statistic.value].parameters)
-        flags = STATISTICS[self.statistic.value].threshold is not None
-        self._flagging.visible = self.repair_button.visible = flags
-        if not flags:
+        if not self._flags:
             self.mode.value = OVERLAY
-        self.cut.reset()
+        self._typed.forget()  # a threshold for one statistic means nothing for another
 
     def _on_new_source(self) -> None:
-        self.share.say("")
-        self._strokes, self._applied_mask, self._rivals = Strokes(), None, None
-        self.cut.reset()
+        self._strokes, self._judged = self._strokes_of(self.source), None
+        self._typed.switch_to(self.source)
 
-    def _true_mask(self, view: View) -> Image | None:
-        truth = truths.recall(view.levels[0])
-        if truth is None and self.mode.value == ERRORS:
-            raise ValueError(
-                "Hits and errors need the true mask, which a layer from Add noise has."
-            )
-        return truth and truth.mask
+    def _on_sight(self, in_sight: bool) -> None:
+        self._strokes.collect()
+        self._judged = None
+        self.judge.forget()
+        super()._on_sight(in_sight)
 
-    def _preview(self, view: View) -> None:
-        operation, viewport, truth = (
-            self.operation(),
-            self._viewport_of(view),
-            self._true_mask(view),
-        )
-        given, mode = self.cut.given.get("threshold"), self.mode.value
-        known = self._rivals is not None and self._rivals[:2] == (view, view.region)
-        wants_curves = truth is not None and self.judge.roc_fold.is_open and not known
+    def _strokes_of(self, source: Layer | None) -> Strokes:
+        self._strokes.stop_watching()
+        return Strokes() if source is None else self._painted.setdefault(source, Strokes())
 
-        def work(early: Any) -> _Map | dict[str, Judgement]:
-            picture = viewport.render(operation, view.region)
-            suggested = _suggest(operation, viewport.survey)
-            threshold = suggested if given is None else given
-            struck = None if truth is None else read(view.plane(truth)[:, *picture.region])
-            findings = Findings.of(picture.pixels, struck, threshold)
-            shown = np.nan_to_num(np.fmax.reduce(picture.pixels))
-            if threshold is None:
-                summary = f"The mean in the preview is {np.nanmean(picture.pixels):.3f}."
-            else:
-                summary = f"{np.mean(picture.pixels > threshold):.2%} of the preview is flagged."
-                shown = shown if mode == OVERLAY else (shown > threshold).view(np.uint8)
-            if mode == ERRORS and findings.judgement:
-                shown, summary = findings.judgement.verdicts.max(axis=0), f"{summary} {_ERROR_KEY}"
-            found = _Map(
-                shown, picture.region, suggested, summary, findings, picture.plan.settings[0]
-            )
-            if not wants_curves:
-                return found
-            early(found)
-            return rival_curves(view, picture.region, truth)
-
-        self._previewing.submit(work, partial(self._show, view, mode))
-
-    def _show(self, view: View, mode: str, found: _Map | dict[str, Judgement]) -> None:
-        if isinstance(found, dict):
-            self._rivals = view, view.region, found
-            self.judge.show_curves(found)
-            return
-        self._covered = found.region
-        corner, shown = view.corner(found.region), view.unfold(found.shown)
-        strokes = self._strokes.collect()
-        shown = paint(shown, corner, strokes) if mode == MASK else shown
-        self.preview.show(self._source, shown, corner, _looks(mode, found.findings.threshold))
-        self._strokes.watch(self.preview.layer if mode == MASK else None, corner)
-        if found.suggested is not None:
-            top = 1 if self.statistic.value in PROBABILITIES else 5 * found.suggested
-            self.cut.follow({"threshold": found.suggested}, top / 255)
-        self.settings.follow(found.settings)
-        self.share.say(found.summary)
-        self.judge.show_findings(found.findings)
-
-    def _threshold_for(self, operation: Mapping, view: View) -> Callable[[], float | None]:
-        """Read the control now, and leave the estimate to the worker."""
-        given = self.cut.given.get("threshold")
-        return lambda: _suggest(operation, Survey(view.plane())) if given is None else given
-
-    def _apply(self, view: View, corner: tuple[int, ...]) -> None:
-        operation, mode, strokes = self.operation(), self.mode.value, self._strokes.collect()
-        find_threshold = self._threshold_for(operation, view)
-        truth = self._true_mask(self.view())
-        if mode == ERRORS and truth is not None:
-            truth = truth[
-                tuple(
-                    slice(at, at + side) for at, side in zip(corner, view.data.shape, strict=False)
-                )
-            ]
-
-        def work(_: Any) -> tuple[list[Image], list[NoiseModel], float | None]:
-            threshold = find_threshold()
-
-            def finish(values: Image) -> Image:
-                if mode == ERRORS:
-                    values = verdicts(values, truth, threshold or 0)
-                values = values.max(axis=-1) if view.rgb else values
-                return (values > threshold).astype(np.uint8) if mode == MASK else values
-
-            levels, noise = run_on_levels(operation, view, finish)
-            if mode == MASK:
-                levels[0] = paint(levels[0], corner, strokes)
-            compute_first_sight(levels, view)
-            return levels, noise, threshold
-
-        def deliver(result: tuple[list[Image], list[NoiseModel], float | None]) -> None:
-            levels, noise, threshold = result
-            source: Layer = self._source
-            made = record(
-                operation.call(), noise, source=source.name, threshold=threshold, shown_as=mode
-            )
-            suffix = operation.statistic + {MASK: " mask", ERRORS: " errors"}.get(mode, "")
-            layer = self._add_result(
-                levels, corner, suffix, _looks(mode, threshold) | {"metadata": {KEY: made}}
-            )
-            self._applied_mask = (layer, corner) if mode == MASK else None
-
-        self._start(work, deliver)
-
-    def _mask_layer_on_show(self, view: View, corner: tuple[int, ...]) -> Image | None:
-        """Return the part under `view` of the mask that Apply added, if no preview replaced it."""
-        if self._applied_mask is None or self.preview.layer is not None:
-            return None
-        layer, start = self._applied_mask
-        if layer not in self._viewer.layers:
-            return None
-        data = layer.data[0] if layer.multiscale else layer.data
-        shape = view.data.shape[: len(corner)]
-        spans = [
-            slice(a - b, a - b + side) for a, b, side in zip(corner, start, shape, strict=True)
-        ]
-        if min(span.start for span in spans) < 0 or data[tuple(spans)].shape != shape:
-            raise ValueError(
-                f"{layer.name} does not cover what is to be repaired; change Apply to."
-            )
-        return data[tuple(spans)]
-
-    def _repair(self, view: View, corner: tuple[int, ...]) -> None:
-        operation = self.operation()
-        find_threshold = self._threshold_for(operation, view)
-        strokes = self._strokes.collect() if self.mode.value == MASK else {}
-        mask_layer = self._mask_layer_on_show(view, corner)
-
-        def work(_: Any) -> tuple[list[Image], dict[str, Any]]:
-            detection = Detection(operation, find_threshold() or 0)
-            return repair_levels(view, corner, detection, strokes, mask_layer)
-
-        def deliver(result: tuple[list[Image], dict[str, Any]]) -> None:
-            self._add_image(result[0], corner, "repaired", result[1])
-
-        self._start(work, deliver)
-
-
-def _suggest(operation: Mapping, survey: Survey) -> float | None:
-    if (threshold := STATISTICS[operation.statistic].threshold) is None:
-        return None
-    return max(threshold(noise, operation.settings) for noise in survey.noise(Amounts()))
-
-
-def _looks(mode: str, threshold: float | None) -> dict[str, Any]:
-    if mode != OVERLAY:
-        return dict(_MASK_LOOKS if mode == MASK else _ERROR_LOOKS)
-    if threshold is None:
-        return {"rgb": False, "colormap": _DEGREES, "contrast_limits": [0, 1], "opacity": 0.7}
-    limits = [threshold, 2 * threshold or 1]
-    return {"rgb": False, "colormap": _HEAT, "contrast_limits": limits, "opacity": 1}
+    def _unpaint(self) -> None:
+        self._strokes.clear()
+        self.preview.state.forget_pictures()
+        self.refresh()

@@ -1,28 +1,31 @@
 """The part of Impulse map that judges a detector: its histogram, its errors, and ROC curves."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
 import pyqtgraph as pg
 from magicgui.widgets import Container
 
-from ...core.arrays import Array, Image
+from ...core.arrays import Array
 from ...core.evaluation import Judgement, histograms, judge_detector
 from ...core.operations.maps import Mapping
-from ...core.planes.survey import read
+from ...core.parameters import Settings
 from ...core.planes.tiles import Region, within
 from ...core.planes.viewport import Viewport
 from ..controls import Fold, Note, column
+from ..jobs import Task, Work
 from ..plots import BLUE, ORANGE, SERIES, VERMILION, Plot
 from ..views import View, Viewer
+from .impulse_steps import beside_truth, threshold_for
 
 RIVALS = {
     "road": "ROAD",
     "roadgi": "ROADGI",
     "rold": "ROLD",
     "sharpness": "sharpness",
+    "unet": "network",
     "bayes": "bayes",
 }
 _ROC_SIDE = 512
@@ -33,32 +36,40 @@ class Findings:
     edges: Array
     counts: list[Array]
     threshold: float | None
+    suggested: float | None
     judgement: Judgement | None
-
-    @classmethod
-    def of(cls, values: Array, truth: Array | None, threshold: float | None) -> "Findings":
-        top = float(np.nan_to_num(np.fmax.reduce(values, axis=None)))
-        judged = truth is not None and threshold is not None
-        judgement = judge_detector(values, truth, threshold or 0) if judged else None
-        return cls(
-            *histograms(values, truth, min(top, 6 * (threshold or top))), threshold, judgement
-        )
+    settings: Settings
+    """The value that each of the statistic's parameters took."""
+    curves: dict[str, Judgement] = field(default_factory=dict)
 
 
-def rival_curves(view: View, shown: Region, truth: Image) -> dict[str, Judgement]:
+def _findings(
+    mapping: Mapping, given: float | None, region: Region, viewport: Viewport, truth: View | None
+) -> Findings:
+    picture = viewport.render(mapping, region)
+    values, mask = picture.pixels[:, *within(region, picture.region)], None
+    suggested = threshold_for(mapping, None, viewport.planes.survey)
+    threshold, judgement = suggested if given is None else given, None
+    if truth is not None:
+        values, mask = beside_truth(values, truth, region)
+        judgement = None if threshold is None else judge_detector(values, mask, threshold)
+    top = float(np.nan_to_num(np.fmax.reduce(values, axis=None)))
+    edges, counts = histograms(values, mask, min(top, 6 * (threshold or top)))
+    return Findings(edges, counts, threshold, suggested, judgement, picture.plan.settings[0])
+
+
+def _rival_curves(viewport: Viewport, shown: Region, truth: View) -> dict[str, Judgement]:
     """Judge every detector, at its defaults, on the middle of the region shown."""
+    starts = [max((span.start + span.stop - _ROC_SIDE) // 2, span.start) for span in shown]
     rows, columns = (
-        slice(
-            start := max((span.start + span.stop - _ROC_SIDE) // 2, span.start),
-            min(start + _ROC_SIDE, span.stop),
-        )
-        for span in shown
+        slice(start, min(start + _ROC_SIDE, span.stop))
+        for start, span in zip(starts, shown, strict=True)
     )
-    region: Region = rows, columns
-    viewport, struck, curves = Viewport(view.plane()), read(view.plane(truth)[:, *region]), {}
+    curves = {}
     for name in RIVALS:
-        picture = viewport.render(Mapping(name), region)
-        curves[name] = judge_detector(picture.pixels[:, *within(region, picture.region)], struck, 0)
+        picture = viewport.render(Mapping(name), (rows, columns))
+        values = picture.pixels[:, *within((rows, columns), picture.region)]
+        curves[name] = judge_detector(*beside_truth(values, truth, (rows, columns)), 0)
     return curves
 
 
@@ -79,10 +90,40 @@ class JudgePanel(Container[Any]):
         self.roc_fold = Fold("ROC curves of all detectors", holders[1])
         super().__init__(widgets=[holders[0], self.errors, self.roc_fold], labels=False)
         self.margins = (0, 0, 0, 0)
+        self._viewport: Viewport | None = None
+        self._curves: tuple[object, dict[str, Judgement]] = None, {}
+
+    def work(
+        self,
+        mapping: Mapping,
+        given: float | None,
+        view: View,
+        shared: Viewport,
+        truth: View | None,
+    ) -> Work[Findings]:
+        """`shared` is the preview's, which another thread may be using. Run one work at a time."""
+        wants_curves = self.roc_fold.is_open
+
+        def judge(task: Task) -> Findings:
+            own = self._viewport
+            if own is None or own.planes is not shared.planes or shared.known(mapping):
+                own = self._viewport = shared.fork(mapping)
+            findings = _findings(mapping, given, view.region, own, truth)
+            if truth is None or not wants_curves:
+                return findings
+            if (key := (view, view.region)) != self._curves[0]:
+                task.post(findings)
+                self._curves = key, _rival_curves(Viewport(own.planes), view.region, truth)
+            return replace(findings, curves=self._curves[1])
+
+        return judge
+
+    def forget(self) -> None:
+        self._viewport, self._curves = None, (None, {})
 
     def show_findings(self, findings: Findings) -> None:
         self.histogram.clear()
-        names = ["all pixels"] if len(findings.counts) == 1 else ["sound", "struck"]
+        names = ["all pixels"] if len(findings.counts) == 1 else ["clean", "impulse"]
         for name, counts, colour in zip(names, findings.counts, (BLUE, ORANGE), strict=False):
             self.histogram.draw(name, findings.edges, np.log10(counts + 1), colour, bars=True)
         headroom = 1.5 * np.log10(np.max(findings.counts) + 2)  # for the legend
@@ -95,9 +136,7 @@ class JudgePanel(Container[Any]):
             f"Precision {judged.precision:.1%}, recall {judged.recall:.1%}" if judged else ""
         )
         self.roc_fold.native.setVisible(len(names) == 2)
-
-    def show_curves(self, curves: dict[str, Judgement]) -> None:
         self.roc.clear()
-        for (name, curve), colour in zip(curves.items(), SERIES, strict=True):
+        for (name, curve), colour in zip(findings.curves.items(), SERIES, strict=False):
             label = f"{RIVALS[name]}, area {curve.area:.3f}"
             self.roc.draw(label, curve.false_alarm_rates, curve.recalls, colour)

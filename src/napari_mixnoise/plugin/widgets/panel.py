@@ -33,11 +33,16 @@ class Panel(Container[Any]):
         self._timer = QTimer(self.native)
         self._timer.timeout.connect(self._tick)
 
-    def _build(self, body: list[Any], footer: list[Any], main_button: PushButton, *others: PushButton) -> None:
+    def _build(
+        self, body: list[Any], footer: list[Any], main_button: PushButton, *others: PushButton
+    ) -> None:
         self._body = column(*body)
         self._body.native.layout().addStretch()
         self._footer = column(
-            *footer, self.status, self.progress, side_by_side(main_button, *others, self.cancel_button)
+            *footer,
+            self.status,
+            self.progress,
+            side_by_side(main_button, *others, self.cancel_button),
         )
         main_button.native.setStyleSheet("font-weight: bold")
         self.margins = (6, 4, 6, 4)

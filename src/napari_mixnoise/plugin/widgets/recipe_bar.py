@@ -6,13 +6,12 @@ from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import Container, PushButton
-from qtpy.QtWidgets import QApplication, QFileDialog
+from qtpy.QtWidgets import QApplication
 
 from ...core.recipe import Recipe
+from ..files.dialogs import RECIPES, ask_for_file, ask_for_name
 from ..jobs import explain
 from .base import LayerWidget
-
-_FILES = "Recipes (*.json)"
 
 
 class RecipeBar(Container[Any]):
@@ -30,7 +29,7 @@ class RecipeBar(Container[Any]):
 
     def save(self, path: str | Path) -> None:
         with self._reporting(f"Saved {Path(path).name}.") as widget:
-            widget.recipe(widget.view()).save(path)
+            widget.recipe(widget.view() if widget.source else None).save(path)
 
     def load(self, path: str | Path) -> None:
         with self._reporting(f"Loaded {Path(path).name}.") as widget:
@@ -39,6 +38,7 @@ class RecipeBar(Container[Any]):
                 raise ValueError(
                     f"This recipe is for {recipe.operation}, which another widget does."
                 )
+            widget.show_axes(recipe.settings.get("axes"))
             widget.adopt(recipe)
 
     def copy_code(self) -> None:
@@ -51,19 +51,16 @@ class RecipeBar(Container[Any]):
                     "channel_axis": -1 if view.rgb else None,
                     "alpha": view.layout.alpha or None,
                 }
-                usual = view.axes == (len(view.place) - 2, len(view.place) - 1)
-                if not usual or (not view.rgb and shape[-1] in (3, 4)):
+                if view.is_rolled or (not view.rgb and shape[-1] in (3, 4)):
                     layout["axes"] = view.axes
             QApplication.clipboard().setText(recipe.code(**layout))
 
     def _ask_to_save(self) -> None:
-        if path := QFileDialog.getSaveFileName(self.native, "Save recipe", "recipe.json", _FILES)[
-            0
-        ]:
+        if path := ask_for_name(self.native, "Save recipe", "recipe.json", RECIPES):
             self.save(path)
 
     def _ask_to_load(self) -> None:
-        if path := QFileDialog.getOpenFileName(self.native, "Load recipe", "", _FILES)[0]:
+        if path := ask_for_file(self.native, "Load recipe", RECIPES):
             self.load(path)
 
     @contextmanager

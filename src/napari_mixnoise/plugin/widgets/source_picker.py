@@ -8,7 +8,7 @@ from psygnal import Signal
 from ..channels import channels_of
 from ..choices import layer_box
 from ..controls import Note, Row, narrow
-from ..layers import usable_images
+from ..layers import usable_images, usable_masks
 from ..views import Layer, View, Viewer, axis_names
 
 ALL_CHANNELS, ONE_CHANNEL = "All channels", "This channel only"
@@ -26,8 +26,7 @@ class SourcePicker(Container[Any]):
         self.channels = narrow(ComboBox(choices=(ALL_CHANNELS, ONE_CHANNEL)))
         self._channels_row = Row("Channels", self.channels, short=True)
         self.axes = Note("font-style: italic")
-        self.other_boxes: list[ComboBox] = []
-        """Further lists of layers to keep up to date."""
+        self._other_boxes: list[ComboBox] = []
         self.open_button = PushButton(text="Open…")
         self.open_button.tooltip = "Open a file with its axes, channels and calibration."
         first = Row("Layer", self.layer, short=True)
@@ -54,6 +53,17 @@ class SourcePicker(Container[Any]):
             self._image, self._is_stale = self._find_image(), False
         is_offered = together and len(self._image) > 1
         return self._image if is_offered and self.channels.value == ALL_CHANNELS else [self.chosen]
+
+    def reference_box(self) -> ComboBox:
+        """Return a further list of the images, which is kept up to date."""
+        self._other_boxes.append(
+            layer_box(lambda: usable_images(self._viewer), "None, or from Add noise")
+        )
+        return self._other_boxes[-1]
+
+    def mask_box(self, nothing: str) -> ComboBox:
+        self._other_boxes.append(layer_box(lambda: usable_masks(self._viewer), nothing))
+        return self._other_boxes[-1]
 
     def _find_image(self) -> list[Layer]:
         """Dragging layers about changes neither what belongs together, nor the channels' order."""
@@ -113,7 +123,7 @@ class SourcePicker(Container[Any]):
         with self.layer.changed.blocked():
             self.layer.reset_choices()
         self._is_stale |= set(before) != set(self.layer.choices)
-        for box in self.other_boxes:
+        for box in self._other_boxes:
             box.reset_choices()
         self._on_choice()
 

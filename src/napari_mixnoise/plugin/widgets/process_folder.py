@@ -1,0 +1,199 @@
+"""The Process folder widget."""
+
+from collections import Counter
+from collections.abc import Callable
+from pathlib import Path
+
+from magicgui.widgets import CheckBox, ComboBox, LineEdit, PushButton
+from qtpy.QtCore import Qt
+from qtpy.QtGui import QColor
+from qtpy.QtWidgets import QListWidget, QListWidgetItem
+
+from ...batch import OUTPUT_FORMATS, Batch, Report, Status
+from ...core.recipe import Recipe
+from ..controls import Note, Row, column, narrow, side_by_side
+from ..files.dialogs import RECIPES, ask_for_file, ask_for_folder, ask_for_images
+from ..jobs import Task, explain
+from ..plots import VERMILION
+from ..views import Viewer
+from .base import LayerWidget
+from .panel import Panel
+
+RECIPE_FILE = "A recipe file"
+_WIDGETS = {"Denoise": "denoise", "Impulse map": "repair_impulses"}
+_SEPARATOR = " | "  # no file name on Windows has this
+_IN_OUR_WORDS = {
+    "pass --overwrite": "tick Replace existing files",
+    "with --format tif": "under Format",
+}
+
+
+class ProcessFolderWidget(Panel):
+    def __init__(self, napari_viewer: Viewer) -> None:
+        super().__init__(napari_viewer)
+        self.inputs, self.output, self.recipe_file = LineEdit(), LineEdit(), LineEdit()
+        self.inputs.native.setMaxLength(2**24)  # many files would be cut off without a word
+        self.inputs.native.setPlaceholderText("A folder, files, or a pattern")
+        self.output.native.setPlaceholderText("Beside each input")
+        origins = [(f"As set in {name}", name) for name in _WIDGETS]
+        self.settings = narrow(ComboBox(choices=[*origins, (RECIPE_FILE, RECIPE_FILE)]))
+        kinds = [("As the input", None), *((kind, kind) for kind in OUTPUT_FORMATS)]
+        self.format = narrow(ComboBox(choices=kinds))
+        self.overwrite = CheckBox(text="Replace existing files")
+        self.summary = Note("font-style: italic")
+        self.reports: list[Report] = []
+        self.outcomes = QListWidget()
+        self.outcomes.setWordWrap(True)
+        self.outcomes.setTextElideMode(Qt.TextElideMode.ElideNone)
+        self.outcomes.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
+        self.outcomes.setMinimumHeight(150)
+        self._total = 0
+        self._described: object = None
+        self.apply_button.text = "Process"
+
+        holder = column()
+        holder.native.layout().addWidget(self.outcomes)
+        self._recipe_row = self._row("Recipe", self.recipe_file, {"Choose…": self._ask_for_recipe})
+        body = [
+            self._row("Input", self.inputs, {}),
+            side_by_side(
+                *_buttons({"Folder…": self._ask_for_folder, "Files…": self._ask_for_files})
+            ),
+            self._row("Output", self.output, {"Folder…": self._ask_for_output}),
+            self._row("Format", self.format, {}),
+            self._row("Settings", self.settings, {}),
+            self._recipe_row,
+            self.summary,
+            self.overwrite,
+            holder,
+        ]
+        self._build(body, [], self.apply_button)
+        self._body.native.layout().setStretch(len(body) - 1, 100)
+        self._look()
+
+    def recipe(self) -> Recipe:
+        """A widget that is not open has its defaults."""
+        if self.settings.value == RECIPE_FILE:
+            if not self.recipe_file.value.strip():
+                raise ValueError("Choose a recipe file.")
+            return Recipe.load(Path(self.recipe_file.value.strip()).expanduser())
+        if (widget := self._widget_with_settings()) is None:
+            return Recipe(_WIDGETS[self.settings.value])
+        return widget.recipe(widget.view() if widget.source else None)
+
+    def apply(self) -> None:
+        if self.busy:
+            return
+        try:
+            batch, paths = self._batch(), self._paths()
+        except (ValueError, TypeError, OSError) as error:
+            self.status.say(explain(error))
+            return
+
+        def work(task: Task) -> None:
+            jobs = batch.jobs(paths)
+            task.post(len(jobs))
+            for report in batch.run(jobs, task):
+                task.post(report)
+
+        self.reports, self._total = [], 0
+        self.outcomes.clear()
+        self.status.say("Looking for images.")
+        self._applying.submit(work, self._hear)
+        self._look()
+
+    def cancel(self) -> None:
+        was_busy = self.busy
+        super().cancel()
+        if was_busy:
+            self.status.say(f"Cancelled. {self._tally()} Process again to do the rest.")
+
+    def _paths(self) -> list[Path]:
+        typed = [part.strip() for part in self.inputs.value.split(_SEPARATOR) if part.strip()]
+        if not typed:
+            raise ValueError("Choose a folder or some files.")
+        return [Path(part).expanduser() for part in typed]
+
+    def _batch(self) -> Batch:
+        output = Path(text).expanduser() if (text := self.output.value.strip()) else None
+        widget = self._widget_with_settings()
+        masks = widget.masks() if widget else {}
+        return Batch(self.recipe(), output, self.format.value, self.overwrite.value, **masks)
+
+    def _widget_with_settings(self) -> LayerWidget | None:
+        for title, widget in self._viewer.window.dock_widgets.items():
+            if isinstance(widget, LayerWidget) and title.startswith(f"{self.settings.value} ("):
+                return widget
+        return None
+
+    def _hear(self, news: Report | int | None) -> None:
+        if isinstance(news, int):
+            self._total = news
+        elif news is not None:
+            self.reports.append(news)
+            item = QListWidgetItem(_in_words(news))
+            if news.status in (Status.FAILED, Status.REFUSED):
+                item.setForeground(QColor(VERMILION))
+            self.outcomes.addItem(item)
+            self.outcomes.scrollToBottom()
+        self.status.say(self._tally())
+
+    def _tally(self) -> str:
+        counts = Counter(report.status for report in self.reports)
+        kinds = ", ".join(f"{counts[status]} {status}" for status in Status if counts[status])
+        return f"{len(self.reports)} of {self._total} files" + (f": {kinds}." if kinds else ".")
+
+    def _look(self) -> None:
+        is_file = self.settings.value == RECIPE_FILE
+        self._recipe_row.native.setVisible(is_file)
+        if not is_file or self._described != self.recipe_file.value:
+            self._described = self.recipe_file.value if is_file else None
+            try:
+                self.summary.say(_describe(self.recipe()))
+            except (ValueError, TypeError, OSError) as error:
+                self.summary.say(explain(error))
+        self.apply_button.enabled = not self.busy
+        self._show_progress(self._applying if self.busy else None)
+
+    def _row(self, label: str, control: object, buttons: dict[str, Callable[[], None]]) -> Row:
+        row = Row(label, control, short=True)
+        row.extend(_buttons(buttons))
+        return row
+
+    def _ask_for_folder(self) -> None:
+        if path := ask_for_folder(self.native, "The folder with the images"):
+            self.inputs.value = str(path)
+
+    def _ask_for_files(self) -> None:
+        if paths := ask_for_images(self.native):
+            self.inputs.value = _SEPARATOR.join(map(str, paths))
+
+    def _ask_for_output(self) -> None:
+        if path := ask_for_folder(self.native, "The folder for the results"):
+            self.output.value = str(path)
+
+    def _ask_for_recipe(self) -> None:
+        if path := ask_for_file(self.native, "Choose a recipe", RECIPES):
+            self.recipe_file.value = str(path)
+
+
+def _buttons(actions: dict[str, Callable[[], None]]) -> list[PushButton]:
+    buttons = [PushButton(text=text) for text in actions]
+    for button, action in zip(buttons, actions.values(), strict=True):
+        button.clicked.connect(action)
+    return buttons
+
+
+def _describe(recipe: Recipe) -> str:
+    given = [f"{name} {value}" for name, value in recipe.settings.items() if value is not None]
+    return f"Will run {recipe.operation}" + (f" with {', '.join(given)}." if given else ".")
+
+
+def _in_words(report: Report) -> str:
+    said = f"wrote {report.output.name}" if report.status is Status.DONE else report.message
+    for theirs, ours in _IN_OUR_WORDS.items():
+        said = said.replace(theirs, ours)
+    lines = [f"{report.source.name}: {report.status}, {said}"]
+    lines += [f"Warning: {warning}" for warning in report.warnings]
+    lines += [f"Not kept: {', '.join(report.losses)}"] * bool(report.losses)
+    return "\n".join(lines)
