@@ -10,46 +10,19 @@ import tracemalloc
 import dask.array as da
 import numpy as np
 import pytest
-from driving import click, part_under, settle
+from driving import Counted, click, part_under, settle
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtCore import Qt
 
 import napari_mixnoise as mn
 
-QUICK = {"Denoise": {"method": "pwmf"}, "Add noise": {}, "Impulse map": {}}
+QUICK = {"Denoise": {"method": "pwmf"}, "Add noise": {}, "Impulse map": {"statistic": "road"}}
 each_widget = pytest.mark.parametrize("name", QUICK)
 
 
 @pytest.fixture
 def quick(dock):
     return lambda name="Denoise", **options: dock(name, **QUICK[name], **options)
-
-
-class Counted:
-    """An array on disk, as far as anyone can tell, that counts the pixels read from it."""
-
-    def __init__(self, tile, shape):
-        self.tile, self.shape, self.dtype, self.ndim, self.read = (
-            tile,
-            shape,
-            tile.dtype,
-            len(shape),
-            0,
-        )
-
-    def __getitem__(self, index):
-        spans = [np.arange(side)[span] for span, side in zip(index, self.shape, strict=True)]
-        block = self.tile[
-            np.ix_(*(span % side for span, side in zip(spans[-2:], self.tile.shape, strict=True)))
-        ]
-        block = np.broadcast_to(block, [len(span) for span in spans if span.ndim]).copy()
-        self.read += block.size
-        return block
-
-    def lazy(self, chunks):
-        return da.from_array(
-            self, chunks=chunks, name=False, meta=np.empty((0,) * self.ndim, self.dtype)
-        )
 
 
 @each_widget
@@ -66,8 +39,7 @@ def test_results_lie_exactly_on_a_transformed_layer(viewer, quick, noisy, name):
     assert_allclose(result.data_to_world((1, 50, 70)), layer.data_to_world((1, 50, 70)))
     assert (result.units, result.axis_labels) == (layer.units, layer.axis_labels)
     assert_array_equal(preview.data, part_under(preview, result))
-    if name != "Impulse map":
-        assert (result.colormap.name, result.gamma) == ("green", 0.7)
+    assert (result.colormap.name, result.gamma) == ("green", 0.7)
 
 
 @each_widget
@@ -115,6 +87,7 @@ def test_the_preview_follows_rolled_axes_and_says_why_3d_has_none(viewer, quick,
     preview = widget.preview.layer
     assert preview.data.shape == (40, 1, 160)
     assert_array_equal(preview.data, part_under(preview, click(widget)))
+    viewer.layers.pop()
     viewer.dims.ndisplay = 3
     widget.refresh()
     settle(widget)

@@ -16,6 +16,7 @@ from typing import Any
 
 import dask
 import numpy as np
+from dask.base import compute
 from napari.utils.notifications import show_error
 
 from ..core.arrays import Array, Image, is_lazy
@@ -61,7 +62,7 @@ class Chunks:
         parts = [self.levels[level].blocks[chunk] for level, chunk in missing]
         # Our operations spread over the cores by themselves, and can be cancelled on this thread.
         scheduler = dask.config.get("scheduler", None) or "synchronous"
-        found |= zip(missing, dask.compute(*parts, scheduler=scheduler), strict=True)
+        found |= zip(missing, compute(*parts, scheduler=scheduler), strict=True)
         with self._lock:
             self._kept |= found
             size = sum(chunk.nbytes for chunk in self._kept.values())

@@ -19,6 +19,8 @@ from .files.reading import add_opened, read_file
 from .views import Viewer
 from .widgets.denoise import AFTER, BEFORE
 
+_QUIET_TURNS = 24
+
 
 def open_viewer(path: Path | None) -> tuple[Viewer, Any]:
     """Return a viewer that shows the file, or a noisy sample, and its Denoise widget."""
@@ -42,12 +44,11 @@ def open_file(viewer: Viewer, path: Path) -> None:
 
 def settle(widget: Any) -> None:
     """Let the interface run until the widget has been idle for a moment."""
-    idle_since = time.monotonic()
-    while time.monotonic() - idle_since < 0.3:
+    idle_turns = 0
+    while idle_turns < _QUIET_TURNS:  # counted, not timed: one slow redraw is no quiet moment
         QApplication.processEvents()
         time.sleep(0.005)
-        if widget.busy:
-            idle_since = time.monotonic()
+        idle_turns = 0 if widget.busy else idle_turns + 1
 
 
 def demonstrate(viewer: Viewer, widget: Any, picture: Path) -> None:

@@ -27,7 +27,7 @@ def usable_masks(viewer: Viewer) -> list[Layer]:
     return _usable(viewer, Labels)
 
 
-def _usable(viewer: Viewer, kind: type) -> list[Layer]:
+def _usable(viewer: Viewer, kind: Any) -> list[Layer]:
     return [
         layer
         for layer in viewer.layers

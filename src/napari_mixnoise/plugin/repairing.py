@@ -197,9 +197,10 @@ class PlaneRepair:
     def _filling(self) -> Plan:
         rows, columns = map(sample_spans, self._data.shape[-2:])
 
-        def sample(index: int) -> Array:
+        def sample(index: int) -> Image:
             bands = ([self._with_holes(index, (r, c)) for c in columns] for r in rows)
-            return np.ma.concatenate([np.ma.concatenate(band, -1) for band in bands], -2)
+            join: Any = np.ma.concatenate
+            return join([join(band, -1) for band in bands], -2)
 
         survey = Survey(*map(sample, sampled_planes(self._data.shape)))
         return Filling(self._repair.detection.acquisition).plan(survey)

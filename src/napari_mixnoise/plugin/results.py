@@ -106,7 +106,9 @@ def with_axes(call: Call, view: View) -> Call:
     return Call(call.function, {**call.arguments, **given})
 
 
-def record_of(call: Call, view: View, noise: Sequence[NoiseModel] = (), **context: Any) -> Any:
+def record_of(
+    call: Call, view: View, noise: Sequence[NoiseModel] = (), **context: Any
+) -> dict[str, Any]:
     return record(with_axes(call, view), noise, axes=list(view.axes), **context)
 
 

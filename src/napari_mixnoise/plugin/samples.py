@@ -39,7 +39,7 @@ def noisy_cell() -> Sample:
 
 
 def fluorescence() -> Sample:
-    """Draw a z-stack of cells in two colours, as a camera with hot pixels records it in dim light."""
+    """Draw a z-stack of cells in two colours, as a camera with hot pixels sees it in dim light."""
     rng, image = np.random.default_rng(0), new_image_id()
     sample: Sample = []
     hot = rng.random(_SHAPE[1:]) < _HOT_SHARE

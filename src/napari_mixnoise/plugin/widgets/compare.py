@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from functools import partial
 from itertools import groupby
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, PushButton
@@ -132,7 +133,8 @@ class CompareWidget(LayerWidget):
         reference = clean_copy(view, self.reference.value)
 
         def work(task: Task) -> None:
-            image, clean = read(view.data[index]), reference and read(reference.image[index])
+            image = read(view.data[index])
+            clean: Any = read(reference.image[index]) if reference else None
             for method in task.each(methods):
                 [trial] = compare_filters(
                     image,

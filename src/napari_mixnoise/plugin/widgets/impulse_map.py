@@ -188,11 +188,11 @@ class ImpulseMapWidget(LayerWidget):
             return Errors(self.operation(), threshold, Held(self._key(self.true_mask.value), truth))
         pixels = self._strokes.pixels
         strokes = Held(self._strokes.version, pixels) if pixels else None
-        defects, mask = (self._labels(box.value, source, view) for box in (self.defects, self.mask))
+        defects, mask = (self._held(box.value, source, view) for box in (self.defects, self.mask))
         repair = Repair(self._detection(source, view), view.along, defects, strokes, mask)
         return Mask(replace(repair, strokes=None), strokes) if mode == MASK else Repaired(repair)
 
-    def _labels(self, layer: Layer | None, source: Layer, view: View) -> Held | None:
+    def _held(self, layer: Layer | None, source: Layer, view: View) -> Held | None:
         if layer is None:
             return None
         whole = self.scope.value == WHOLE_STACK

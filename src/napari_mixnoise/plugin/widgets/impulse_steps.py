@@ -36,7 +36,7 @@ _SPARE = 128  # pixels around the view, so that a small pan needs no new preview
 @dataclass(frozen=True)
 class Drawn:
     patch: Patch
-    flagged: Array | None = None
+    flagged: Image = None
     """The pixels of the patch that count as impulses."""
     remark: str = ""
     warnings: list[Warning] = field(default_factory=list)
@@ -82,7 +82,7 @@ class Mask:
 
     def draw(self, view: View, viewport: Viewport) -> Drawn:
         region = widen(view.region, _SPARE, viewport.plane.shape)
-        mask = PlaneRepair(self._repair, view, viewport.planes).mask(region).any(axis=0)
+        mask: Image = PlaneRepair(self._repair, view, viewport.planes).mask(region).any(axis=0)
         return Drawn(Patch(view, mask.astype(np.uint8), region, style=MASK_LOOKS), mask)
 
     def make(self, part: Part) -> Made:
