@@ -1,5 +1,5 @@
 import numpy as np
-from driving import click, part_under, settle
+from driving import assert_shows, click, part_under, settle
 from numpy.testing import assert_array_equal
 
 import napari_mixnoise as mn
@@ -35,3 +35,13 @@ def test_alpha_gets_no_noise(viewer, dock, clean):
     result = click(dock("Add noise"))
     assert_array_equal(result.data[..., 3], clean)
     assert np.mean(result.data[..., 0] != clean) > 0.9
+
+
+def test_correlated_noise_is_previewed_as_it_is_applied(viewer, dock, clean):
+    layer = viewer.add_image(clean)
+    widget = dock("Add noise")
+    widget.amounts.controls["correlation"].value = 1
+    settle(widget)
+    expected = mn.add_noise(clean, sigma=10, impulse=0.1, correlation=1, rng=0)
+    assert_shows(viewer, (layer, expected))
+    assert_array_equal(click(widget).data, expected)

@@ -5,6 +5,7 @@ import pytest
 from driving import PLUGIN, click, part_under, settle
 from numpy.testing import assert_array_equal
 from qtpy.QtWidgets import QSlider
+from skimage.metrics import peak_signal_noise_ratio as psnr
 
 import napari_mixnoise as mn
 
@@ -62,6 +63,17 @@ def test_before_and_after_flicks_the_preview_and_then_the_result(viewer, dock, n
     assert not result.visible
 
 
+def test_any_image_layer_can_be_the_reference(viewer, dock, clean, noisy):
+    reference, small = viewer.add_image(clean), viewer.add_image(clean[:9])
+    viewer.add_image(noisy)
+    viewer.reset_view()
+    widget = dock("Denoise", method="pwmf", reference=small)
+    assert "has shape (9, 160)" in widget.scores.value
+    widget.reference.value = reference
+    settle(widget)
+    assert f"After: PSNR {psnr(clean, mn.denoise(noisy, 'pwmf')):.2f}" in widget.scores.value
+
+
 def test_scores_follow_the_sliders_when_the_original_is_known(viewer, dock):
     viewer.open_sample(PLUGIN, "noisy_photo")
     widget = dock("Denoise", method="pwmf")
@@ -81,7 +93,7 @@ def test_cancel_stops_apply_and_leaves_the_widget_usable(viewer, dock, qtbot, no
     widget.cancel_button.native.click()
     settle(widget)
     assert [layer.name for layer in viewer.layers] == ["long", "denoise preview"]
-    widget.scope.value = "Plane on show"
+    widget.scope.value, widget.along.value = "Plane on show", "Off"
     assert_array_equal(click(widget).data[0], mn.denoise(noisy, "pwmf"))
 
 

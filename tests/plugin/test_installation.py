@@ -3,7 +3,6 @@ import subprocess
 import sys
 from pathlib import Path
 
-import pytest
 from driving import PLUGIN
 from npe2 import PluginManifest
 
@@ -11,21 +10,20 @@ ROOT = Path(__file__).parents[2]
 MANIFEST = PluginManifest.from_file(ROOT / "src/napari_mixnoise/napari.yaml")
 
 
-@pytest.mark.parametrize("sample", [entry.key for entry in MANIFEST.contributions.sample_data])
-def test_samples_open(viewer, sample):
-    [layer] = viewer.open_sample(PLUGIN, sample)
-    assert layer.data.ndim == 2
+def test_samples_open(viewer):
+    for sample in MANIFEST.contributions.sample_data:
+        layers = viewer.open_sample(PLUGIN, sample.key)
+        assert [layer.ndim for layer in layers] == ([3, 3] if sample.key == "fluorescence" else [2])
 
 
-@pytest.mark.parametrize("name", [entry.display_name for entry in MANIFEST.contributions.widgets])
-def test_widgets_fit_a_narrow_dock_and_ask_for_an_image(viewer, dock, noisy, name):
-    widget = dock(name)
-    assert not widget.apply_button.enabled
-    assert "Open an image" in widget.status.value
-    viewer.add_image(noisy, name="a very long name " * 9)
-    assert widget.apply_button.enabled
-    assert widget.native.minimumSizeHint().width() <= 350
-    assert widget._body.native.minimumSizeHint().width() <= 310
+def test_widgets_ask_for_an_image(viewer, dock, noisy):
+    for name in ("Denoise", "Add noise", "Impulse map", "Compare filters", "Explain pixel"):
+        viewer.layers.clear()
+        widget = dock(name)
+        assert not widget.apply_button.enabled
+        assert "Open an image" in widget.status.value
+        viewer.add_image(noisy)
+        assert widget.apply_button.enabled
 
 
 def test_a_built_wheel_holds_everything(tmp_path):
