@@ -1,6 +1,6 @@
 """The controls that say how a layer was taken: along which axis, and by what kind of camera."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 from weakref import WeakKeyDictionary
@@ -36,10 +36,10 @@ class AcquisitionPanel:
 
     edited = Signal()
 
-    def __init__(self, viewer: Viewer, *more: Any) -> None:
-        self._viewer = viewer
+    def __init__(self, viewer: Viewer, sources: Callable[[], Sequence[Layer]], *more: Any) -> None:
+        """An edit is for all the `sources` of the moment."""
+        self._viewer, self._sources = viewer, sources
         self._told: WeakKeyDictionary[Layer, _Told] = WeakKeyDictionary()
-        self._sources: Sequence[Layer] = ()
         self._axes: list[tuple[str, int | str]] = [(OFF, OFF)]
         self.along = narrow(ComboBox(choices=lambda _: self._axes))
         self.still = CheckBox(text="Repeated exposures of a still scene")
@@ -91,9 +91,9 @@ class AcquisitionPanel:
             along=along, still="still" in settings, nodata=text, mosaic=settings.get("mosaic")
         )
 
-    def follow(self, sources: Sequence[Layer], source: Layer, view: View | None) -> None:
-        """Show what holds for `source`. An edit will be for all `sources`."""
-        self._sources, told = sources, self._of(source)
+    def follow(self, source: Layer, view: View | None) -> None:
+        """Show what holds for `source`."""
+        told, view = self._of(source), view and self.with_series(source, replace(view, along=None))
         axes: list[tuple[str, int | str]] = [(OFF, OFF)]
         if view is not None:
             names = axis_names(self._viewer, source)
@@ -137,6 +137,6 @@ class AcquisitionPanel:
         return _Told(nodata=nodata, mosaic=facts.get("mosaic") or None)
 
     def _tell(self, **changes: Any) -> None:
-        for source in self._sources:
+        for source in self._sources():
             self._told[source] = replace(self._of(source), **changes)
         self.edited.emit()

@@ -61,7 +61,7 @@ class DenoiseWidget(LayerWidget):
         self.recipes = RecipeBar(self, "denoise")
         reference = Row("Reference", self.reference, "A clean copy of the layer, for scores.")
         self.fold = Fold("Filter settings", self.settings, self.as_float, reference)
-        taken = self._acquisition = AcquisitionPanel(self._viewer)
+        taken = self._acquisition = AcquisitionPanel(self._viewer, self.sources)
         self.along, self.still = taken.along, taken.still
         self.nodata, self.mosaic = taken.nodata, taken.mosaic
         self._typed = FormMemory(self.amounts)
@@ -183,11 +183,12 @@ class DenoiseWidget(LayerWidget):
             note.say("")
         self._scored = None
         self._typed.switch_to(self.source)
+        self._acquisition.follow(self.source, self._chosen_view())
         if (frame := self.preview.frame) is not None:  # another channel of the picture on show
             self._on_frame(frame)
 
     def _follow(self, view: View | None) -> None:
-        self._acquisition.follow(self.sources(), self.source, view)
+        self._acquisition.follow(self.source, view)
         frame, result = self.preview.frame, self.preview.state.result()
         after = result or (frame if frame and frame.finish is Finish.FINAL else None)
         if view is None or view.obstacle or after is None:

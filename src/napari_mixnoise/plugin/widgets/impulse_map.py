@@ -55,7 +55,7 @@ class ImpulseMapWidget(LayerWidget):
         self.true_mask = self._picker.mask_box("None, or from Add noise")
         self.defects_bar = DefectsBar(self, self._picker.mask_box("None"), self._series_for_defects)
         self.defects = self.defects_bar.layer
-        taken = self._acquisition = AcquisitionPanel(self._viewer, self.defects_bar)
+        taken = self._acquisition = AcquisitionPanel(self._viewer, self.sources, self.defects_bar)
         self.along, self.still = taken.along, taken.still
         self.nodata, self.mosaic = taken.nodata, taken.mosaic
         self.recipes = RecipeBar(self, *set(OPERATIONS) - {"denoise", "add_noise"})
@@ -217,8 +217,7 @@ class ImpulseMapWidget(LayerWidget):
         self._warn(doubt for each in frame.details for doubt in each.warnings)
 
     def _follow(self, view: View | None) -> None:
-        series = view and self._acquisition.with_series(self.source, view)
-        self._acquisition.follow(self.sources(), self.source, series)
+        self._acquisition.follow(self.source, view)
         self.cut.native.setVisible(self._flags)
         self.unpaint_button.native.setVisible(bool(self._strokes.pixels))
         frame = self.preview.frame
@@ -270,6 +269,7 @@ class ImpulseMapWidget(LayerWidget):
     def _on_new_source(self) -> None:
         self._strokes, self._judged = self._strokes_of(self.source), None
         self._typed.switch_to(self.source)
+        self._acquisition.follow(self.source, self._chosen_view())
 
     def _on_sight(self, in_sight: bool) -> None:
         self._strokes.collect()
