@@ -1,22 +1,32 @@
-"""Measure how the Denoise widget treats the GUI thread. Needs a screen, or xvfb-run.
+"""Measure how soon the Denoise widget answers, with the default filter on a real frame.
 
-Point NUMBA_CACHE_DIR at an empty folder to include the first compilation.
+Needs a screen of 1800x1100 or more, or `xvfb-run -s "-screen 0 1800x1100x24"`. Point
+NUMBA_CACHE_DIR at an empty folder to include the first compilation.
 """
 
+import argparse
 import time
 from functools import partial
 
+import dask.array as da
 import napari
 import numpy as np
 from napari.components import LayerList
 from napari.layers import Image
 from qtpy.QtWidgets import QApplication
-from skimage import data
 
 import napari_mixnoise as mn
+from napari_mixnoise.core.planes.viewport import Finish
+from napari_mixnoise.plugin.browsing import Browser
 from napari_mixnoise.plugin.jobs import Job
 from napari_mixnoise.plugin.launch import PLUGIN, settle
-from napari_mixnoise.plugin.widgets.base import LayerWidget
+from napari_mixnoise.plugin.widgets.panel import Panel
+
+from . import material
+
+FRAME = "fluorescence/speckles_12bit.tif"
+MOVIE = "series/scmos_tyx.tif"
+FRAMES_PER_SECOND = 6
 
 
 class Stopwatch:
@@ -24,14 +34,14 @@ class Stopwatch:
 
     def __init__(self):
         self._longest, self._in_napari, self._depth = 0.0, 0.0, 0
-        for name in ("__init__", "__setattr__"):
+        for name in ("__init__", "__setattr__", "refresh"):
             setattr(Image, name, self._napari(getattr(Image, name)))
-        for name in ("insert", "remove"):
+        for name in ("insert", "remove", "move"):
             setattr(LayerList, name, self._napari(getattr(LayerList, name)))
-        LayerList.selection = property(
-            LayerList.selection.fget, self._napari(LayerList.selection.fset)
-        )
-        Job._receive, LayerWidget._look = self._ours(Job._receive), self._ours(LayerWidget._look)
+        selection = LayerList.selection
+        LayerList.selection = property(selection.fget, self._napari(selection.fset))
+        for owner, name in ((Job, "_receive"), (Panel, "_tick"), (Browser, "read")):
+            setattr(owner, name, self._ours(getattr(owner, name)))
 
     def _napari(self, function):
         def timed(*arguments, **keywords):
@@ -47,16 +57,20 @@ class Stopwatch:
 
     def _ours(self, function):
         def timed(*arguments):
-            self._in_napari, start = 0.0, time.perf_counter()
-            function(*arguments)
-            self._longest = max(self._longest, time.perf_counter() - start - self._in_napari)
+            before, start = self._in_napari, time.perf_counter()
+            result = function(*arguments)
+            own = time.perf_counter() - start - (self._in_napari - before)
+            self._longest = max(self._longest, own)
+            return result
 
         return timed
 
-    def run(self, label, action, widget):
-        self._longest, stall = 0.0, 0.0
-        self._ours(action)()
+    def run(self, label, widget, ours=None, naparis=None):
+        """Start with one of our actions or one of napari's, and go on until all is done."""
+        self._longest, start = 0.0, time.perf_counter()
+        (self._ours(ours) if ours else naparis or (lambda: None))()
         idle_since = time.perf_counter()
+        stall = idle_since - start
         while (start := time.perf_counter()) - idle_since < 0.3:
             QApplication.processEvents()
             time.sleep(0.001)
@@ -77,7 +91,13 @@ def wait_until(condition):
     return time.perf_counter() - start
 
 
-def first_picture(widget, action):
+def wait(seconds):
+    deadline = time.perf_counter() + seconds
+    wait_until(lambda: time.perf_counter() > deadline)
+
+
+def pictures_after(widget, action):
+    """Return the seconds from `action` to the first new picture in the layer, and to the last."""
     layer, arrivals = widget.preview.layer, []
 
     def arrived(_):
@@ -87,42 +107,80 @@ def first_picture(widget, action):
     start = time.perf_counter()
     action()
     wait_until(lambda: arrivals)
-    layer.events.data.disconnect(arrived)
-    widget.cancel()
     settle(widget)
-    return arrivals[0] - start
+    layer.events.data.disconnect(arrived)
+    return arrivals[0] - start, arrivals[-1] - start
 
 
-def main():
-    stopwatch = Stopwatch()
-    viewer = napari.Viewer()
-    viewer.add_image(mn.add_noise(np.tile(data.camera(), (8, 8)), sigma=10, impulse=0.2, rng=0))
-    opened = time.perf_counter()
-    wait_until(lambda: time.perf_counter() > opened + 2)  # napari's own first drawing
-    widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")[1]
-    widget.method.value = "pwmf"
-    QApplication.processEvents()  # and its laying out of the dock
-    stopwatch.run("4096x4096, first preview", lambda: None, widget)
-    sigma = widget.amounts.controls["sigma"]
-    stopwatch.run("4096x4096, slider", lambda: sigma.set_value(12), widget)
-    stopwatch.run("4096x4096, Apply", widget.apply, widget)
+def sliders(viewer, widget, repeats):
+    strength = widget.settings.controls["strength"]
+    moves = [partial(strength.set_value, 1.05 + step / 20) for step in range(repeats)]
+    first, final = np.median([pictures_after(widget, move) for move in moves], axis=0)
+    height, width = viewer.canvas.size
+    print(
+        f"Slider, {width}x{height} in view: first picture after {first * 1e3:.0f} ms, "
+        f"final after {final * 1e3:.0f} ms ({widget.summary.value})"
+    )
+
+
+def scrubbing(viewer, widget):
+    count, drawn = len(viewer.layers[0].data), 0
+    for plane in range(count):
+        viewer.dims.set_current_step(0, plane)
+        wait(1 / FRAMES_PER_SECOND)
+        answer = widget.preview.state.answer
+        is_own = answer is not None and answer.request.target.plane[1][0] == plane
+        drawn += is_own and answer.finish >= Finish.DRAFT
+    print(f"Scrubbing at {FRAMES_PER_SECOND} a second: {drawn} of {count} frames got their picture")
+
+
+def cancelling(widget):
     for method in mn.FILTERS:
         widget.method.value = method
         widget.apply()
-        deadline = time.perf_counter() + 0.15
-        wait_until(lambda deadline=deadline: time.perf_counter() > deadline)
+        wait(0.15)
         if widget.busy:
             widget.cancel()
+            widget.show_bar.switch.value = False
             print(f"{method}: idle {wait_until(lambda: not widget.busy) * 1e3:.0f} ms after Cancel")
-    settle(widget)
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--quick", action="store_true", help="fewer repeats, and no Cancel")
+    quick = parser.parse_args().quick
+    stopwatch, viewer, frame = Stopwatch(), napari.Viewer(), material.image(FRAME)
+    viewer.add_image(frame)
+    wait(2)  # napari's own first drawing
+    widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")[1]
+    QApplication.processEvents()  # and its laying out of the dock
+    stopwatch.run("First preview", widget)
     sides = zip(viewer.window.geometry()[2:], viewer.canvas.size[::-1], (1000, 800), strict=True)
     viewer.window.resize(*(window - canvas + wanted for window, canvas, wanted in sides))
+    wait(0.5)
     viewer.scene.camera.zoom = 1
-    for method in ("pwmf", "bayes"):
-        widget.method.value = method
-        settle(widget)
-        waits = [first_picture(widget, partial(sigma.set_value, 9 + step / 4)) for step in range(7)]
-        print(f"{method}: {np.median(waits) * 1e3:.0f} ms to a picture of {viewer.canvas.size}")
+    settle(widget)
+    sliders(viewer, widget, 3 if quick else 9)
+    stopwatch.run("Slider", widget, partial(widget.settings.controls["strength"].set_value, 1))
+    stopwatch.run("Apply", widget, widget.apply)
+
+    viewer.layers.clear()
+    viewer.add_image(material.image(MOVIE), axis_labels=tuple("tyx"))
+    settle(widget)
+    scrubbing(viewer, widget)
+
+    viewer.layers.clear()
+    lazy = da.stack([da.from_array(frame[:512, :512])] * 200)
+    viewer.add_image(lazy, contrast_limits=(0, int(frame.max())))
+    settle(widget)
+    stopwatch.run("Lazy stack, Apply", widget, widget.apply)
+    stopwatch.run("Lazy result, next plane", widget, naparis=viewer.dims._increment_dims_right)
+
+    if not quick:
+        viewer.layers.clear()
+        viewer.add_image(np.tile(frame, (4, 4)))
+        stopwatch.run("4000x4800, first preview", widget)
+        cancelling(widget)
     viewer.close()
 
 

@@ -1,9 +1,10 @@
-"""Draw every picture in the docs, from scikit-image's CC0 "camera". Needs a screen, or xvfb-run."""
+"""Draw every picture in the docs, from our sample data. Needs a screen, or xvfb-run."""
 
 from pathlib import Path
 
 import numpy as np
 from PIL import Image, ImageDraw
+from qtpy.QtWidgets import QScrollArea
 from skimage import data
 
 import napari_mixnoise as mn
@@ -15,7 +16,7 @@ FOLDER = Path(__file__).parents[1] / "docs" / "pictures"
 def side_by_side():
     clean, crop = data.camera(), np.s_[90:250, 180:340]
     noisy = mn.add_noise(clean, sigma=20, impulse=0.3, rng=0)
-    trials = mn.compare_filters(noisy, ["median", "pwmf", "bayes"], reference=clean)
+    trials = mn.compare_filters(noisy, ["median", "pwmf", "auto"], reference=clean)
     panels = (
         {"noisy": noisy}
         | {f"{t.method}, {t.psnr:.1f} dB": t.result for t in trials}
@@ -30,7 +31,7 @@ def side_by_side():
 
 def screenshots():
     viewer, widget = open_viewer(None)
-    viewer.window.resize(1280, 860)
+    viewer.window.resize(1366, 768)
 
     def save(name):
         settle(widget)
@@ -45,26 +46,29 @@ def screenshots():
 
     settle(widget)
     viewer.reset_view()
+    widget.show_bar.divider.value = True
     save("denoise")
 
+    viewer.layers.clear()
+    viewer.open_sample(PLUGIN, "noisy_photo")
     widget = switch_to("Impulse map")
     viewer.scene.camera.center, viewer.scene.camera.zoom = (0, 170, 260), 5
     widget.statistic.value, widget.mode.value = "road", "Hits and errors"
     widget.judge.roc_fold.unfold()
+    settle(widget)
+    widget.native.findChild(QScrollArea).ensureWidgetVisible(widget.judge.roc.native, 0, 0)
     save("impulse_map")
 
     viewer.theme = "light"
     widget = switch_to("Explain pixel")
-    viewer.scene.camera.center, viewer.scene.camera.zoom = (0, 150, 232), 22
     widget.pick((150, 232))
+    widget.zoom()
     save("explain_pixel")
 
     viewer.theme = "dark"
     widget = switch_to("Compare filters")
-    widget.part.value = "Whole layer"
+    viewer.scene.camera.center, viewer.scene.camera.zoom = (0, 170, 260), 3
     widget.apply()
-    settle(widget)
-    viewer.reset_view()
     save("compare_filters")
     viewer.close()
 

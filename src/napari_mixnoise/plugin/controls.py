@@ -18,7 +18,7 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QRadioButton, QSizePolicy
 
 _LABEL_WIDTH = 124
-_SHORT_LABEL_WIDTH = 62
+_SHORT_LABEL_WIDTH = 68
 _STEPS = 500
 
 

@@ -28,7 +28,7 @@ def open_viewer(path: Path | None) -> tuple[Viewer, Any]:
         raise FileNotFoundError(f"there is no file {path}")
     viewer = napari.Viewer()
     if path is None:
-        viewer.open_sample(PLUGIN, "noisy_photo")
+        viewer.open_sample(PLUGIN, "fluorescence")
     else:
         open_file(viewer, path)
     return viewer, viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")[1]

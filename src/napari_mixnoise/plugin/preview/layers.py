@@ -45,7 +45,7 @@ class PreviewLayers:
             layer.data = data
             return
         self._remove(source)
-        name = f"{self._name}, {source.name}" if is_channel else self._name
+        name = f"preview of {source.name}" if is_channel else self._name
         layer = make_layer([data], options | {"name": name, "metadata": {PREVIEW: True}})
         if not patch.style:
             layer.contrast_limits_range = looks.limits_range

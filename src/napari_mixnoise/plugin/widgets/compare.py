@@ -24,7 +24,7 @@ from ..docking import open_widget
 from ..files.dialogs import ask_for_name
 from ..grid import SideBySide
 from ..jobs import Task, explain
-from ..layers import looks, make_layer, placement
+from ..layers import keeping_selection, looks, make_layer, placement
 from ..plots import BLUE
 from ..references import clean_copy
 from ..results import record_of
@@ -172,7 +172,8 @@ class CompareWidget(LayerWidget):
         made = record_of(call, view, trial.noise, corner=list(corner), source=source.name)
         named = {"name": f"{source.name} {trial.method}", "rgb": view.rgb, "metadata": {KEY: made}}
         layer = make_layer([trial.result], placement(source, corner) | looks(source) | named)
-        self._viewer.layers.append(layer)
+        with keeping_selection(self._viewer):
+            self._viewer.layers.append(layer)
         self._trials[trial.method] = trial, layer
         self._show_trials()
         self.export_button.enabled = True

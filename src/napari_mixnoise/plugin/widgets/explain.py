@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 from magicgui.widgets import ComboBox, Image, Label, PushButton, SpinBox
 from napari.utils.colormaps import ensure_colormap
+from qtpy.QtWidgets import QSizePolicy
 
 from ...core.arrays import Array
 from ...core.operations.denoising import Denoising
@@ -24,7 +25,6 @@ from .base import LayerWidget
 WEIGHT = "weight"
 _COLOURS = ensure_colormap("viridis")
 _THUMBNAIL = 68
-_KEY_SIZE = 150, 12
 _PIXELS_IN_ZOOM = 33
 
 
@@ -61,10 +61,9 @@ class ExplainWidget(LayerWidget):
         self.zoom_button = PushButton(text="Zoom to the pixel")
         self.zoom_button.clicked.connect(self.zoom)
         self.key_top = Label()
-        ramp = _picture(np.tile(np.linspace(0, 1, _KEY_SIZE[0]), (_KEY_SIZE[1], 1)))
-        self.key = side_by_side(Label(value="0"), ramp, self.key_top)
+        self.key = side_by_side(Label(value="0"), _ramp(), self.key_top)
         self.key.tooltip = "The colours on the canvas. Each small picture runs up to its own top."
-        self.key.native.layout().addStretch()
+        self.key.native.layout().setStretch(1, 1)
         self._thumbnails = side_by_side()
         for control in (self.method, self.row, self.column, self.channel, self.factor):
             control.changed.connect(self.refresh)
@@ -193,6 +192,16 @@ class ExplainWidget(LayerWidget):
             picture = _picture(maps[name][np.ix_(cells, cells)] / (maps[name].max() or 1))
             caption = Label(value=f"= {name}" if name == WEIGHT else name.split()[-1])
             self._thumbnails.append(column(picture, caption))
+
+
+def _ramp() -> Label:
+    places = np.linspace(0, 1, 9)
+    colours = (255 * _COLOURS.map(places)[:, :3]).round().astype(int).tolist()
+    stops = (f"stop: {at} rgb{tuple(rgb)}" for at, rgb in zip(places, colours, strict=True))
+    ramp = Label()
+    ramp.native.setStyleSheet(f"background: qlineargradient(x1: 0, x2: 1, {', '.join(stops)})")
+    ramp.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
+    return ramp
 
 
 def _picture(shares: Array) -> Image:

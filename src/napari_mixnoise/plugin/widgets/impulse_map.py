@@ -51,9 +51,9 @@ class ImpulseMapWidget(LayerWidget):
         self.repair_button.tooltip = "Replace the flagged pixels, and no others."
         self.apply_button.text = "Add the map as a layer"
         self.unpaint_button = PushButton(text="Forget what was painted", visible=False)
-        self.mask = self._picker.mask_box("What the detector flags")
-        self.true_mask = self._picker.mask_box("None, or from Add noise")
-        self.defects_bar = DefectsBar(self, self._picker.mask_box("None"), self._series_for_defects)
+        self.mask = self._picker.mask_box("Flagged pixels")
+        self.true_mask = self._picker.mask_box()
+        self.defects_bar = DefectsBar(self, self._picker.mask_box(), self._series_for_defects)
         self.defects = self.defects_bar.layer
         taken = self._acquisition = AcquisitionPanel(self._viewer, self.sources, self.defects_bar)
         self.along, self.still = taken.along, taken.still

@@ -12,6 +12,7 @@ from ..layers import usable_images, usable_masks
 from ..views import Layer, View, Viewer, axis_names
 
 ALL_CHANNELS, ONE_CHANNEL = "All channels", "This channel only"
+NOT_CHOSEN = "Not chosen"
 
 
 class SourcePicker(Container[Any]):
@@ -56,12 +57,10 @@ class SourcePicker(Container[Any]):
 
     def reference_box(self) -> ComboBox:
         """Return a further list of the images, which is kept up to date."""
-        self._other_boxes.append(
-            layer_box(lambda: usable_images(self._viewer), "None, or from Add noise")
-        )
+        self._other_boxes.append(layer_box(lambda: usable_images(self._viewer), NOT_CHOSEN))
         return self._other_boxes[-1]
 
-    def mask_box(self, nothing: str) -> ComboBox:
+    def mask_box(self, nothing: str = NOT_CHOSEN) -> ComboBox:
         self._other_boxes.append(layer_box(lambda: usable_masks(self._viewer), nothing))
         return self._other_boxes[-1]
 
