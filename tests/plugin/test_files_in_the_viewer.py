@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 import tifffile
 from driving import PLUGIN, assert_shows, click, settle
-from napari.plugins.utils import get_potential_readers
+from npe2 import PluginManager
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_mixnoise as mn
@@ -90,7 +90,8 @@ def test_a_lazy_layer_is_streamed_off_the_gui_thread(viewer, tmp_path, monkeypat
 
 def test_napari_does_not_start_asking_about_plain_files(viewer):
     for name, is_ours in {"a.tif": 0, "a.png": 0, "a.ome.tif": 1, "a.nd2": 1, "a.czi": 1}.items():
-        assert (PLUGIN in get_potential_readers(name)) == is_ours
+        readers = PluginManager.instance().iter_compatible_readers(name)
+        assert sum(reader.plugin_name == PLUGIN for reader in readers) == is_ours
 
 
 def test_every_instrument_s_file_opens_and_a_damaged_one_is_explained(

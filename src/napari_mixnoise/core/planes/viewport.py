@@ -12,7 +12,8 @@ import numpy as np
 from ..arrays import Array, Image, is_lazy
 from ..compute.threads import parallel_map
 from ..lazy import lazy
-from .operation import TILE, WIDEST_MARGIN, Operation, Plan
+from ..tile import TILE, WIDEST_MARGIN
+from .operation import Operation, Plan
 from .survey import Survey, read
 from .tiles import (
     Corner,
