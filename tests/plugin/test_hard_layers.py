@@ -46,7 +46,7 @@ def test_results_lie_exactly_on_a_transformed_layer(viewer, quick, noisy, name):
 def test_a_dask_stack_stays_lazy(viewer, quick, noisy, name):
     disk = Counted(noisy, (500, *noisy.shape))
     viewer.add_image(disk.lazy((1, 64, 64)), contrast_limits=(0, 255))
-    widget = quick(name)
+    widget = quick(name, **({} if name == "Add noise" else {"along": "Off"}))
     preview = widget.preview.layer
     result = click(widget)
     assert isinstance(result.data, da.Array)
@@ -60,16 +60,25 @@ def test_a_multiscale_layer_is_read_where_visible_and_at_full_resolution(
 ):
     disks = [Counted(noisy, (side, side)) for side in (32768, 4096, 512)]
     viewer.add_image([disk.lazy(256) for disk in disks], contrast_limits=(0, 255))
-    widget = quick(name)
+    widget = quick(name, **({"mode": "Overlay"} if name == "Impulse map" else {}))
     assert "Zoom in" in widget.status.value
     viewer.scene.camera.zoom = 2
     settle(widget)
     preview = widget.preview.layer
     assert disks[0].read < 2500**2
-    result = click(widget)
+    result = click(widget, "apply_button")
     assert result.multiscale
     assert result.data[0].shape == disks[0].shape
     assert_array_equal(preview.data, part_under(preview, result))
+
+
+@pytest.mark.parametrize("shape", [(9, 128, 160), (300, 1300)])
+def test_the_preview_of_a_lazy_repair_equals_the_result(viewer, quick, noisy, shape):
+    viewer.add_image(Counted(noisy, shape).lazy(512), contrast_limits=(0, 255))
+    viewer.scene.camera.zoom = 4
+    widget = quick("Impulse map")
+    preview = widget.preview.layer
+    assert_array_equal(preview.data, part_under(preview, click(widget)))
 
 
 @each_widget
@@ -163,7 +172,9 @@ def test_two_widgets_run_while_labels_are_drawn_on_the_fragile_threading_layer()
     code = """
         import numpy as np
         from napari_mixnoise.plugin.launch import *
-        viewer, denoise = open_viewer(None)
+        viewer = napari.Viewer()
+        viewer.open_sample(PLUGIN, "noisy_cell")
+        denoise = viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")[1]
         other = viewer.window.add_plugin_dock_widget(PLUGIN, "Impulse map")[1]
         labels = viewer.add_labels(np.zeros((512, 512), np.int32))
         denoise.apply(), other.apply()

@@ -37,6 +37,7 @@ from .results import record_of
 from .views import View
 
 _MOST_TILES = 512
+_LARGEST_QUICK_SIDE = 1024
 
 
 @dataclass(frozen=True)
@@ -175,9 +176,14 @@ class PlaneRepair:
             found = found | self._flags.defects[:, *region]
         return view.fold(self._repair.edited(view, view.unfold(found), view.index(region)))
 
-    def render(self, region: Region) -> tuple[Region, Array, Array, Array]:
-        """Return the whole tiles over `region`: their place, original, repair and mask."""
-        own, plan, shape = self._view.series_index, self._filling, self._data.shape
+    def render(self, region: Region, *, draft: bool = False) -> tuple[Region, Array, Array, Array]:
+        """Return the whole tiles over `region`: their place, original, repair and mask.
+
+        A draft chooses how to fill from the region alone, and so detects nothing far from it.
+        """
+        own, shape = self._view.series_index, self._data.shape
+        samples = [self._with_holes(own, region)] if draft else self._samples()
+        plan = Filling(self._repair.detection.acquisition).plan(Survey(*samples))
         region = snap(plan, region, shape)
         wide = widen(region, plan.margin, shape)
         places = window(own, len(self._data)) if plan.uses_neighbours else [own]
@@ -193,8 +199,7 @@ class PlaneRepair:
         doubts = self._repair.detection.doubts(plan, original, mask)
         return Outcome(mask, list(plan.noise), doubts, plan.summary)
 
-    @lazy
-    def _filling(self) -> Plan:
+    def _samples(self) -> list[Image]:
         rows, columns = map(sample_spans, self._data.shape[-2:])
 
         def sample(index: int) -> Image:
@@ -202,13 +207,17 @@ class PlaneRepair:
             join: Any = np.ma.concatenate
             return join([join(band, -1) for band in bands], -2)
 
-        survey = Survey(*map(sample, sampled_planes(self._data.shape)))
-        return Filling(self._repair.detection.acquisition).plan(survey)
+        return list(map(sample, sampled_planes(self._data.shape)))
 
     def _with_holes(self, index: int, region: Region) -> Array:
         values = read(self._data[index][:, *region])
         holes = self.mask(region, index) | np.ma.getmaskarray(values)
         return np.ma.MaskedArray(np.ma.getdata(values), holes)
+
+
+def is_worth_a_draft(planes: Planes) -> bool:
+    """Whether the sample that decides how to fill may lie far outside the view."""
+    return len(planes.data) > 1 or max(planes.data.shape[-2:]) > _LARGEST_QUICK_SIDE
 
 
 def find_mask(repair: Repair, view: View, planes: Planes) -> Outcome:

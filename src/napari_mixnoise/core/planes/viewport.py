@@ -144,7 +144,7 @@ class Viewport:
         missing = self._missing()
         if not missing or (plan := self._draft_plan()) is None:
             return not missing
-        in_view = _snap_to_draft(region, self.plane.shape)
+        in_view = snap_to((_DRAFT_STEP, _DRAFT_STEP), region, self.plane.shape)
         pieces = {
             corner_of(piece): overlap(piece, in_view, self._region)
             for tile in missing
@@ -297,11 +297,10 @@ def _is_empty(region: Region) -> bool:
     return any(span.start >= span.stop for span in region)
 
 
-def _snap_to_draft(region: Region, shape: tuple[int, ...]) -> Region:
-    step = _DRAFT_STEP
+def snap_to(steps: tuple[int, int], region: Region, shape: tuple[int, ...]) -> Region:
     rows, columns = (
         slice(span.start // step * step, min(-(-span.stop // step) * step, length))
-        for span, length in zip(region, shape[-2:], strict=True)
+        for span, step, length in zip(region, steps, shape[-2:], strict=True)
     )
     return rows, columns
 

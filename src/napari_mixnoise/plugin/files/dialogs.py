@@ -4,7 +4,7 @@ from pathlib import Path
 from typing import TypeVar
 
 from qtpy.QtCore import QEventLoop, Qt, QTimer
-from qtpy.QtWidgets import QApplication, QFileDialog, QMessageBox, QProgressDialog, QWidget
+from qtpy.QtWidgets import QFileDialog, QMessageBox, QProgressDialog, QWidget
 
 from ...files import formats
 from ..jobs import Job, Task, Work
@@ -83,7 +83,7 @@ def with_progress(title: str, work: Work[Result]) -> Result | None:
             if not task.cancelled:
                 failures.append(error)
 
-    dialog = QProgressDialog("", "Cancel", 0, 101, QApplication.activeWindow())
+    dialog = QProgressDialog("", "Cancel", 0, 101)
     dialog.setWindowTitle(title)
     dialog.setWindowModality(Qt.WindowModality.ApplicationModal)
     dialog.setMinimumDuration(500)
@@ -95,6 +95,7 @@ def with_progress(title: str, work: Work[Result]) -> Result | None:
     job.submit(guarded, lambda _: None)
     loop.exec()
     timer.stop()
+    dialog.reset()
     dialog.deleteLater()
     if failures:
         raise failures[0]

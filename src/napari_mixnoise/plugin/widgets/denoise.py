@@ -16,9 +16,9 @@ from ...core.operations.denoising import Denoising, denoise
 from ...core.operations.synthesis import add_noise
 from ...core.planes.operation import Plan
 from ...core.planes.survey import read
-from ...core.planes.tiles import within
-from ...core.planes.viewport import Finish, Picture, covers, paint
+from ...core.planes.viewport import Finish, Picture, paint, snap_to
 from ...core.recipe import Recipe
+from ...core.tile import TILE
 from ..choices import filter_box
 from ..controls import Fold, Note, Row
 from ..forms import Form, FormMemory
@@ -193,7 +193,7 @@ class DenoiseWidget(LayerWidget):
         after = result or (frame if frame and frame.finish is Finish.FINAL else None)
         if view is None or view.obstacle or after is None:
             return
-        if (key := (id(after), view, view.region, self.reference.value)) != self._scored:
+        if (key := (id(after), view, result and view.region, self.reference.value)) != self._scored:
             self._scored = key
             try:
                 self._score(view, frame if result is None else None)
@@ -201,18 +201,17 @@ class DenoiseWidget(LayerWidget):
                 self.scores.say(explain(error))
 
     def _score(self, view: View, frame: Frame | None) -> None:
-        """Score what is in view of the preview in `frame`, or else of the result."""
+        """Score the preview in `frame`, or else what is in view of the result."""
         if (reference := clean_copy(view, self.reference.value)) is None:
             self.scores.say("")
             return
-        number, region = self.sources().index(self.source), view.region
+        number = self.sources().index(self.source)
         if frame is None:
             result: Any = self.preview.state.result()
+            region = snap_to(TILE, view.region, view.plane().shape)  # as a preview would be
             after = View.of(self._viewer, result.layers[number]).plane()[:, *region]
-        elif covers((patch := frame.patches[number]).region, region):
-            after = patch.pixels[: 3 if view.rgb else 1, *within(region, patch.region)]
         else:
-            return
+            region, after = frame.patches[number].region, frame.patches[number].pixels[:3]
 
         def work(_: Task) -> str:
             clean, noisy = (read(view.plane(d)[:, *region]) for d in (reference.image, view.data))

@@ -13,6 +13,7 @@ from ...core.noise.model import Amounts
 from ...core.operations.maps import Mapping
 from ...core.operations.repair import Detection
 from ...core.parameters import Number
+from ...core.planes.viewport import Finish, Viewport
 from ...core.recipe import OPERATIONS, Recipe
 from ..controls import Note, Row, narrow
 from ..forms import Form, FormMemory
@@ -20,7 +21,7 @@ from ..jobs import Task, Work, explain
 from ..painting import Edits, Strokes
 from ..preview.frames import Frame
 from ..references import mask_under, true_mask
-from ..repairing import Held, Repair
+from ..repairing import Held, Repair, is_worth_a_draft
 from ..results import Made, Part, with_axes
 from ..views import Layer, View, Viewer, levels_of
 from .acquisition_panel import AcquisitionPanel
@@ -202,11 +203,14 @@ class ImpulseMapWidget(LayerWidget):
         return None if layer is None else self._edits.version(layer)
 
     def _preview(self, views: Sequence[View], settings: _Steps) -> Work[Frame]:
+        jobs: list[tuple[Any, View, Viewport]]
         jobs = [(settings[view.layer_id], view, self.preview.viewport(view)) for view in views]
 
         def work(task: Task) -> Frame:
-            drawn = [step.draw(view, viewport) for step, view, viewport in task.each(jobs)]
-            return Frame([each.patch for each in drawn], details=drawn)
+            if isinstance(jobs[0][0], Repaired) and is_worth_a_draft(jobs[0][2].planes):
+                drafts = [step.draw(view, viewport, draft=True) for step, view, viewport in jobs]
+                task.post(_frame(drafts, Finish.DRAFT))
+            return _frame([step.draw(view, viewport) for step, view, viewport in task.each(jobs)])
 
         return work
 
@@ -221,21 +225,12 @@ class ImpulseMapWidget(LayerWidget):
         self.cut.native.setVisible(self._flags)
         self.unpaint_button.native.setVisible(bool(self._strokes.pixels))
         frame = self.preview.frame
-        self.share.say(self._in_words(frame.details, view) if frame and view else "")
+        self.share.say(_in_words(frame.details) if frame else "")
         if frame and frame.patches[0].style is MASK_LOOKS:
             patch = frame.patches[0]
             self._strokes.watch(self.preview.layer, patch.view.corner(patch.region))
         if view and self.preview.state.can_preview and not self.preview.job.busy:
             self._judge(replace(view, along=None))
-
-    def _in_words(self, drawn: Sequence[Drawn], view: View) -> str:
-        counts = [each.count(view.region) for each in drawn if each.flagged is not None]
-        if not counts:
-            return drawn[0].remark
-        flagged, pixels = map(sum, zip(*counts, strict=True))
-        verb = "replaced" if drawn[0].patch.original is not None else "flagged"
-        share = f"{pixels_in_words(flagged)} {verb} in view ({flagged / (pixels or 1):.2%})."
-        return f"{share} {drawn[0].remark}".strip()
 
     def _judge(self, view: View) -> None:
         mapping, given = self.operation(), self.cut.given.get("threshold")
@@ -285,3 +280,16 @@ class ImpulseMapWidget(LayerWidget):
         self._strokes.clear()
         self.preview.state.forget_pictures()
         self.refresh()
+
+
+def _frame(drawn: Sequence[Drawn], finish: Finish = Finish.FINAL) -> Frame:
+    return Frame([each.patch for each in drawn], finish, drawn)
+
+
+def _in_words(drawn: Sequence[Drawn]) -> str:
+    if drawn[0].flagged is None:
+        return drawn[0].remark
+    count = sum(np.count_nonzero(each.flagged) for each in drawn)
+    share = count / sum(each.flagged.size for each in drawn)
+    verb = "flagged" if drawn[0].patch.original is None else "replaced"
+    return f"{pixels_in_words(count)} {verb}: {share:.2%} of the preview. {drawn[0].remark}".strip()

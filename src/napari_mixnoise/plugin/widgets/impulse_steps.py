@@ -12,8 +12,8 @@ from ...core.evaluation import verdicts
 from ...core.operations.maps import Mapping
 from ...core.operations.repair import Detection
 from ...core.planes.survey import Survey, read
-from ...core.planes.tiles import Region, whole, widen, within
-from ...core.planes.viewport import Viewport, overlap
+from ...core.planes.tiles import Region, whole, widen
+from ...core.planes.viewport import Viewport
 from ..layers import mask_looks
 from ..plots import BLUE, VERMILION, YELLOW
 from ..preview.frames import Patch
@@ -41,20 +41,14 @@ class Drawn:
     remark: str = ""
     warnings: list[Warning] = field(default_factory=list)
 
-    def count(self, region: Region) -> tuple[int, int]:
-        """Return how many pixels of a region are flagged, and how many it has."""
-        assert self.flagged is not None
-        part = self.flagged[within(overlap(region, self.patch.region), self.patch.region)]
-        return int(np.count_nonzero(part)), part.size
-
 
 @dataclass(frozen=True)
 class Repaired:
     repair: Repair
 
-    def draw(self, view: View, viewport: Viewport) -> Drawn:
+    def draw(self, view: View, viewport: Viewport, *, draft: bool = False) -> Drawn:
         plane = PlaneRepair(self.repair, view, viewport.planes)
-        region, original, pixels, mask = plane.render(view.region)
+        region, original, pixels, mask = plane.render(view.region, draft=draft)
         patch = Patch.replacing(view, pixels, original, region)
         return Drawn(patch, mask.any(axis=0), warnings=plane.findings(original, mask).warnings)
 

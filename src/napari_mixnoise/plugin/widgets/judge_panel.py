@@ -47,11 +47,11 @@ def _findings(
     mapping: Mapping, given: float | None, region: Region, viewport: Viewport, truth: View | None
 ) -> Findings:
     picture = viewport.render(mapping, region)
-    values, mask = picture.pixels[:, *within(region, picture.region)], None
+    values, mask = picture.pixels, None
     suggested = threshold_for(mapping, None, viewport.planes.survey)
     threshold, judgement = suggested if given is None else given, None
     if truth is not None:
-        values, mask = beside_truth(values, truth, region)
+        values, mask = beside_truth(values, truth, picture.region)
         judgement = None if threshold is None else judge_detector(values, mask, threshold)
     top = float(np.nan_to_num(np.fmax.reduce(values, axis=None)))
     edges, counts = histograms(values, mask, min(top, 6 * (threshold or top)))
