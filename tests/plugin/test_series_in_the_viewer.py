@@ -7,6 +7,7 @@ from numpy.testing import assert_array_equal
 from scipy.ndimage import gaussian_filter
 
 import napari_mixnoise as mn
+from benchmarks.simulated import analogue_frame
 from napari_mixnoise.cli.main import main
 
 
@@ -139,9 +140,8 @@ def test_a_mosaic_is_noticed_until_it_is_confirmed(viewer, dock, clean):
     assert_array_equal(click(widget).data, mn.denoise(raw, mosaic=True))
 
 
-def test_lost_light_is_said_for_the_preview_and_for_apply(viewer, dock):
-    photons = np.random.default_rng(0).poisson(0.05, (128, 128)).astype(np.float32)
-    viewer.add_image(photons * 40)
+def test_lost_light_is_said_for_the_preview_and_for_apply(viewer, dock, clean):
+    viewer.add_image(analogue_frame(np.random.default_rng(0), clean / 600, 2))
     widget = dock("Denoise", method="median")
     assert "has lost" in widget.warning.value
     widget.show_bar.switch.value = False

@@ -139,6 +139,17 @@ def test_the_preview_cannot_get_lost(viewer, dock, stack, smooth):
     assert_shows(viewer, (cover, 255 - stack[2]))
 
 
+def test_the_preview_follows_a_source_that_is_moved(viewer, dock, stack, smooth):
+    layer = viewer.add_image(stack[0])
+    widget = dock("Denoise", method="pwmf")
+    layer.scale, layer.translate = (2, 2), (30, -40)
+    settle(widget)
+    viewer.reset_view()
+    settle(widget)
+    assert viewer.scene.camera.center[1:] == pytest.approx((157, 119), abs=2)
+    assert_shows(viewer, (layer, smooth[0]))
+
+
 def test_contrast_set_on_the_preview_stays(viewer, dock, stack):
     viewer.add_image(stack)
     widget = dock("Denoise", method="pwmf")

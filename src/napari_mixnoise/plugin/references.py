@@ -35,9 +35,15 @@ def clean_copy(view: View, layer: Layer | None) -> Reference | None:
 def true_mask(view: View, source: Layer, layer: Layer | None) -> View | None:
     """Return the view of a Labels layer, or else of the mask that Add noise remembers."""
     if layer is not None:
-        return replace(view, rgb=False, levels=[mask_under(view, source, layer, whole=False)])
+        return replace(
+            view, rgb=False, levels=[_as_numbers(mask_under(view, source, layer, whole=False))]
+        )
     truth = truths.recall(view.levels[0])
-    return replace(view, levels=[truth.mask]) if truth else None
+    return replace(view, levels=[_as_numbers(truth.mask)]) if truth else None
+
+
+def _as_numbers(mask: Image) -> Image:
+    return mask.view(np.uint8) if mask.dtype == bool else mask
 
 
 def mask_under(view: View, source: Layer, layer: Layer, *, whole: bool) -> Image:

@@ -45,6 +45,8 @@ class View:
     rgb: bool
     levels: list[Image] = field(compare=False, repr=False)
     """The layer's data, finest first."""
+    placement: bytes = field(default=b"", compare=False, repr=False)
+    """Changes when the layer is moved or scaled."""
     along: int | None = None
     """The axis whose planes are taken as neighbours in depth or time."""
 
@@ -83,6 +85,7 @@ class View:
             obstacle=obstacle,
             rgb=layer.rgb if hasattr(layer, "rgb") else False,
             levels=levels_of(layer),
+            placement=to_data.tobytes(),
         )
 
     @property

@@ -30,9 +30,13 @@ def whole(plane: Image) -> Region:
 
 def snap(plan: Plan, region: Region, shape: tuple[int, ...]) -> Region:
     """Widen `region` to whole tiles of a plane of `shape`."""
+    return snap_to(plan.tile_shape, region, shape)
+
+
+def snap_to(steps: tuple[int, int], region: Region, shape: tuple[int, ...]) -> Region:
     rows, columns = (
         slice(span.start // side * side, min(-(-span.stop // side) * side, length))
-        for span, side, length in zip(region, plan.tile_shape, shape[-2:], strict=True)
+        for span, side, length in zip(region, steps, shape[-2:], strict=True)
     )
     return rows, columns
 

@@ -24,6 +24,7 @@ from .tiles import (
     neighbours_of,
     run_tile,
     snap,
+    snap_to,
     widen,
     within,
 )
@@ -295,14 +296,6 @@ def overlap(*regions: Region) -> Region:
 
 def _is_empty(region: Region) -> bool:
     return any(span.start >= span.stop for span in region)
-
-
-def snap_to(steps: tuple[int, int], region: Region, shape: tuple[int, ...]) -> Region:
-    rows, columns = (
-        slice(span.start // step * step, min(-(-span.stop // step) * step, length))
-        for span, step, length in zip(region, steps, shape[-2:], strict=True)
-    )
-    return rows, columns
 
 
 def _middle_first(tiles: Iterable[Region], region: Region) -> list[Region]:

@@ -35,6 +35,9 @@ class Stage:
         self._overridden: WeakKeyDictionary[Layer, bool] = WeakKeyDictionary()
         viewer.layers.events.removing.connect(self._claim_gl_context)
         viewer.layers.events.removed.connect(self._on_removed)
+        viewer.layers.events.inserted.connect(_on_inserted)
+        for layer in viewer.layers:
+            _keep_extent_current(layer)
 
     @staticmethod
     def of(viewer: Viewer) -> "Stage":
@@ -136,6 +139,22 @@ class Stage:
 
 
 _stages: WeakKeyDictionary[Viewer, Stage] = WeakKeyDictionary()
+
+
+def _on_inserted(event: Any) -> None:
+    _keep_extent_current(event.value)
+
+
+def _keep_extent_current(layer: Layer) -> None:
+    """napari overlooks a hidden layer's new size or place, and we hide layers that are in use."""
+    for name in ("data", "scale", "translate", "rotate", "shear", "affine"):
+        getattr(layer.events, name).connect(_clear_extent, position="first")
+
+
+def _clear_extent(event: Any) -> None:
+    if not event.source.visible:
+        with suppress(AttributeError):
+            event.source._clear_extent()
 
 
 def _overlap(layer: Layer, other: Layer) -> bool:

@@ -300,7 +300,7 @@ class LayerWidget(Panel):
     def _target(self, views: Sequence[View], settings: Any, obstacle: str = "") -> Target:
         view = views[0]
         source = tuple(sorted((each.layer_id, each.data_id) for each in views))
-        plane = view.axes, view.place
+        plane = view.axes, view.place, view.placement
         return Target(source, settings, plane, view.region, obstacle or view.obstacle)
 
     def _look(self) -> None:

@@ -16,7 +16,8 @@ from ...core.operations.denoising import Denoising, denoise
 from ...core.operations.synthesis import add_noise
 from ...core.planes.operation import Plan
 from ...core.planes.survey import read
-from ...core.planes.viewport import Finish, Picture, paint, snap_to
+from ...core.planes.tiles import snap_to
+from ...core.planes.viewport import Finish, Picture, paint
 from ...core.recipe import Recipe
 from ...core.tile import TILE
 from ..choices import filter_box
