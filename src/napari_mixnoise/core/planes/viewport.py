@@ -108,6 +108,7 @@ class Viewport:
     def fork(self, operation: Operation) -> "Viewport":
         """Return a viewport for another thread, which starts with what this one knows."""
         other = Viewport(self.planes, self.index)
+        other._source = self._source
         if (known := self.known(operation)) is not None:
             other._progress = _Progress(operation, *known)
         return other

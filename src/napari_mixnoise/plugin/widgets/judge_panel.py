@@ -12,8 +12,9 @@ from ...core.arrays import Array
 from ...core.evaluation import Judgement, histograms, judge_detector
 from ...core.operations.maps import Mapping
 from ...core.parameters import Settings
-from ...core.planes.tiles import Region, within
+from ...core.planes.tiles import Region, snap_to, within
 from ...core.planes.viewport import Viewport
+from ...core.tile import TILE
 from ..controls import Fold, Note, column
 from ..jobs import Task, Work
 from ..plots import BLUE, ORANGE, SERIES, VERMILION, Plot
@@ -111,9 +112,10 @@ class JudgePanel(Container[Any]):
             findings = _findings(mapping, given, view.region, own, truth)
             if truth is None or not wants_curves:
                 return findings
-            if (key := (view, view.region)) != self._curves[0]:
+            region = snap_to(TILE, view.region, own.plane.shape)
+            if (key := (view, region)) != self._curves[0]:
                 task.post(findings)
-                self._curves = key, _rival_curves(Viewport(own.planes), view.region, truth)
+                self._curves = key, _rival_curves(Viewport(own.planes), region, truth)
             return replace(findings, curves=self._curves[1])
 
         return judge
