@@ -16,7 +16,7 @@ from qtpy.QtCore import Qt
 
 import napari_mixnoise as mn
 
-QUICK = {"Denoise": {"method": "pwmf"}, "Add noise": {}, "Impulse map": {"statistic": "road"}}
+QUICK = {"Denoise": {"method": "pwmf"}, "Add noise": {}, "Impulse map": {"statistic": "sharpness"}}
 each_widget = pytest.mark.parametrize("name", QUICK)
 
 
