@@ -14,25 +14,28 @@ from napari_mixnoise.plugin.plots import BLUE, ORANGE, VERMILION, YELLOW, Plot
 
 halves = {"smooth": np.s_[:, :128], "gravel": np.s_[:, 128:]}
 clean = np.hstack([data.moon()[:256, :128], data.gravel()[:256, :128]])
-noisy, struck = mn.add_noise(clean, impulse=0.1, rng=0, return_mask=True)
+noisy, impulses = mn.add_noise(clean, impulse=0.1, rng=0, return_mask=True)
 detectors = {"ROAD": (mn.road(noisy), 50), "bayes": (mn.impulse_probability(noisy), 0.5)}
 
 viewer = napari.Viewer()
 viewer.add_image(noisy, name="smooth, and gravel")
 precision = {}
 for name, (values, threshold) in detectors.items():
-    verdicts = mn.judge_detector(values, struck, threshold).verdicts
+    verdicts = mn.judge_detector(values, impulses, threshold).verdicts
     viewer.add_labels(
         verdicts, name=name, visible=name == "ROAD", **mask_looks(BLUE, VERMILION, YELLOW)
     )
     for half, part in halves.items():
-        precision[name, half] = mn.judge_detector(values[part], struck[part], threshold).precision
+        precision[name, half] = mn.judge_detector(values[part], impulses[part], threshold).precision
         print(f"{name} on {half}: precision {precision[name, half]:.0%}")
 
 plots = {half: Plot(viewer, f"ROAD, {half}", "log10 pixels") for half in halves}
 for half, part in halves.items():
     road = detectors["ROAD"][0][part]
-    for kind, chosen, colour in (("sound", ~struck[part], BLUE), ("struck", struck[part], ORANGE)):
+    for kind, chosen, colour in (
+        ("clean", ~impulses[part], BLUE),
+        ("impulse", impulses[part], ORANGE),
+    ):
         counts, edges = np.histogram(road[chosen], np.linspace(0, 400, 51))
         plots[half].draw(kind, edges, np.log10(counts + 1), colour, bars=True)
     viewer.window.add_dock_widget(plots[half].native, name=half)

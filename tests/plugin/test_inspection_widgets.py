@@ -7,13 +7,13 @@ from numpy.testing import assert_array_equal
 from qtpy.QtCore import Qt
 
 import napari_mixnoise as mn
-from napari_mixnoise.plugin import truths
+from napari_mixnoise.plugin import ground_truth
 
 
 @pytest.fixture
 def known(viewer, clean):
     noisy, mask = mn.add_noise(clean, sigma=5, impulse=0.15, rng=0, return_mask=True)
-    truths.remember(noisy, truths.Truth(clean, mask, (0, 255)))
+    ground_truth.remember(noisy, ground_truth.GroundTruth(clean, mask, (0, 255)))
     viewer.add_image(noisy, name="=1+1")
     return noisy, mask
 

@@ -7,7 +7,7 @@ import numpy as np
 
 from ..core.arrays import Array, Image, is_lazy
 from ..core.operations.synthesis import plain_range
-from . import truths
+from . import ground_truth
 from .views import Layer, View, as_image, levels_of
 
 
@@ -24,7 +24,7 @@ class Reference:
 def clean_copy(view: View, layer: Layer | None) -> Reference | None:
     """Take the layer given, or else the original that Add noise remembers."""
     if layer is None:
-        truth = truths.recall(view.levels[0])
+        truth = ground_truth.recall(view.levels[0])
         return Reference(truth.clean, truth.value_range) if truth else None
     clean, shape = as_image(levels_of(layer)[0]), tuple(view.levels[0].shape)
     if clean.shape != shape:
@@ -38,7 +38,7 @@ def true_mask(view: View, source: Layer, layer: Layer | None) -> View | None:
         return replace(
             view, rgb=False, levels=[_as_numbers(mask_under(view, source, layer, whole=False))]
         )
-    truth = truths.recall(view.levels[0])
+    truth = ground_truth.recall(view.levels[0])
     return replace(view, levels=[_as_numbers(truth.mask)]) if truth else None
 
 

@@ -8,7 +8,7 @@ from skimage import data
 
 from ..core.arrays import Array
 from ..core.operations.synthesis import add_noise
-from . import truths
+from . import ground_truth
 from .channels import IMAGE, new_image_id
 from .views import LayerData
 
@@ -51,7 +51,9 @@ def fluorescence() -> Sample:
         counts[:, hot] += rng.uniform(100, 400, hot.sum())
         noisy = counts.round().astype(np.uint16)
         limits = float(_DARK_LEVEL), float(_DARK_LEVEL + _COUNTS_PER_PHOTON * _PHOTONS[name])
-        truths.remember(noisy, truths.Truth(clean, np.broadcast_to(hot, _SHAPE), limits))
+        ground_truth.remember(
+            noisy, ground_truth.GroundTruth(clean, np.broadcast_to(hot, _SHAPE), limits)
+        )
         options = {
             "name": name,
             "colormap": colour,
@@ -102,5 +104,5 @@ def _blurred(scene: Array) -> Array:
 def _noisy(sample: Sample, **amounts: Any) -> Sample:
     [(clean, options, kind)] = sample
     noisy, mask = add_noise(clean, **amounts, rng=0, return_mask=True)
-    truths.remember(noisy, truths.Truth(clean, mask, (0, 255)))
+    ground_truth.remember(noisy, ground_truth.GroundTruth(clean, mask, (0, 255)))
     return [(noisy, {"name": f"noisy {options['name']}"}, kind)]

@@ -13,7 +13,7 @@ from ...core.planes.layout import Layout
 from ...core.planes.survey import read
 from ...core.planes.tiles import widen
 from ...core.recipe import KEY, Recipe, record
-from .. import truths
+from .. import ground_truth
 from ..controls import Row
 from ..forms import Form, FormMemory
 from ..jobs import Task, Work
@@ -60,7 +60,9 @@ class AddNoiseWidget(LayerWidget):
             noising, view = settings[0], part.own_view
             pairs = [_run(noising, view, level) for level in range(len(view.levels))]
             value_range = noising.amounts.value_range or plain_range(view.data)
-            truths.remember(pairs[0][0], truths.Truth(view.data, pairs[0][1], value_range))
+            ground_truth.remember(
+                pairs[0][0], ground_truth.GroundTruth(view.data, pairs[0][1], value_range)
+            )
             made = Made([noisy for noisy, _ in pairs], record(noising.call()))
             if with_mask:
                 levels = [(m.any(-1) if view.rgb else m).astype(np.uint8) for _, m in pairs]

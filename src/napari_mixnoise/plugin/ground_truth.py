@@ -9,19 +9,19 @@ from typing import NamedTuple
 from ..core.arrays import Image
 
 
-class Truth(NamedTuple):
+class GroundTruth(NamedTuple):
     clean: Image
     mask: Image
     value_range: tuple[float, float]
 
 
-_truths: dict[int, Truth] = {}
+_known: dict[int, GroundTruth] = {}
 
 
-def remember(noisy: Image, truth: Truth) -> None:
-    _truths[id(noisy)] = truth
-    weakref.finalize(noisy, _truths.pop, id(noisy), None)
+def remember(noisy: Image, truth: GroundTruth) -> None:
+    _known[id(noisy)] = truth
+    weakref.finalize(noisy, _known.pop, id(noisy), None)
 
 
-def recall(noisy: Image) -> Truth | None:
-    return _truths.get(id(noisy))
+def recall(noisy: Image) -> GroundTruth | None:
+    return _known.get(id(noisy))
