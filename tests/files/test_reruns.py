@@ -102,7 +102,7 @@ def test_a_project_that_moves_is_still_done(capsys):
 def test_a_changed_chunk_is_noticed_and_other_axes_are_other_settings(stack, capsys):
     array = zarr.create_array("a.zarr", data=stack[0, :, 0], chunks=(1, 30, 70))
     assert median("a.zarr", "-o", "b.zarr") == 0
-    array[1, :30] = array[1, :30, ::-1]
+    array[1, :30] = stack[1, 2, 1, 30:]
     assert median("a.zarr", "-o", "b.zarr") == 0
     assert_array_equal(pixels("b.zarr"), mn.denoise(array[:], "median"))
     capsys.readouterr()
