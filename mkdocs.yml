@@ -1,4 +1,5 @@
 site_name: napari-mixnoise
+site_dir: build/site
 theme: readthedocs
 strict: true
 validation:
@@ -11,6 +12,8 @@ nav:
   - choosing.md
   - widgets.md
   - stacks.md
+  - command_line.md
+  - formats.md
   - scripting.md
   - network.md
   - bayes.md
