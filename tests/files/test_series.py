@@ -200,3 +200,20 @@ def test_a_cluster_gives_the_same_pixels():
             assert mixnoise(command, "a.tif", *options) == 0
     assert_array_equal(pixels("a_denoised.tif"), mn.denoise(movie(9), along=0))
     assert_array_equal(pixels("a_repaired.tif"), mn.repair_impulses(movie(9), along=0))
+
+
+@pytest.mark.parametrize("slab_planes", [1, 3, 8])
+def test_each_plane_of_a_stream_gets_the_same_neighbours(monkeypatch, slab_planes):
+    """A stand-in for the network makes every neighbour count, whatever the weights make of it."""
+
+    def weighted_by_offset(name, levels, others, offsets, **hints):
+        return np.average(others, axis=0, weights=offsets + 7), np.full_like(levels, -20)
+
+    monkeypatch.setattr("napari_mixnoise.core.filters.unet.network.run_network", weighted_by_offset)
+    frames = np.tile(movie(20), (2, 2))
+    monkeypatch.setattr(arrays, "SLAB_BYTES", slab_planes * frames[0].nbytes)
+    save("a.tif", frames, "TYX")
+    assert mixnoise("denoise", "a.tif", "--along", "t") == 0
+    expected = mn.denoise(frames, along=0)
+    assert_array_equal(pixels("a_denoised.tif"), expected)
+    assert (expected[8] != mn.denoise(frames[:9], along=0)[8]).mean() > 0.5
