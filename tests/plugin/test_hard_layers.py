@@ -10,13 +10,13 @@ import tracemalloc
 import dask.array as da
 import numpy as np
 import pytest
-from driving import click, part_under, settle
+from driving import Counted, click, part_under, settle
 from numpy.testing import assert_allclose, assert_array_equal
 from qtpy.QtCore import Qt
 
 import napari_mixnoise as mn
 
-QUICK = {"Denoise": {"method": "pwmf"}, "Add noise": {}, "Impulse map": {}}
+QUICK = {"Denoise": {"method": "pwmf"}, "Add noise": {}, "Impulse map": {"statistic": "sharpness"}}
 each_widget = pytest.mark.parametrize("name", QUICK)
 
 
@@ -25,40 +25,20 @@ def quick(dock):
     return lambda name="Denoise", **options: dock(name, **QUICK[name], **options)
 
 
-class Counted:
-    """An array on disk, as far as anyone can tell, that counts the pixels read from it."""
-
-    def __init__(self, tile, shape):
-        self.tile, self.shape, self.dtype, self.ndim, self.read = (
-            tile,
-            shape,
-            tile.dtype,
-            len(shape),
-            0,
-        )
-
-    def __getitem__(self, index):
-        spans = [np.arange(side)[span] for span, side in zip(index, self.shape, strict=True)]
-        block = self.tile[
-            np.ix_(*(span % side for span, side in zip(spans[-2:], self.tile.shape, strict=True)))
-        ]
-        block = np.broadcast_to(block, [len(span) for span in spans if span.ndim]).copy()
-        self.read += block.size
-        return block
-
-    def lazy(self, chunks):
-        return da.from_array(
-            self, chunks=chunks, name=False, meta=np.empty((0,) * self.ndim, self.dtype)
-        )
-
-
 @each_widget
 def test_results_lie_exactly_on_a_transformed_layer(viewer, quick, noisy, name):
     affine = [[1, 0, 0, 0], [0, 1, 0.2, 5], [0, 0, 1, -3], [0, 0, 0, 1]]
     layer = viewer.add_image(
-        np.tile(noisy, (3, 8, 8)), scale=(2, 0.5, 0.25), translate=(4, 10, -20), rotate=30,
-        affine=affine, units=("um",) * 3, axis_labels=tuple("zyx"), colormap="green", gamma=0.7,
-    )  # fmt: skip
+        np.tile(noisy, (3, 8, 8)),
+        scale=(2, 0.5, 0.25),
+        translate=(4, 10, -20),
+        rotate=30,
+        affine=affine,
+        units=("um",) * 3,
+        axis_labels=tuple("zyx"),
+        colormap="green",
+        gamma=0.7,
+    )
     viewer.scene.camera.zoom *= 8
     widget = quick(name)
     preview = widget.preview.layer
@@ -66,15 +46,14 @@ def test_results_lie_exactly_on_a_transformed_layer(viewer, quick, noisy, name):
     assert_allclose(result.data_to_world((1, 50, 70)), layer.data_to_world((1, 50, 70)))
     assert (result.units, result.axis_labels) == (layer.units, layer.axis_labels)
     assert_array_equal(preview.data, part_under(preview, result))
-    if name != "Impulse map":
-        assert (result.colormap.name, result.gamma) == ("green", 0.7)
+    assert (result.colormap.name, result.gamma) == ("green", 0.7)
 
 
 @each_widget
 def test_a_dask_stack_stays_lazy(viewer, quick, noisy, name):
     disk = Counted(noisy, (500, *noisy.shape))
     viewer.add_image(disk.lazy((1, 64, 64)), contrast_limits=(0, 255))
-    widget = quick(name)
+    widget = quick(name, **({} if name == "Add noise" else {"along": "Off"}))
     preview = widget.preview.layer
     result = click(widget)
     assert isinstance(result.data, da.Array)
@@ -88,16 +67,25 @@ def test_a_multiscale_layer_is_read_where_visible_and_at_full_resolution(
 ):
     disks = [Counted(noisy, (side, side)) for side in (32768, 4096, 512)]
     viewer.add_image([disk.lazy(256) for disk in disks], contrast_limits=(0, 255))
-    widget = quick(name)
+    widget = quick(name, **({"mode": "Overlay"} if name == "Impulse map" else {}))
     assert "Zoom in" in widget.status.value
     viewer.scene.camera.zoom = 2
     settle(widget)
     preview = widget.preview.layer
     assert disks[0].read < 2500**2
-    result = click(widget)
+    result = click(widget, "apply_button")
     assert result.multiscale
     assert result.data[0].shape == disks[0].shape
     assert_array_equal(preview.data, part_under(preview, result))
+
+
+@pytest.mark.parametrize("shape", [(9, 128, 160), (300, 1300)])
+def test_the_preview_of_a_lazy_repair_equals_the_result(viewer, quick, noisy, shape):
+    viewer.add_image(Counted(noisy, shape).lazy(512), contrast_limits=(0, 255))
+    viewer.scene.camera.zoom = 4
+    widget = quick("Impulse map")
+    preview = widget.preview.layer
+    assert_array_equal(preview.data, part_under(preview, click(widget)))
 
 
 @each_widget
@@ -115,6 +103,7 @@ def test_the_preview_follows_rolled_axes_and_says_why_3d_has_none(viewer, quick,
     preview = widget.preview.layer
     assert preview.data.shape == (40, 1, 160)
     assert_array_equal(preview.data, part_under(preview, click(widget)))
+    viewer.layers.pop()
     viewer.dims.ndisplay = 3
     widget.refresh()
     settle(widget)
@@ -190,7 +179,9 @@ def test_two_widgets_run_while_labels_are_drawn_on_the_fragile_threading_layer()
     code = """
         import numpy as np
         from napari_mixnoise.plugin.launch import *
-        viewer, denoise = open_viewer(None)
+        viewer = napari.Viewer()
+        viewer.open_sample(PLUGIN, "noisy_cell")
+        denoise = viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")[1]
         other = viewer.window.add_plugin_dock_widget(PLUGIN, "Impulse map")[1]
         labels = viewer.add_labels(np.zeros((512, 512), np.int32))
         denoise.apply(), other.apply()

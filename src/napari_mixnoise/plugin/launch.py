@@ -14,9 +14,12 @@ from qtpy.QtWidgets import QApplication
 from ..core.noise.model import NoiseModel
 from ..core.recipe import KEY
 from ..files import formats
+from .docking import PLUGIN
+from .files.reading import add_opened, read_file
 from .views import Viewer
-from .widgets.base import PLUGIN
 from .widgets.denoise import AFTER, BEFORE
+
+_QUIET_TURNS = 24
 
 
 def open_viewer(path: Path | None) -> tuple[Viewer, Any]:
@@ -25,7 +28,7 @@ def open_viewer(path: Path | None) -> tuple[Viewer, Any]:
         raise FileNotFoundError(f"there is no file {path}")
     viewer = napari.Viewer()
     if path is None:
-        viewer.open_sample(PLUGIN, "noisy_photo")
+        viewer.open_sample(PLUGIN, "fluorescence")
     else:
         open_file(viewer, path)
     return viewer, viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")[1]
@@ -33,34 +36,19 @@ def open_viewer(path: Path | None) -> tuple[Viewer, Any]:
 
 def open_file(viewer: Viewer, path: Path) -> None:
     """Read our formats with their axes and calibration, and leave the rest to reader plugins."""
-    if path.suffix.lower() not in formats.FORMATS:
+    if not formats.can_read(path):
         viewer.open(path, plugin=None)
         return
-    for series in formats.read(path).series:
-        data, axes = series.data, series.axes
-        rgb = "S" in axes and data.shape[axes.index("S")] in (3, 4)
-        if "S" in axes:
-            data, axes = np.moveaxis(data, axes.index("S"), -1 if rgb else 0), axes.replace("S", "")
-            axes = axes if rgb else "S" + axes
-        split = {"channel_axis": axes.index("C")} if "C" in axes and not rgb else {}
-        name = (list(series.channel_names) if split else None) or path.stem
-        steps = [
-            series.spacing.get(axis, (1, "")) for axis in (axes.replace("C", "") if split else axes)
-        ]
-        units = [unit or "pixel" for _, unit in steps]
-        viewer.add_image(
-            data, name=name, rgb=rgb, scale=[step for step, _ in steps], units=units, **split
-        )
+    add_opened(viewer, read_file(path))
 
 
 def settle(widget: Any) -> None:
     """Let the interface run until the widget has been idle for a moment."""
-    idle_since = time.monotonic()
-    while time.monotonic() - idle_since < 0.3:
+    idle_turns = 0
+    while idle_turns < _QUIET_TURNS:  # counted, not timed: one slow redraw is no quiet moment
         QApplication.processEvents()
         time.sleep(0.005)
-        if widget.busy:
-            idle_since = time.monotonic()
+        idle_turns = 0 if widget.busy else idle_turns + 1
 
 
 def demonstrate(viewer: Viewer, widget: Any, picture: Path) -> None:
@@ -71,7 +59,7 @@ def demonstrate(viewer: Viewer, widget: Any, picture: Path) -> None:
     settle(widget)
     widget.apply_button.native.click()
     settle(widget)
-    made = viewer.layers[-1].metadata.get(KEY)
+    made = next((layer.metadata.get(KEY) for layer in viewer.layers.selection), None)
     if made is None:
         sys.exit(f"Denoising failed: {widget.status.value}")
     shots = []

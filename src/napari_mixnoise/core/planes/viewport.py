@@ -1,96 +1,307 @@
 """Previews of one plane: only the tiles in view, and no work done twice."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+import threading
+import time
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass, field
+from enum import IntEnum
 
 import numpy as np
 
-from ..arrays import Array, Image
+from ..arrays import Array, Image, is_lazy
 from ..compute.threads import parallel_map
+from ..lazy import lazy
+from ..tile import TILE, WIDEST_MARGIN
 from .operation import Operation, Plan
 from .survey import Survey, read
-from .tiles import Corner, Region, corner_of, grid, run_tile, snap, widen, within
+from .tiles import (
+    Corner,
+    Neighbours,
+    Region,
+    corner_of,
+    grid,
+    neighbours_of,
+    run_tile,
+    snap,
+    snap_to,
+    widen,
+    within,
+)
+
+_DRAFT_STEP = 32  # a draft covers the view alone, out to a multiple of this
+_GLIMPSE = 128  # the side of the piece that is shown first, since a tile takes too long
+_FIRST_NEWS_SECONDS = 0.04
+_NEWS_SECONDS = 0.2
+
+
+class Finish(IntEnum):
+    PARTIAL = 0
+    """Some of the view still holds the original, or the outcome of other settings."""
+    DRAFT = 1
+    FINAL = 2
 
 
 @dataclass(frozen=True)
 class Picture:
     pixels: Array
     """(channel, row, column)"""
+    original: Array
     region: Region
     plan: Plan
-    final: bool = True
+    finish: Finish
+
+
+@dataclass(frozen=True)
+class _Progress:
+    operation: Operation
+    plan: Plan
+    tiles: dict[Corner, Array] = field(default_factory=dict)
+
+
+class Planes:
+    """Planes that share a survey: those of a series, or one alone. They load in the worker."""
+
+    def __init__(self, load: Callable[[], Image]) -> None:
+        self._load = load
+
+    @lazy
+    def data(self) -> Image:
+        """(plane, channel, row, column)"""
+        return self._load()
+
+    @lazy
+    def survey(self) -> Survey:
+        return Survey.of_series(self.data)
+
+    def survey_again(self) -> None:
+        vars(self).pop("survey", None)
 
 
 class Viewport:
-    """Keeps a plane's survey, and the tiles of the last operation that are still in view."""
+    """Keeps the tiles of one plane that the last operation gave, while they are in view."""
 
-    def __init__(self, plane: Image) -> None:
-        self.plane = plane
-        self.survey = Survey(plane)
-        self._last: tuple[Operation, Plan] | None = None
-        self._tiles: dict[Corner, Array] = {}
+    def __init__(self, planes: Planes, index: int = 0) -> None:
+        self.planes, self.index = planes, index
+        self._progress: _Progress | None = None
+        self._source: tuple[Region, Array] | None = None
+        self._neighbours: Neighbours | None = None
+        self._region: Region = slice(0, 0), slice(0, 0)
+        self._pixels: Array = np.empty(0)
 
-    def plan(self, operation: Operation) -> Plan:
-        if self._last is None or self._last[0] != operation:
-            self._last, self._tiles = (operation, operation.plan(self.survey)), {}
-        return self._last[1]
+    @lazy
+    def plane(self) -> Image:
+        return self.planes.data[self.index]
 
-    def render(
-        self, operation: Operation, region: Region, early: Callable[[Picture], None] | None = None
-    ) -> Picture:
-        """Compute the whole tiles that cover `region`.
+    @property
+    def nbytes(self) -> int:
+        """Roughly the memory held: the source, its neighbours, the tiles and the picture."""
+        return (3 + len(self._neighbours or ())) * self._pixels.nbytes
 
-        If the operation has a draft, `early` gets that first, and then again as tiles replace it.
-        """
-        draft = operation.draft() if early else None
-        sketch = None
-        if early and draft and not self._has(operation, region):
-            sketch = self._paint(draft, draft.plan(self.survey), region, {})
-            early(replace(sketch, pixels=sketch.pixels.copy(), final=False))
-        return self._paint(operation, self.plan(operation), region, self._tiles, sketch, early)
+    def known(self, operation: Operation) -> tuple[Plan, dict[Corner, Array]] | None:
+        """Return the plan and the finished tiles of `operation`, for `apply` to go on from."""
+        progress = self._progress
+        if progress is None or progress.operation != operation or self._was_edited():
+            return None
+        return progress.plan, progress.tiles.copy()
 
-    def _has(self, operation: Operation, region: Region) -> bool:
-        if self._last is None or self._last[0] != operation:
+    def fork(self, operation: Operation) -> "Viewport":
+        """Return a viewport for another thread, which starts with what this one knows."""
+        other = Viewport(self.planes, self.index)
+        other._source = self._source
+        if (known := self.known(operation)) is not None:
+            other._progress = _Progress(operation, *known)
+        return other
+
+    def render(self, operation: Operation, region: Region) -> Picture:
+        """Compute the whole tiles that cover `region`."""
+        return paint([(self, operation)], region)[0]
+
+    # The steps of `paint`
+
+    def begin(self, operation: Operation, region: Region) -> None:
+        if self._was_edited():
+            self.planes.survey_again()
+            self._progress = self._source = None
+        if self._progress is None or self._progress.operation != operation:
+            self._progress = _Progress(operation, operation.plan(self.planes.survey))
+        self._frame(operation, snap(self._progress.plan, region, self.plane.shape))
+        tiles = self._tiles()
+        for corner in self._progress.tiles.keys() - tiles.keys():
+            del self._progress.tiles[corner]
+
+    def glimpse(self, region: Region) -> bool:
+        """Show the middle of a large view at once. Return whether that was worth it."""
+        progress = self._ongoing
+        middle = [(span.start + span.stop) // 2 // _DRAFT_STEP * _DRAFT_STEP for span in region]
+        if progress.tiles or math.prod(self._pixels.shape) <= math.prod(TILE):
             return False
-        plan = self._last[1]
-        return all(
-            corner_of(tile) in self._tiles
-            for tile in grid(plan, snap(plan, region, self.plane.shape))
-        )
+        plan = self._draft_plan() or progress.plan
+        rows, columns = (slice(at - _GLIMPSE // 2, at + _GLIMPSE // 2) for at in middle)
+        self._draw(plan, overlap((rows, columns), self._region), None)
+        return True
 
-    def _paint(
-        self, operation: Operation, plan: Plan, region: Region, done: dict[Corner, Array],
-        sketch: Picture | None = None, early: Callable[[Picture], None] | None = None,
-    ) -> Picture:  # fmt: skip
-        region = snap(plan, region, self.plane.shape)
-        tiles = {corner_of(tile): tile for tile in grid(plan, region)}
-        for corner in done.keys() - tiles.keys():
-            del done[corner]
-        wide = widen(region, plan.margin, self.plane.shape)
-        source = read(self.plane[:, *wide]) if len(done) < len(tiles) else np.empty(0)
-        shape = (len(self.plane), *(span.stop - span.start for span in region))
-        refining = sketch is not None and sketch.region == region
-        pixels = (
-            sketch.pixels
-            if sketch and refining
-            else np.empty(shape, operation.result_dtype(self.plane.dtype))
-        )
+    def sketch(self, region: Region, on_tile: Callable[[], None]) -> bool:
+        """Draft what is in view and not yet final. Return whether all of the view is drawn."""
+        missing = self._missing()
+        if not missing or (plan := self._draft_plan()) is None:
+            return not missing
+        in_view = snap_to((_DRAFT_STEP, _DRAFT_STEP), region, self.plane.shape)
+        pieces = {
+            corner_of(piece): overlap(piece, in_view, self._region)
+            for tile in missing
+            for piece in grid(plan, snap(plan, overlap(tile, in_view), self.plane.shape))
+        }
 
-        def paint(corner: Corner) -> None:
-            fresh = corner not in done
-            if fresh:
-                done[corner] = run_tile(plan, source, within(tiles[corner], wide), corner_of(wide))
-            pixels[:, *within(tiles[corner], region)] = done[corner]
-            if early and refining and fresh and len(done) < len(tiles):
-                early(Picture(pixels.copy(), region, plan, final=False))
+        def sketch_piece(piece: Region) -> None:
+            self._draw(plan, piece, None)
+            on_tile()
 
-        def urgency(corner: Corner) -> tuple[bool, float]:
-            offsets = (
-                a.start + a.stop - b.start - b.stop
-                for a, b in zip(tiles[corner], region, strict=True)
-            )
-            return corner not in done, math.hypot(*offsets)
+        parallel_map(sketch_piece, _middle_first(pieces.values(), region))
+        for corner, pixels in self._ongoing.tiles.items():
+            self._pixels[:, *within(self._tiles()[corner], self._region)] = pixels
+        return True
 
-        parallel_map(paint, sorted(tiles, key=urgency), report=True)
-        return Picture(pixels, region, plan)
+    def complete(self, region: Region, on_tile: Callable[[], None]) -> None:
+        plan, done, tiles = self._ongoing.plan, self._ongoing.tiles, self._tiles()
+        for corner, pixels in done.items():
+            self._pixels[:, *within(tiles[corner], self._region)] = pixels
+        missing = self._missing()
+        neighbours = self._read_neighbours() if missing and plan.uses_neighbours else None
+
+        def complete_tile(tile: Region) -> None:
+            done[corner_of(tile)] = self._draw(plan, tile, neighbours)
+            if len(done) < len(tiles):
+                on_tile()
+
+        parallel_map(complete_tile, _middle_first(missing, region), report=True)
+
+    @property
+    def is_complete(self) -> bool:
+        return not self._missing()
+
+    def picture(self, finish: Finish) -> Picture:
+        original = self._read(self._region)
+        return Picture(self._pixels.copy(), original, self._region, self._ongoing.plan, finish)
+
+    @property
+    def _ongoing(self) -> _Progress:
+        assert self._progress is not None
+        return self._progress
+
+    def _tiles(self) -> dict[Corner, Region]:
+        return {corner_of(tile): tile for tile in grid(self._ongoing.plan, self._region)}
+
+    def _missing(self) -> list[Region]:
+        return [tile for at, tile in self._tiles().items() if at not in self._ongoing.tiles]
+
+    def _draft_plan(self) -> Plan | None:
+        """Plan the draft of a slow operation. It does without the neighbouring planes."""
+        operation, plan = self._ongoing.operation, self._ongoing.plan
+        if plan.slow and (draft := operation.draft()) is not None:
+            return draft.plan(self.planes.survey)
+        return plan if plan.uses_neighbours else None
+
+    def _frame(self, operation: Operation, region: Region) -> None:
+        """Move the picture to `region`. What it did not cover before starts as the original."""
+        wide = widen(region, WIDEST_MARGIN, self.plane.shape)
+        if self._source is None or not covers(self._source[0], wide):
+            self._source, self._neighbours = (wide, read(self.plane[:, *wide]).copy()), None
+        dtype = operation.result_dtype(self.plane.dtype)
+        if region == self._region and dtype == self._pixels.dtype:
+            return
+        with np.errstate(invalid="ignore", over="ignore"):
+            pixels = np.ma.getdata(self._read(region)).astype(dtype)
+        shared = overlap(region, self._region)
+        if dtype == self._pixels.dtype and not _is_empty(shared):
+            pixels[:, *within(shared, region)] = self._pixels[:, *within(shared, self._region)]
+        self._region, self._pixels = region, pixels
+
+    def _read(self, region: Region) -> Array:
+        assert self._source is not None
+        return self._source[1][:, *within(region, self._source[0])]
+
+    def _read_neighbours(self) -> Neighbours:
+        assert self._source is not None
+        if self._neighbours is None:
+            planes, wide = neighbours_of(self.planes.data, self.index), self._source[0]
+            self._neighbours = {at: read(plane[:, *wide]) for at, plane in planes.items()}
+        return self._neighbours
+
+    def _draw(self, plan: Plan, tile: Region, neighbours: Neighbours | None) -> Array:
+        assert self._source is not None
+        wide, source = self._source
+        pixels = run_tile(plan, source, within(tile, wide), corner_of(wide), neighbours)
+        self._pixels[:, *within(tile, self._region)] = pixels
+        return pixels
+
+    def _was_edited(self) -> bool:
+        """A script may write into an array, and nothing announces that."""
+        if self._source is None or is_lazy(self.plane):
+            return False
+        wide, source = self._source
+        return not np.array_equal(self.plane[:, *wide], source, equal_nan=source.dtype.kind == "f")
+
+
+def paint(
+    jobs: Sequence[tuple[Viewport, Operation]],
+    region: Region,
+    early: Callable[[list[Picture]], None] | None = None,
+    each: Callable[[Sequence[Viewport]], Iterable[Viewport]] = iter,
+) -> list[Picture]:
+    """Return a picture of `region` for each job, such as the channels of one image.
+
+    `early` gets the drafts of all of them first, and now and then the work so far. `each` walks
+    over the viewports for the final pass, and so may share out the progress among them.
+    """
+    viewports = [viewport for viewport, _ in jobs]
+    finish, lock = Finish.PARTIAL, threading.Lock()
+    due = time.monotonic() + _FIRST_NEWS_SECONDS
+
+    def tell(at_once: bool = False) -> None:
+        nonlocal due
+        with lock:
+            if early and (at_once or time.monotonic() > due):
+                early([viewport.picture(finish) for viewport in viewports])
+                due = time.monotonic() + _NEWS_SECONDS
+
+    # Only a plane that is on show already has a picture for a glimpse to change.
+    is_edit = all(viewport.nbytes for viewport in viewports)
+    for viewport, operation in jobs:
+        viewport.begin(operation, region)
+    if early and not all(viewport.is_complete for viewport in viewports):
+        if is_edit and sum(viewport.glimpse(region) for viewport in viewports):
+            tell(at_once=True)
+        undrafted = [viewport for viewport in viewports if not viewport.sketch(region, tell)]
+        if len(undrafted) < len(viewports):
+            for viewport in undrafted:
+                viewport.complete(region, tell)
+            finish = Finish.DRAFT
+            tell(at_once=True)
+    for viewport in each(viewports):
+        viewport.complete(region, tell)
+    return [viewport.picture(Finish.FINAL) for viewport in viewports]
+
+
+def covers(outer: Region, inner: Region) -> bool:
+    return all(a.start <= b.start and b.stop <= a.stop for a, b in zip(outer, inner, strict=True))
+
+
+def overlap(*regions: Region) -> Region:
+    rows, columns = (
+        slice(max(span.start for span in spans), min(span.stop for span in spans))
+        for spans in zip(*regions, strict=True)
+    )
+    return rows, columns
+
+
+def _is_empty(region: Region) -> bool:
+    return any(span.start >= span.stop for span in region)
+
+
+def _middle_first(tiles: Iterable[Region], region: Region) -> list[Region]:
+    def distance(tile: Region) -> float:
+        spans = zip(tile, region, strict=True)
+        return math.hypot(*(a.start + a.stop - b.start - b.stop for a, b in spans))
+
+    return sorted(tiles, key=distance)
