@@ -40,6 +40,8 @@ class Scene:
         """The papers' p: the share of pixels replaced by an impulse of either kind."""
         return min(self.impulse + self.salt_pepper, 1.0)
 
+    struck = impulse_density  # its name in 0.1.0
+
 
 def with_clipping(scene: Scene, sample: Floats) -> Scene:
     """Photon counts pile up at zero unclipped, and a camera clips before it correlates."""
