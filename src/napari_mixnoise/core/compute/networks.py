@@ -1,5 +1,6 @@
 """Run the trained networks in `weights/` with ONNX Runtime. `training/` makes them."""
 
+import os
 import threading
 from functools import cache
 from importlib.resources import files
@@ -24,6 +25,8 @@ def run_network(name: str, **inputs: Array) -> list[Floats]:
 
 @cache
 def _session(name: str) -> Any:
+    # Its uploader would report to its maker, and can hold up the exit for a minute when offline.
+    os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import onnxruntime
 
     onnxruntime.disable_telemetry_events()
