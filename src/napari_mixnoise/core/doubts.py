@@ -5,7 +5,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from .arrays import Array
+from .arrays import Array, fill_missing
 from .estimators.photons import are_photons
 from .noise.model import NoiseModel
 from .noise.stabilise import Scale
@@ -62,7 +62,9 @@ def lost_light(before: Array, after: Array, noise: NoiseModel, advice: str) -> l
     # Uniform impulses lie in the middle of the range on average, including those too faint to see.
     accounted = max(float(impulses[present].mean()), 1.2 * noise.impulse_density * (127.5 - level))
     unexplained = lost - accounted > max(_TOLERATED_LOSS * light, _VISIBLE * float(sigma.mean()))
-    if not (unexplained or (not noise.salt_pepper and are_photons(impulses, after))):
+    # A gap without impulses would make them seem to follow the picture.
+    gapless = (fill_missing(part, ~present) for part in (impulses, after))
+    if not (unexplained or (not noise.salt_pepper and are_photons(*gapless))):
         return []
     share = min(lost / light, 1)
     return [

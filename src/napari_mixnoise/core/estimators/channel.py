@@ -39,7 +39,7 @@ class _Measurement:
         return self.photons if self.photons and gain is None and not fitted.gain else fitted
 
 
-def _measure(values: Floats, usable: Floats, salt_pepper: float) -> _Measurement:
+def _measure(values: Floats, usable: Floats, missing: Mask, salt_pepper: float) -> _Measurement:
     # Two halves, whatever the number of threads: they fit the cache, and the result is the same.
     middle = len(values) // 16 * 8
     parts = [slice(middle), slice(middle, None)] if len(values) >= 256 else [slice(None)]
@@ -59,7 +59,9 @@ def _measure(values: Floats, usable: Floats, salt_pepper: float) -> _Measurement
             np.where(mixture.weights < 0.5, mixture.prediction, values[rows])
             for mixture, rows in zip(mixtures, parts, strict=True)
         ]
-        return _Measurement(float(impulse), join_cells(cells), np.concatenate(cleaned))
+        # The missing areas of `values` are mirrored, and must be so here to compare the two.
+        whole = fill_missing(np.concatenate(cleaned), missing)
+        return _Measurement(float(impulse), join_cells(cells), whole)
 
     if counts := find_counts(values):
         found = measure(counts)
@@ -178,5 +180,7 @@ class ChannelSample:
             if self._spikes:
                 usable &= (self.sample != self._spikes.pepper) & (self.sample != self._spikes.salt)
             salt_pepper = self._spikes.share if self._spikes else 0.0
-            self._measurements[low, high] = _measure(values, usable.astype(np.float32), salt_pepper)
+            self._measurements[low, high] = _measure(
+                values, usable.astype(np.float32), ~self.present, salt_pepper
+            )
         return self._measurements[low, high]

@@ -198,7 +198,7 @@ class Denoising(Operation):
         if self.is_map:
             return list(plan.warnings)
         advice = "Try impulse 0." if FILTERS[self.method].adapts else f"Try {DEFAULT_FILTER}."
-        before = plan.nodata.blank(read_sample(plane))
+        before = replace(plan.nodata, areas=True).blank(read_sample(plane))
         losses = map(partial(lost_light, advice=advice), before, read_sample(result), plan.noise)
         return [*plan.warnings, *chain.from_iterable(losses)]
 

@@ -75,8 +75,9 @@ def _area_of(value: float, channel: Array, seeds: Mask) -> Mask:
     area: Mask = seeded[labels]
 
     rim = channel[ndimage.binary_dilation(area) & ~area].astype(float)
-    steps = np.abs(rim[np.isfinite(rim)] / 2 - float(value) / 2)
-    if not len(steps) or np.median(steps) <= 1.5 * steps.min():
+    steps = rim[np.isfinite(rim)] / 2 - float(value) / 2
+    levels = np.unique([*rim[np.isfinite(rim)] / 2, float(value) / 2])
+    if not len(steps) or np.median(np.abs(steps)) <= 1.5 * np.diff(levels).min():
         return np.zeros_like(area)  # one level of a rounded gradient, or of a drawing
     islands, _ = ndimage.label(~area)
     is_speck = np.bincount(islands.ravel()) < _SPECK
