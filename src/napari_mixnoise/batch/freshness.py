@@ -86,7 +86,9 @@ def state(job: Job, recipe: Recipe, options: dict[str, Any]) -> State:
             return State.OTHER_SOURCE
     else:
         made = job.output.stat().st_mtime
-        unchanged = all(context.get(key) == now[key] for key in ("source_bytes", "source_modified"))
+        # The size of a store's folder says nothing, and differs between disks.
+        signs = ["source_modified"] + ["source_bytes"] * job.source.is_file()
+        unchanged = all(context.get(key) == now[key] for key in signs)
         others = [file for _, file in _files(job) if file != job.source]
         unchanged = unchanged and all(file.stat().st_mtime <= made for file in others)
     return State.DONE if unchanged else State.OUTDATED
