@@ -18,6 +18,7 @@ from skimage import data
 
 import napari_mixnoise as mn
 
+from . import material
 from .material import FULL_RANGE, corrupt
 from .timing import median_times
 
@@ -47,6 +48,9 @@ def table():
 
     peppered = corrupt(CLEAN, salt_pepper=0.3)
     pepper = {"sigma": 0, "impulse": 0, "salt_pepper": 0.3}
+    rng = np.random.default_rng(0)
+    hot = rng.poisson(ndimage.gaussian_filter(CLEAN, 1) * 4 + 100).astype(np.uint16)
+    hot[rng.random(hot.shape) < 0.001] = 4000
     package = "bm3d", partial(bm3d.bm3d, NOISY, 10)
     rows = [
         *((f"pwmf, search {s}", ours("pwmf", search_size=s), opencv(9, s)) for s in (7, 11, 15)),
@@ -60,16 +64,21 @@ def table():
         ),
         ("road", partial(mn.road, NOISY), median(3)),
         ("estimate_noise", partial(mn.estimate_noise, NOISY), median(3)),
-        ("repair_impulses", partial(mn.repair_impulses, NOISY, **NOISE), median(3)),
-        ("repair_impulses, blind", partial(mn.repair_impulses, NOISY), median(3)),
+        ("repair_impulses, blind, 0.1% hot", partial(mn.repair_impulses, hot), median(3, hot)),
     ]
     print("| call | ms | peer | times as fast |\n|---|---|---|---|")
     for label, call, (name, peer) in rows:
         mine, theirs = median_times(call, peer, seconds=1.2)
         print(f"| {label} | {mine * 1e3:.1f} | {name} | {theirs / mine:.1f} |", flush=True)
     if "quick" not in sys.argv:
-        *mine, theirs = median_times(partial(mn.denoise, NOISY), ours("wesnr"), package[1])
-        for label, seconds in zip(("bayes, blind", "wesnr"), mine, strict=True):
+        calls = {
+            "repair_impulses, blind": partial(mn.repair_impulses, NOISY),
+            "bayes, fast, blind": partial(mn.denoise, NOISY, "bayes", quality="fast"),
+            "bayes, blind": partial(mn.denoise, NOISY, "bayes"),
+            "wesnr": ours("wesnr"),
+        }
+        *mine, theirs = median_times(*calls.values(), package[1])
+        for label, seconds in zip(calls, mine, strict=True):
             print(f"| {label} | {seconds * 1e3:.0f} | bm3d | {theirs / seconds:.1f} |")
 
 
@@ -118,11 +127,12 @@ def start():
         return float(output)
 
     imports = "import napari_mixnoise as mn"
-    first = f"{imports}; import numpy; mn.denoise(numpy.random.rand(512, 512), 'pwmf')"
+    frame = material.folder() / "images/confocal/bpae_g_noisy.png"
+    first = f"{imports}; import imageio.v3 as iio; mn.denoise(iio.imread({str(frame)!r}))"
     print(f"import: {min(seconds(imports) for _ in range(3)):.2f} s")
-    print(f"first pwmf result, warm cache: {min(seconds(first) for _ in range(3)):.2f} s")
+    print(f"first result, warm cache: {min(seconds(first) for _ in range(3)):.2f} s")
     with tempfile.TemporaryDirectory() as empty:
-        print(f"first pwmf result ever: {seconds(first, NUMBA_CACHE_DIR=empty):.1f} s")
+        print(f"first result ever: {seconds(first, NUMBA_CACHE_DIR=empty):.1f} s")
     command = [sys.executable, "-m", "napari_mixnoise.cli", "--help"]
     print(f"mixnoise --help: {median_times(partial(subprocess.check_output, command))[0]:.2f} s")
 
