@@ -14,6 +14,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 import napari_mixnoise as mn
 
 pytestmark = pytest.mark.usefixtures("either_way")
+# A median dims a spectrum's lines, and a picture of six grey levels looks like single photons.
+dimmed = pytest.mark.filterwarnings("ignore::napari_mixnoise.LostLightWarning")
 
 
 def test_mrc_keeps_its_headers_and_gets_new_statistics(samples):
@@ -31,6 +33,7 @@ def test_mrc_keeps_its_headers_and_gets_new_statistics(samples):
         )
 
 
+@dimmed
 @pytest.mark.parametrize("dtype", ["i1", "<i2", ">u2", "f2", ">f4"])
 @pytest.mark.parametrize("options", [[], ["--dtype", "float32"]])
 def test_mrc_of_any_type_stays_valid(stack, dtype, options):
@@ -55,6 +58,7 @@ def test_mrc_converts_with_its_angstroms(samples, output, capsys):
     assert image.steps == pytest.approx(expected, rel=1e-5)
 
 
+@dimmed
 def test_fits_keeps_its_cards_and_its_other_extensions(samples):
     assert median(samples / "gmos.fits", "-o", "out") == 0
     with fits.open(samples / "gmos.fits") as before, fits.open("out/gmos.fits") as after:
