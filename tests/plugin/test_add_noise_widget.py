@@ -40,8 +40,8 @@ def test_alpha_gets_no_noise(viewer, dock, clean):
 def test_correlated_noise_is_previewed_as_it_is_applied(viewer, dock, clean):
     layer = viewer.add_image(clean)
     widget = dock("Add noise")
-    widget.amounts.controls["correlation"].value = 1
+    widget.amounts.controls["correlation"].value = 0.6
     settle(widget)
-    expected = mn.add_noise(clean, sigma=10, impulse=0.1, correlation=1, rng=0)
+    expected = mn.add_noise(clean, sigma=10, impulse=0.1, correlation=0.6, rng=0)
     assert_shows(viewer, (layer, expected))
     assert_array_equal(click(widget).data, expected)

@@ -17,10 +17,10 @@ _BLOCK = 2**18
 CORRELATION = Number(
     "correlation",
     "Correlation",
-    "Spreads the noise over neighbours, as a camera does: the width of its blur, in pixels.",
+    "Spreads the noise over neighbours, as a camera does: how alike adjacent pixels become.",
     0.0,
-    (0, 2),
-    highest=4,
+    (0, 0.95),
+    highest=0.98,
 )
 
 
@@ -49,9 +49,9 @@ def add_noise(
         The noise, as in `NoiseModel`.
     correlation
         Spreads the Gaussian and shot noise over neighbouring pixels, as a camera's processing
-        does, and keeps its strength. This is the standard deviation of the blur, up to 4 pixels:
-        at 0.7 adjacent pixels correlate by 0.6. It blurs the last two axes, or the two before
-        them if the last is 3 or 4 long.
+        does, and keeps its strength. This is the correlation between adjacent pixels, up to 0.98;
+        cameras give about 0.6. It blurs the last two axes, or the two before them if the last is
+        3 or 4 long.
     value_range
         The span of the impulses: by default 0-255 for ``uint8``, otherwise the image's lowest and
         highest value. Shot noise starts at its low end if it is given, and otherwise at zero or
@@ -144,6 +144,18 @@ def _flat(image: Array, block: slice) -> Array:
     return run.copy()
 
 
+def _taps_for(correlation: float) -> Array:
+    """Return the Gaussian that gives white noise this correlation, and keeps its variance."""
+    from scipy.optimize import brentq
+
+    def gaussian(width: float) -> Array:
+        radius = math.ceil(4 * width)
+        taps = np.exp(-0.5 * np.square(np.arange(-radius, radius + 1) / width))
+        return np.asarray(taps / np.linalg.norm(taps))
+
+    return gaussian(brentq(lambda w: gaussian(w)[1:] @ gaussian(w)[:-1] - correlation, 0.02, 5))
+
+
 def _blocks(image: Array) -> list[slice]:
     return [slice(start, start + _BLOCK) for start in range(0, image.size, _BLOCK)]
 
@@ -192,12 +204,8 @@ class _Noise:
         clean = as_float(image)
         grain = replace(self, model=replace(self.model, impulse=0, salt_pepper=0), correlation=0)
         noise = np.nan_to_num(grain.strike(clean, place)[0] - clean)
-        radius = math.ceil(3 * self.correlation)
-        taps = np.exp(
-            -0.5 * np.square(np.arange(-radius, radius + 1) / max(self.correlation, 0.01))
-        )
         for axis in self.picture_axes:
-            noise = convolve1d(noise, taps / np.linalg.norm(taps), axis, mode="wrap")
+            noise = convolve1d(noise, _taps_for(self.correlation), axis, mode="wrap")
         noisy, present = image.copy(), ~np.isnan(clean)
         np.ma.getdata(noisy)[present] = saturate((clean + noise)[present], image.dtype)
         return noisy
