@@ -18,6 +18,7 @@ from .base import GAUSSIAN, IMPULSES, Scene, StrengthSetup, stabilised, with_cli
 from .bayes.filter import Schedule, infer_channels, result_of
 from .bayes.posterior import Posterior
 from .unet.filter import (
+    CORRELATED,
     REACH,
     NetworkFilter,
     Restoration,
@@ -35,8 +36,6 @@ _DENSE = (0.015, 0.08)
 """The shares of impulses over which the passes fade in."""
 _REPEATING = (0.015, 0.07)
 """The same for the share of the picture with repeating texture."""
-_CORRELATED = (0.15, 0.35)
-"""The correlations between adjacent pixels over which they fade out."""
 _WEIGHT_FOR_IMPULSES, _WEIGHT_FOR_TEXTURE, _WEIGHT_AT_BEST = 0.7, 0.6, 0.45
 _BLOCK = 32
 _FINE, _PEAK = 0.24, 40.0
@@ -61,13 +60,13 @@ def _weight(setups: Sequence[AutoSetup]) -> float:
         dense = np.interp(scene.impulse_density, _DENSE, [0, _WEIGHT_FOR_IMPULSES])
         repeating = np.interp(scene.repetition, _REPEATING, [0, _WEIGHT_FOR_TEXTURE])
         wanted = max(dense, repeating, _WEIGHT_AT_BEST * (setup.quality == "best"))
-        return float(wanted * np.interp(scene.correlation, _CORRELATED, [1, 0]))
+        return float(wanted * np.interp(scene.correlation, CORRELATED, [1, 0]))
 
     return float(np.mean([weight(setup) for setup in setups]))
 
 
 def _refine(scene: Scene, sample: Floats) -> Scene:
-    is_white = scene.correlation < _CORRELATED[1]
+    is_white = scene.correlation < CORRELATED[1]
     repetition = _repetition(sample, scene.sigma) if is_white else 0.0
     return replace(with_clipping(scene, sample), repetition=repetition)
 

@@ -16,7 +16,8 @@ from ...noise.stabilise import Scale
 from ...tile import Tile
 from ..base import GAUSSIAN, IMPULSES, Filter, StrengthSetup, with_clipping
 from .alignment import aligned
-from .network import predict
+from .network import is_colour, predict
+from .shrinkage import shrunk
 
 S = TypeVar("S", bound=StrengthSetup)
 
@@ -24,6 +25,8 @@ REACH = 24
 _RARE = (0.004, 0.012)
 """Over these shares of impulses the network takes over from the test of sharpness."""
 _DENSE = 0.06
+CORRELATED = (0.15, 0.35)
+"""The correlations between adjacent pixels over which noise goes from white to correlated."""
 
 
 class Restoration(NamedTuple):
@@ -46,6 +49,10 @@ def restore_by_network(
     found = predict(levels, told, [scale.unit for scale in scales], others, views)
     probability = found.probability
     filled = levels + probability * (found.estimate - levels)
+    if not (others or is_colour(noise)):  # other planes or colours are further evidence
+        for channel, noisy, model in zip(found.estimate, filled, noise, strict=True):
+            if share := float(np.interp(model.correlation, CORRELATED, [0, 1])):
+                channel += share * (shrunk(channel, noisy) - channel)
     return Restoration(found.estimate, filled, np.maximum(probability, plain))
 
 

@@ -40,8 +40,7 @@ def predict(
     `units` are the channels' levels in the image's units. The errors of up to four `views` of the
     tile, each flipped another way, partly cancel.
     """
-    is_colour = noise[0].colour_spectrum is not None and len(levels) == 3
-    groups = [slice(0, 3)] if is_colour else [slice(c, c + 1) for c in range(len(levels))]
+    groups = [slice(0, 3)] if is_colour(noise) else [slice(c, c + 1) for c in range(len(levels))]
     outputs = np.zeros((2, *levels.shape), np.float32)
     for group in groups:
         hints = _hints(noise[group], units[group])
@@ -51,6 +50,10 @@ def predict(
             flipped = {at: np.flip(other, axes) for at, other in others.items()}
             outputs[:, group] += np.flip(_run(np.flip(levels[group], axes), flipped, hints), axes)
     return Prediction(*(outputs / np.float32(views)))
+
+
+def is_colour(noise: Sequence[NoiseModel]) -> bool:
+    return len(noise) == 3 and noise[0].colour_spectrum is not None
 
 
 def _run(levels: Floats, others: Mapping[int, Floats], hints: dict[str, Array]) -> Array:

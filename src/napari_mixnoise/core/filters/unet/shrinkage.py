@@ -1,0 +1,70 @@
+"""Trust the network's detail only as far as the data bear it out.
+
+A blotch of correlated noise looks like a faint object, and the network draws some of them. It also
+flattens texture that is as faint. Both happen where the local signal-to-noise ratio is low, so
+there the detail is scaled by Wiener's factor snr / (snr + c), and a plain blur makes up the rest.
+Where there is no sign of signal at all, only the background stays. Anything that stands out of the
+noise on its own is spared, as in the multiresolution support of Starck and Murtagh.
+"""
+
+import numpy as np
+
+from ...arrays import Floats
+from ...compute.rows import gaussian_taps
+from ...compute.windows import mirrored, window_sum
+
+_BACKGROUND, _PLAIN_BLUR, _SPOT_WIDTHS = 8, 2, (1, 2, 4)
+"""The standard deviations of blurs, in pixels."""
+_STEP = 4
+"""Maps of the signal-to-noise ratio have one value for this many pixels each way."""
+_NEARBY, _REGION = 8, 16
+"""The standard deviations of their windows, in such steps."""
+_HALF_TRUST = 0.6
+_SOME_SIGNAL = (0.15, 0.4)
+"""Noise alone stays under the first of these ratios."""
+_SIGNIFICANT = (6.0, 9.0)
+"""In standard deviations of the blurred noise."""
+
+
+def shrunk(estimate: Floats, noisy: Floats) -> Floats:
+    """Both are one channel without impulses. What lies between them measures the noise."""
+    from scipy.ndimage import maximum_filter
+
+    background, drift = (_blur(part, _BACKGROUND) for part in (estimate, noisy - estimate))
+    signal, noise = (
+        {width: _blur(part, width) - ground for width in _SPOT_WIDTHS}
+        for part, ground in ((estimate, background), (noisy - estimate, drift))
+    )
+    variance = {width: _blur(_energy(band), _NEARBY) + 1e-12 for width, band in noise.items()}
+    tallest = np.max([_energy(signal[w] + noise[w]) / variance[w] for w in _SPOT_WIDTHS], axis=0)
+    significance = _blur(maximum_filter(np.sqrt(tallest), 5), 1)
+
+    detail = _energy(signal[1])
+    snr, regional = (_blur(detail, w) / variance[_PLAIN_BLUR] for w in (_NEARBY, _REGION))
+    trust = np.maximum(
+        1.05 * snr / (snr + _HALF_TRUST), np.interp(significance, _SIGNIFICANT, [0, 1])
+    )
+    doubt = np.maximum(1 - trust, 0)
+    blurred = doubt * np.interp(regional, _SOME_SIGNAL, [0, 1])
+    plain = signal[_PLAIN_BLUR] + noise[_PLAIN_BLUR] + drift
+    doubt, blurred = (_enlarged(share, estimate.shape) for share in (doubt, blurred))
+    return estimate - doubt * (estimate - background) + blurred * plain
+
+
+def _blur(values: Floats, width: float) -> Floats:
+    radius = round(2.5 * width)
+    taps = gaussian_taps(radius, width)
+    return np.asarray(window_sum(mirrored(values, radius), taps) / (2 * taps.sum() - 1) ** 2)
+
+
+def _energy(band: Floats) -> Floats:
+    """Return the mean square in each block."""
+    ends = [(0, -side % _STEP) for side in band.shape]
+    squares = np.square(np.pad(band, ends, "edge"))
+    rows = squares.reshape(-1, _STEP, squares.shape[1]).mean(axis=1)
+    return np.asarray(rows.reshape(len(rows), -1, _STEP) @ np.full(_STEP, 1 / _STEP, np.float32))
+
+
+def _enlarged(blocks: Floats, shape: tuple[int, ...]) -> Floats:
+    pixels = blocks.astype(np.float32).repeat(_STEP, 0).repeat(_STEP, 1)
+    return _blur(pixels[: shape[0], : shape[1]], _STEP / 2)
