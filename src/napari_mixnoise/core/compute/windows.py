@@ -7,7 +7,7 @@ import numpy as np
 from ..arrays import Floats
 from .jit import inline, kernel
 from .lanes import LANES, Lanes, load, maximum, minimum, splat, store
-from .rows import blank, ranks, roomy, sort_window, sum_across, sum_down
+from .rows import blank, gaussian_taps, ranks, roomy, sort_window, sum_across, sum_down
 
 
 def window_sum(values: Floats, taps: Floats, *, hollow: bool = False) -> Floats:
@@ -16,6 +16,13 @@ def window_sum(values: Floats, taps: Floats, *, hollow: bool = False) -> Floats:
     out = blank(height, width)
     _window_sum(roomy(values), taps, hollow, width, blank(2, values.shape[1]), out)
     return out[:, :width]
+
+
+def gaussian_blur(values: Floats, width: float) -> Floats:
+    """`width` is the standard deviation. The result keeps the shape."""
+    radius = round(2.5 * width)
+    taps = gaussian_taps(radius, width)
+    return np.asarray(window_sum(mirrored(values, radius), taps) / (2 * taps.sum() - 1) ** 2)
 
 
 @kernel

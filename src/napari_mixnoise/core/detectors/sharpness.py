@@ -24,7 +24,8 @@ _SALT_PEPPER_REACH = 5
 REACH = _SALT_PEPPER_REACH + _RADIUS
 POLARITIES = {"both": (1, -1), "bright": (1,), "dark": (-1,)}
 _ROUNDING = 0.4
-"""The least noise, in levels. It stands for the rounding of 8-bit data."""
+"""The least noise, in steps between the data's values."""
+_FINEST_STEP = 0.05
 _TEXTURE = 1.2
 """The standard deviation of texture, in local median deviations."""
 _CLIFF = 6.0
@@ -41,6 +42,12 @@ class Candidates(NamedTuple):
     """Less the ground, over the noise, and turned so that the pixel is bright."""
     context: Floats
     """The sign; the noise in levels; and the texture and one photon, both over the noise."""
+
+    def subset(self, chosen: Array) -> "Candidates":
+        rows, columns = self.at
+        return Candidates(
+            (rows[chosen], columns[chosen]), self.patches[chosen], self.context[chosen]
+        )
 
     def log_odds(self, impulse: float) -> Floats:
         """`impulse` is the share of all pixels that are thought to be impulses."""
@@ -86,7 +93,7 @@ def find_candidates(levels: Floats, noise: NoiseModel, sensitivity: float = 1) -
     """Pixels within half a patch of the border are left out."""
     width = levels.shape[1]
     values, maps, found = roomy(levels), blank(3, *levels.shape), blank(4, *levels.shape)
-    floor = noise.sigma**2 + noise.gain**2 / 2 + _ROUNDING**2
+    floor = noise.sigma**2 + noise.gain**2 / 2 + (_ROUNDING * _step(levels)) ** 2
     # The commoner impulses are, the fainter are those worth a look.
     threshold = float(np.interp(noise.impulse, [0.003, 0.1], [3.4, 2.2])) / sensitivity
     _local_statistics(values, width, maps)
@@ -100,6 +107,12 @@ def find_candidates(levels: Floats, noise: NoiseModel, sensitivity: float = 1) -
         patches = (patches - ground[:, None]) * (sign / sigma)[:, None]
     context = np.stack([sign, sigma, texture / sigma, np.float32(noise.gain) / sigma], axis=1)
     return Candidates(at, patches, context)
+
+
+def _step(levels: Floats) -> float:
+    """Return one level for 8-bit data, and less for data that resolve more, as beside a star."""
+    steps = np.abs(np.diff(levels[::16]))
+    return float(np.clip(steps.min(where=steps > 0, initial=1), _FINEST_STEP, 1))
 
 
 def _salt_and_pepper(levels: Floats, signs: tuple[int, ...]) -> Floats:

@@ -8,13 +8,14 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Floats, Mask, fill_missing, rescale
+from ..compute.inpaint import inpaint
 from ..compute.threads import parallel_map
 from ..compute.windows import mirrored, window_median
-from ..detectors.sharpness import find_candidates
+from ..detectors import sharpness
 from ..lazy import lazy
 from ..noise.model import Amounts, NoiseModel
 from .extent import Spikes, find_range, find_spikes, quantile
-from .mixture import Line, Mixture, fit_mixture
+from .mixture import FAINTEST, Line, Mixture, fit_mixture
 from .photons import find_counts, find_pulses
 from .variance import NO_CELLS, Cells, join_cells, measure_cells
 
@@ -22,7 +23,14 @@ _BRIGHT_PHOTON = 3.0
 """In levels. Fainter photons are never taken for impulses."""
 _RARE, _DENSE = 0.001, 0.12
 """Between these shares of impulses, stars and sharp texture may account for the count."""
+_FEW = 0.03
+"""Up to this share it is cheap to classify every pixel that stands out."""
 _MOST_CANDIDATES = 2000
+_LEAST_SHOT_NOISE = 0.3
+"""As a share of the variance that the counts would have."""
+_VISIBLE = 0.5
+"""The share of impulses that texture does not hide from the classifier."""
+_BLOCK = 32
 
 
 @dataclass(frozen=True)
@@ -37,6 +45,10 @@ class _Measurement:
     def line(self, gain: float | None) -> Line:
         fitted = self.cells.line(gain, self.impulse)
         return self.photons if self.photons and gain is None and not fitted.gain else fitted
+
+    def noise(self) -> NoiseModel:
+        line = self.line(None)
+        return NoiseModel(math.sqrt(line.floor), self.impulse, gain=line.gain, offset=line.dark)
 
 
 def _measure(values: Floats, usable: Floats, missing: Mask, salt_pepper: float) -> _Measurement:
@@ -63,34 +75,55 @@ def _measure(values: Floats, usable: Floats, missing: Mask, salt_pepper: float) 
         whole = fill_missing(np.concatenate(cleaned), missing)
         return _Measurement(float(impulse), join_cells(cells), whole)
 
-    if counts := find_counts(values):
+    def count_photons(counts: Line) -> _Measurement | None:
         found = measure(counts)
         # Dark specks in a compressed photo look like counts too, but it lacks their noise.
-        if (excess := found.cells.excess_over(counts)) > 0.3:
-            return replace(found, photons=counts._replace(gain=counts.gain * max(excess, 1)))
-    found = measure(None)
-    if found.impulse > _RARE and not salt_pepper and (pulses := find_pulses(values, found.cleaned)):
+        if (excess := found.cells.excess_over(counts)) < _LEAST_SHOT_NOISE:
+            return None
+        return replace(found, photons=counts._replace(gain=counts.gain * max(excess, 1)))
+
+    counts = find_counts(values)
+    found = (counts and count_photons(counts)) or measure(None)
+    if found.impulse > _RARE and not salt_pepper and (pulses := _pulses(values, found)):
         return _Measurement(0.0, NO_CELLS, values, pulses)
+    if found.photons:
+        return found
     # In dim light single photons pass for impulses, and their loss hides some of the gain.
     for _ in range(2):
         if found.impulse > _RARE and (shot := found.line(None)).gain > _BRIGHT_PHOTON:
             found = measure(shot)
     if _RARE < found.impulse < _DENSE and not salt_pepper:
-        return replace(found, impulse=_confirmed(values, found.line(None), found.impulse))
+        return replace(found, impulse=_confirmed(values, found))
     return found
 
 
-def _confirmed(values: Floats, line: Line, impulse: float) -> float:
-    """Lower a share of impulses to what the pixels too sharp for a lens can account for."""
-    noise = NoiseModel(math.sqrt(line.floor), impulse, gain=line.gain, offset=line.dark)
-    found = find_candidates(values, noise)
-    step = len(found.patches) // _MOST_CANDIDATES + 1
-    some = found._replace(patches=found.patches[::step], context=found.context[::step])
-    # Half of the impulses are lost in texture, and those within 4.5 sigma in the noise.
-    visible = max(1 - 9 * float(noise.sigma_at(values.mean())) / 255, 0.1) / 2
+def _pulses(values: Floats, found: _Measurement) -> Line | None:
+    if found.impulse > _FEW and not find_pulses(values, found.cleaned):
+        return None
+    # The first count also takes the peaks of stars, which would pass for pulses.
+    sharp = sharpness.probability(mirrored(values, sharpness.REACH), found.noise()) > 0.5
+    return find_pulses(values, inpaint(values, sharp))
+
+
+def _confirmed(values: Floats, found: _Measurement) -> float:
+    """Lower a share of impulses to what the pixels too sharp for a lens can account for.
+
+    Impulses strike everywhere alike, while sharp detail gathers in a few places. So no block may
+    count for more than the ninth decile of them.
+    """
+    noise = found.noise()
+    candidates = sharpness.find_candidates(values, noise)
+    chosen = np.flatnonzero(np.abs(values - found.cleaned)[candidates.at] > FAINTEST)
+    step = len(chosen) // _MOST_CANDIDATES + 1
+    some = candidates.subset(chosen[::step])
+    edges = [np.arange(0, side + _BLOCK, _BLOCK) for side in values.shape]
+    # Those within 4.5 sigma are lost in the noise.
+    visible = _VISIBLE * max(1 - 9 * float(noise.sigma_at(values.mean())) / 255, 0.1)
     share = 0.0
     for _ in range(3):  # the more there are, the less proof each needs
-        share = min(step * np.sum(some.log_odds(share) > 0) / values.size / visible, impulse)
+        counts = np.histogram2d(*some.at, edges, weights=some.log_odds(share) > 0)[0]
+        count = step * np.minimum(counts, np.quantile(counts, 0.9) + 1).sum()
+        share = min(count / values.size / visible, found.impulse)
     return float(share)
 
 

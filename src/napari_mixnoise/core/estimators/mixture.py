@@ -30,7 +30,8 @@ _MARGIN = 3
 _FAR = 4.0  # standard deviations that a clean pixel next to never strays
 # Levels added to that. The first keeps the long tails of clean areas out of the count. The second
 # tells uniform impulses, which go on as far as the range, from single photons, which do not.
-_BEYOND = (12.0, 80.0)
+FAINTEST = 12.0
+_BEYOND = (FAINTEST, 80.0)
 _PRIOR_EXPOSURE = 20  # clean pixels that are assumed beforehand, so that a tiny sample finds none
 _DENSE, _DENSE_PER_ROUND = 0.25, 0.08  # the start stays wary while the share is above this line
 _WARY_SLACK, _SLACK = 0.5, 1.25  # factors on the variance: under 1 flags more, over 1 fewer

@@ -5,12 +5,15 @@ Photons follow the picture and carry most of its light. Hot pixels do neither.
 
 import numpy as np
 
-from ..arrays import Array, Floats
+from ..arrays import Array, Floats, Mask
 from ..noise.octaves import blocks
 from .mixture import Line
 
 _BLOCK = 16
-_MUCH_OF_THE_LIGHT = 0.3
+_DARK = 0.05
+"""Photons only add light. With more than this share taken away, they are random impulses."""
+_SOME_OF_THE_LIGHT, _MUCH_OF_THE_LIGHT = 0.04, 0.3
+"""What pulses must carry, if their heights have a short tail and if they have a long one."""
 _FEWEST_PULSES = 30
 _PULSE_TAIL = (2.3, 7.5)
 """The 99.5th percentile over the median: 2 for uniform heights, 7.6 for exponential ones."""
@@ -49,7 +52,8 @@ def find_pulses(values: Floats, cleaned: Floats) -> Line | None:
         return None
     tallest = _TALLEST_PULSE * float(np.quantile(heights, 0.9))
     removed, light = np.minimum(removed, tallest), np.minimum(values - dark, tallest)
-    if not removed.sum() > _MUCH_OF_THE_LIGHT * light.sum() > 0:
+    least = _SOME_OF_THE_LIGHT if _tail(heights) < _PULSE_TAIL[1] else _MUCH_OF_THE_LIGHT
+    if not removed.sum() > least * light.sum() > 0:
         return None
     if not are_photons(removed, cleaned):
         return None
@@ -63,7 +67,7 @@ def find_pulses(values: Floats, cleaned: Floats) -> Line | None:
 def are_photons(removed: Array, cleaned: Array) -> bool:
     """Judge what was taken for impulses, given as its height above the `cleaned` picture."""
     heights = removed[removed > 0]
-    if len(heights) < _FEWEST_PULSES:
+    if len(heights) < _FEWEST_PULSES or -removed[removed < 0].sum() > _DARK * heights.sum():
         return False
     return _follows_a_picture(removed, cleaned) or _is_even_light(heights, removed.size)
 
@@ -75,7 +79,7 @@ def _follows_a_picture(removed: Floats, cleaned: Floats) -> bool:
         return False
     pulses, level = (
         blocks(part[None], _BLOCK).mean(axis=(2, 3)).reshape(rows, columns)
-        for part in (removed > 0, cleaned)
+        for part in (_first_pixels(removed > 0), cleaned)
     )
     likeness = (
         _correlation(pulses[1:], pulses[:-1]) + _correlation(pulses.T[1:], pulses.T[:-1])
@@ -89,8 +93,18 @@ def _follows_a_picture(removed: Floats, cleaned: Floats) -> bool:
 
 def _is_even_light(heights: Floats, pixels: int) -> bool:
     """Pulses are many, with a short tail. Hot pixels have a long one, random impulses none."""
+    return len(heights) > 0.01 * pixels and _PULSE_TAIL[0] < _tail(heights) < _PULSE_TAIL[1]
+
+
+def _tail(heights: Floats) -> float:
     middle, top = np.quantile(heights, [0.5, 0.995])
-    return bool(len(heights) > 0.01 * pixels and _PULSE_TAIL[0] < top / middle < _PULSE_TAIL[1])
+    return float(top / middle)
+
+
+def _first_pixels(mask: Mask) -> Mask:
+    """Keep the pixels with no neighbour before them, so that a track or a clump counts once."""
+    wide = np.pad(mask, ((1, 0), (1, 1)))
+    return np.asarray(mask & ~(wide[1:, :-2] | wide[:-1, :-2] | wide[:-1, 1:-1] | wide[:-1, 2:]))
 
 
 def _correlation(a: Array, b: Array) -> float:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from functools import cache
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -10,8 +10,7 @@ import numpy as np
 from ...arrays import Array, Floats
 from ...compute.networks import WEIGHTS
 from ...compute.patches import at_least
-from ...compute.rows import gaussian_taps
-from ...compute.windows import mirrored, window_sum
+from ...compute.windows import gaussian_blur
 from ...parameters import Choice
 from ..base import GAUSSIAN, IMPULSES, PatchFilter, Scene, StrengthSetup, with_clipping
 from .fusion import Network
@@ -116,11 +115,7 @@ def _lost_light(estimate: Floats, filled: Floats, vertex: float, sigma: float) -
 
     The inverse transform already allows for removed noise with a variance of sigma².
     """
-    taps = gaussian_taps(16, 8)
-
-    def nearby(values: Floats) -> Floats:
-        return np.asarray(window_sum(mirrored(values, 16), taps) / (2 * taps.sum() - 1) ** 2)
-
+    nearby = partial(gaussian_blur, width=8)
     removed, height = filled - estimate, np.maximum(estimate - np.float32(vertex), sigma)
     beyond_noise = np.maximum(nearby(removed * removed) - sigma**2, 0)
     return np.asarray((nearby(height * removed) + beyond_noise / 2) / nearby(height), np.float32)

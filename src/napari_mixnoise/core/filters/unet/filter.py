@@ -8,7 +8,7 @@ import numpy as np
 
 from ...arrays import Floats
 from ...compute.inpaint import inpaint
-from ...compute.windows import mirrored
+from ...compute.windows import gaussian_blur, mirrored
 from ...detectors import sharpness
 from ...noise.clipping import unclipped
 from ...noise.model import NoiseModel
@@ -25,6 +25,8 @@ REACH = 24
 _RARE = (0.004, 0.012)
 """Over these shares of impulses the network takes over from the test of sharpness."""
 _DENSE = 0.06
+_SPREAD, _TALLEST = 3, 8
+"""The width of a blur in pixels, and a height in standard deviations or photons."""
 CORRELATED = (0.15, 0.35)
 """The correlations between adjacent pixels over which noise goes from white to correlated."""
 
@@ -49,6 +51,14 @@ def restore_by_network(
     found = predict(levels, told, [scale.unit for scale in scales], others, views)
     probability = found.probability
     filled = levels + probability * (found.estimate - levels)
+    for channel, noisy, given, model in zip(found.estimate, filled, levels, noise, strict=True):
+        # Where impulses are rare the classifier has the last word, so what else the network took
+        # out is light, such as a tall pulse. It goes back, spread too thin to make a speck.
+        if share := 1 - float(np.interp(model.impulse_density, _RARE, [0, 1])):
+            most = _TALLEST * (model.sigma_at(channel) + model.gain).astype(np.float32)
+            light = share * gaussian_blur(np.clip(given - noisy, -most, most), _SPREAD)
+            channel += light
+            noisy += light
     if not (others or is_colour(noise)):  # other planes or colours are further evidence
         for channel, noisy, model in zip(found.estimate, filled, noise, strict=True):
             if share := float(np.interp(model.correlation, CORRELATED, [0, 1])):

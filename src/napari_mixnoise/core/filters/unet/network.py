@@ -13,8 +13,8 @@ from ...noise.octaves import WHITE
 
 _STRIDE = 8
 """The side of a pixel at the coarsest resolution."""
-_QUIETEST = 0.25
-"""In levels. Training shows no fainter noise."""
+_QUIETEST = 0.02
+"""In levels. The network divides by the noise."""
 _TURNS = ((), (-2, -1), (-1,), (-2,))
 
 

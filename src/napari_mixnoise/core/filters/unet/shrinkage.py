@@ -10,8 +10,7 @@ noise on its own is spared, as in the multiresolution support of Starck and Murt
 import numpy as np
 
 from ...arrays import Floats
-from ...compute.rows import gaussian_taps
-from ...compute.windows import mirrored, window_sum
+from ...compute.windows import gaussian_blur
 
 _BACKGROUND, _PLAIN_BLUR, _SPOT_WIDTHS = 8, 2, (1, 2, 4)
 """The standard deviations of blurs, in pixels."""
@@ -30,17 +29,19 @@ def shrunk(estimate: Floats, noisy: Floats) -> Floats:
     """Both are one channel without impulses. What lies between them measures the noise."""
     from scipy.ndimage import maximum_filter
 
-    background, drift = (_blur(part, _BACKGROUND) for part in (estimate, noisy - estimate))
+    background, drift = (gaussian_blur(part, _BACKGROUND) for part in (estimate, noisy - estimate))
     signal, noise = (
-        {width: _blur(part, width) - ground for width in _SPOT_WIDTHS}
+        {width: gaussian_blur(part, width) - ground for width in _SPOT_WIDTHS}
         for part, ground in ((estimate, background), (noisy - estimate, drift))
     )
-    variance = {width: _blur(_energy(band), _NEARBY) + 1e-12 for width, band in noise.items()}
+    variance = {
+        width: gaussian_blur(_energy(band), _NEARBY) + 1e-12 for width, band in noise.items()
+    }
     tallest = np.max([_energy(signal[w] + noise[w]) / variance[w] for w in _SPOT_WIDTHS], axis=0)
-    significance = _blur(maximum_filter(np.sqrt(tallest), 5), 1)
+    significance = gaussian_blur(maximum_filter(np.sqrt(tallest), 5), 1)
 
     detail = _energy(signal[1])
-    snr, regional = (_blur(detail, w) / variance[_PLAIN_BLUR] for w in (_NEARBY, _REGION))
+    snr, regional = (gaussian_blur(detail, w) / variance[_PLAIN_BLUR] for w in (_NEARBY, _REGION))
     trust = np.maximum(
         1.05 * snr / (snr + _HALF_TRUST), np.interp(significance, _SIGNIFICANT, [0, 1])
     )
@@ -49,12 +50,6 @@ def shrunk(estimate: Floats, noisy: Floats) -> Floats:
     plain = signal[_PLAIN_BLUR] + noise[_PLAIN_BLUR] + drift
     doubt, blurred = (_enlarged(share, estimate.shape) for share in (doubt, blurred))
     return estimate - doubt * (estimate - background) + blurred * plain
-
-
-def _blur(values: Floats, width: float) -> Floats:
-    radius = round(2.5 * width)
-    taps = gaussian_taps(radius, width)
-    return np.asarray(window_sum(mirrored(values, radius), taps) / (2 * taps.sum() - 1) ** 2)
 
 
 def _energy(band: Floats) -> Floats:
@@ -67,4 +62,4 @@ def _energy(band: Floats) -> Floats:
 
 def _enlarged(blocks: Floats, shape: tuple[int, ...]) -> Floats:
     pixels = blocks.astype(np.float32).repeat(_STEP, 0).repeat(_STEP, 1)
-    return _blur(pixels[: shape[0], : shape[1]], _STEP / 2)
+    return gaussian_blur(pixels[: shape[0], : shape[1]], _STEP / 2)
