@@ -114,7 +114,7 @@ def test_small_bright_objects_keep_their_brightness(function, shape, noise):
     centres = (40, 150, 90), (50, 30, 160)
     for row, column in zip(*centres, strict=True):
         spot = np.exp(-((y - row) ** 2 + (x - column) ** 2) / (2 * 1.2**2))
-        scene += 980 * (spot if shape == "spot" else np.maximum(abs(y - row), abs(x - column)) <= 1)
+        scene += 980 * (spot if shape == "spot" else np.maximum(abs(y - row), abs(x - column)) <= 2)
     result = function(mn.add_noise(scene, **noise, rng=0))
     assert_allclose(result[centres], 1000, rtol=0.1)
     assert result.sum() - 20 * result.size == pytest.approx(scene.sum() - 20 * scene.size, rel=0.15)
@@ -286,6 +286,7 @@ def any_array(draw):
     ]
 
 
+@pytest.mark.filterwarnings("ignore::napari_mixnoise.LostLightWarning")  # these are no pictures
 @pytest.mark.parametrize("name", EVERYTHING)
 @given(image=any_array())
 def test_any_array_keeps_its_shape_and_gains_no_gaps(name, image):

@@ -149,6 +149,7 @@ SETTINGS = {
 }
 
 
+@pytest.mark.filterwarnings("ignore::napari_mixnoise.LostLightWarning")  # these are no pictures
 @pytest.mark.parametrize("method", SETTINGS)
 @given(source=st.data())
 def test_filter_matches_its_equations(method, source):

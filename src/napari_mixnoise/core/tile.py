@@ -27,6 +27,8 @@ class Tile:
     """Where in the plane the first pixel of `values` lies."""
     neighbours: Mapping[int, "Tile"] = field(default_factory=dict)
     """The same piece of nearby planes, by their distance along the series, in rising order."""
+    is_mosaic: bool = False
+    """Whether each four channels are the lattices of a colour mosaic."""
 
     def measured(self) -> Array:
         """Return the values with NaN where they are missing."""

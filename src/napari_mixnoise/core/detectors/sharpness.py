@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Array, Floats
+from ..arrays import Array, Floats, Mask
 from ..compute.jit import inline, kernel
 from ..compute.lanes import LANES, Lanes, load, maximum, sqrt, store
 from ..compute.networks import run_network
@@ -21,7 +21,8 @@ from ..noise.model import NoiseModel
 PATCH = 9
 _RADIUS = PATCH // 2
 _SALT_PEPPER_REACH = 5
-REACH = _SALT_PEPPER_REACH + _RADIUS
+_LONGEST_GAP = 7
+REACH = _SALT_PEPPER_REACH + _RADIUS + _LONGEST_GAP
 POLARITIES = {"both": (1, -1), "bright": (1,), "dark": (-1,)}
 _ROUNDING = 0.4
 """The least noise, in steps between the data's values."""
@@ -31,6 +32,10 @@ _TEXTURE = 1.2
 _CLIFF = 6.0
 """A step between neighbours of this many standard deviations may be the rim of a clump."""
 _ODDS_PER_SENSITIVITY = 8.0
+_SURE = 6.0
+"""The log odds of a plain impulse. A plain part of the picture has their negative."""
+_SPARSE = 0.015
+"""Up to this share, impulses seldom touch by chance."""
 _BATCH = 4096
 
 
@@ -77,9 +82,38 @@ def probability(
         certain = _salt_and_pepper(levels, signs)
         levels = _without(levels, certain)
     found = find_candidates(levels, noise, sensitivity)
-    judged = 0.5 + 0.5 * np.tanh(found.log_odds(noise.impulse).astype(float) / 2)
+    log_odds = found.log_odds(noise.impulse).astype(float)
+    if noise.impulse < _SPARSE:
+        log_odds = _as_shapes(found.at, log_odds, levels.shape)
+    judged = 0.5 + 0.5 * np.tanh(log_odds / 2)
     chance[found.at] = steered(judged, found.context[:, 0], sensitivity, polarity)
     return trim(chance if certain is None else np.maximum(chance, certain), REACH)
+
+
+def _as_shapes(at: tuple[Array, Array], log_odds: Array, shape: tuple[int, ...]) -> Array:
+    """Judge a track or a clump as one, by hysteresis.
+
+    It is followed from its plainest pixels through its fainter ones. A long shape without any plain
+    pixel is more likely a thin part of the picture.
+    """
+
+    def around(chosen: Mask, radius: int) -> tuple[Array, Array]:
+        steps = np.arange(-radius, radius + 1)[:, None]
+        return (at[0][chosen] + steps)[:, None], at[1][chosen] + steps
+
+    plausible, touched = log_odds > -_SURE, np.zeros(shape, bool)
+    joined = new = log_odds > _SURE
+    for _ in range(_LONGEST_GAP):
+        touched[around(new, 1)] = True
+        new = touched[at] & plausible & ~joined
+        joined = joined | new
+
+    likely, is_long = np.zeros(shape, bool), (log_odds > 0) & ~joined
+    likely[at] = log_odds > -_SURE / 2
+    # It is longer than a clump if it reaches every distance up to the patch's rim.
+    counts = [likely[around(is_long, radius)].sum(axis=(0, 1)) for radius in range(_RADIUS + 1)]
+    is_long[is_long] = np.all(np.diff(counts, axis=0) > 0, axis=0)
+    return np.asarray(log_odds + _SURE * (joined - is_long / 2))
 
 
 def steered(chance: Array, heights: Array, sensitivity: float, polarity: str) -> Floats:

@@ -119,11 +119,13 @@ def _confirmed(values: Floats, found: _Measurement) -> float:
     edges = [np.arange(0, side + _BLOCK, _BLOCK) for side in values.shape]
     # Those within 4.5 sigma are lost in the noise.
     visible = _VISIBLE * max(1 - 9 * float(noise.sigma_at(values.mean())) / 255, 0.1)
+    # But one that lies beyond the range is a hot pixel, and stands for no hidden ones.
+    worth = np.where(values[some.at] > 255 + FAINTEST, 1, 1 / visible)
     share = 0.0
     for _ in range(3):  # the more there are, the less proof each needs
-        counts = np.histogram2d(*some.at, edges, weights=some.log_odds(share) > 0)[0]
-        count = step * np.minimum(counts, np.quantile(counts, 0.9) + 1).sum()
-        share = min(count / values.size / visible, found.impulse)
+        counts = np.histogram2d(*some.at, edges, weights=worth * (some.log_odds(share) > 0))[0]
+        count = step * np.minimum(counts, np.quantile(counts, 0.9) + 1 / visible).sum()
+        share = min(count / values.size, found.impulse)
     return float(share)
 
 

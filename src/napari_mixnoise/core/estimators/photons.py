@@ -13,7 +13,7 @@ _BLOCK = 16
 _DARK = 0.05
 """Photons only add light. With more than this share taken away, they are random impulses."""
 _SOME_OF_THE_LIGHT, _MUCH_OF_THE_LIGHT = 0.04, 0.3
-"""What pulses must carry, if their heights have a short tail and if they have a long one."""
+"""What pulses must carry, if they are many and alike, and otherwise."""
 _FEWEST_PULSES = 30
 _PULSE_TAIL = (2.3, 7.5)
 """The 99.5th percentile over the median: 2 for uniform heights, 7.6 for exponential ones."""
@@ -52,7 +52,7 @@ def find_pulses(values: Floats, cleaned: Floats) -> Line | None:
         return None
     tallest = _TALLEST_PULSE * float(np.quantile(heights, 0.9))
     removed, light = np.minimum(removed, tallest), np.minimum(values - dark, tallest)
-    least = _SOME_OF_THE_LIGHT if _tail(heights) < _PULSE_TAIL[1] else _MUCH_OF_THE_LIGHT
+    least = _SOME_OF_THE_LIGHT if _is_even_light(heights, values.size) else _MUCH_OF_THE_LIGHT
     if not removed.sum() > least * light.sum() > 0:
         return None
     if not are_photons(removed, cleaned):
@@ -93,12 +93,8 @@ def _follows_a_picture(removed: Floats, cleaned: Floats) -> bool:
 
 def _is_even_light(heights: Floats, pixels: int) -> bool:
     """Pulses are many, with a short tail. Hot pixels have a long one, random impulses none."""
-    return len(heights) > 0.01 * pixels and _PULSE_TAIL[0] < _tail(heights) < _PULSE_TAIL[1]
-
-
-def _tail(heights: Floats) -> float:
     middle, top = np.quantile(heights, [0.5, 0.995])
-    return float(top / middle)
+    return bool(len(heights) > 0.01 * pixels and _PULSE_TAIL[0] < top / middle < _PULSE_TAIL[1])
 
 
 def _first_pixels(mask: Mask) -> Mask:

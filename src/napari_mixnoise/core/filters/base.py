@@ -29,6 +29,8 @@ class Scene:
     """The limits that the data were clipped to, if a filter looked for them."""
     repetition: float = 0.0
     """The share of the picture that has repeating texture, if a filter looked for it."""
+    denied: bool = False
+    """Whether the caller said that there are no random impulses, not even a few hot pixels."""
 
     @classmethod
     def of(cls, scale: Scale) -> "Scene":

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Image, saturate
+from ..arrays import Array, Floats, Image, saturate
 from ..checks import check_choice, check_dtype, check_image
 from ..compute.windows import mirrored, window_median
 from ..detectors.sharpness import steered
@@ -22,6 +22,7 @@ from ..parameters import Call, Number, Parameter, Settings, check_settings
 from ..planes.acquisition import Acquisition, without_hits
 from ..planes.apply import apply
 from ..planes.layout import Layout
+from ..planes.mosaic import shown_by_other_colours
 from ..planes.operation import Operation, Plan
 from ..planes.survey import Survey, read_sample
 from ..tile import Tile
@@ -161,7 +162,7 @@ class Denoising(Operation):
 
     def _look_at(self, channel: ChannelSample, noise: NoiseModel) -> tuple[Scale, Setup]:
         entry, scale = FILTERS[self.method], Scale(noise)
-        scene = Scene.of(scale)
+        scene = replace(Scene.of(scale), denied=self.amounts.impulse == 0)
         if (refine := entry.refine) is not None:
             key = self.method, self.amounts
             if key not in channel.notes:
@@ -220,7 +221,10 @@ class Denoising(Operation):
         if not related:
             tile = replace(tile, neighbours={})
         result = np.empty(tile.original.shape, self.result_dtype(tile.original.dtype))
-        for channel, levels in enumerate(FILTERS[self.method].restore(scales, setups, tile)):
+        restored = FILTERS[self.method].restore(scales, setups, tile)
+        if tile.is_mosaic and FILTERS[self.method].adapts:
+            restored = _with_fine_detail(restored, scales, tile)
+        for channel, levels in enumerate(restored):
             values = scales[channel].from_linear(levels, tile.values.dtype)
             result[channel] = saturate(values, result.dtype)
         tile.restore_missing(result)
@@ -245,6 +249,19 @@ class Suspicion(Denoising):
             heights = np.stack([c - window_median(mirrored(c, 2), 5) for c in levels])
             chance = steered(chance, heights[tile.inside], self.sensitivity, self.polarity)
         return tile.mark_missing(chance)
+
+
+def _with_fine_detail(
+    restored: Floats | Sequence[Floats], scales: Sequence[Scale], tile: Tile
+) -> Floats:
+    """Where a mosaic's other colours show the same, move a pixel no further than noise could."""
+    real = shown_by_other_colours(tile.values, [scale.noise for scale in scales])[tile.inside]
+    noisy = np.stack([s.linear(c) for s, c in zip(scales, tile.values[tile.inside], strict=True)])
+    sigmas = np.stack([s.linear_noise.sigma_at(c) for s, c in zip(scales, noisy, strict=True)])
+    # A larger step than noise explains shows that the filter erred, so less of it is believed.
+    steps = np.stack(list(restored)) - noisy
+    believed = steps / (1 + np.square(np.square(np.minimum(abs(steps) / (3 * sigmas + 1e-6), 1e3))))
+    return np.asarray(noisy + np.where(real, believed, steps), np.float32)
 
 
 def _is_intensity(parameter: Parameter) -> bool:

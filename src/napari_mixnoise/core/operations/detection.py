@@ -14,6 +14,7 @@ from ..detectors.statistics import PROBABILITIES, STATISTICS
 from ..doubts import lost_light
 from ..parameters import Call
 from ..planes.acquisition import Acquisition, without_hits
+from ..planes.mosaic import shown_by_other_colours
 from ..planes.operation import Operation, Plan
 from ..planes.survey import Survey, read_sample
 from ..tile import Tile
@@ -93,7 +94,10 @@ class Detection(Operation):
 
     def _run(self, statistic: Plan, threshold: float, tile: Tile) -> Array:
         tile, hits = without_hits(tile, statistic.noise)
-        flagged: Array = (statistic.run(tile) > threshold) | hits[tile.inside]
+        flagged: Array = statistic.run(tile) > threshold
+        if tile.is_mosaic and statistic.noise:
+            flagged &= ~shown_by_other_colours(tile.values, statistic.noise)[tile.inside]
+        flagged |= hits[tile.inside]
         if tile.missing is not None:
             flagged &= ~tile.missing[tile.inside]
             valueless = np.isnan(as_float(tile.original))  # a marker for no data stays

@@ -92,6 +92,7 @@ def _lattices(tile: Tile) -> Tile:
         mosaic.split(tile.original),
         (tile.corner[0] // 2, tile.corner[1] // 2),
         {offset: _lattices(other) for offset, other in tile.neighbours.items()},
+        is_mosaic=True,
     ).refilled()
 
 

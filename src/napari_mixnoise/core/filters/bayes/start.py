@@ -64,7 +64,7 @@ def _screen(noisy: Floats, scene: Scene, at_spike: Floats) -> tuple[Floats, Floa
         passes = alpha_trimmed.passes_for(scene.salt_pepper)
         restored = alpha_trimmed.restore(mirrored(noisy, 2 * passes), 5, passes)
         patched = np.where(at_spike, restored, noisy)
-    if scene.impulse < _DENSE:
+    if scene.impulse < _DENSE and not scene.denied:
         # The classifier knows the shapes of stars in light, and not in its square root.
         levels, noise = patched, NoiseModel(scene.sigma, scene.impulse)
         if scene.vertex is not None:

@@ -45,11 +45,16 @@ def restore_by_network(
     scales: Sequence[Scale], setups: Sequence[StrengthSetup], tile: Tile, views: int = 1
 ) -> Restoration:
     noise = [scale.linear_noise for scale in scales]
-    levels, plain = _without_plain_impulses(_linear(scales, tile), noise)
+    levels = _linear(scales, tile)
+    denied = setups[0].scene.denied and not any(model.salt_pepper for model in noise)
+    plain = np.zeros_like(levels) if denied else _take_out_plain_impulses(levels, noise)
     others = aligned(levels, {at: _linear(scales, t) for at, t in tile.neighbours.items()})
     told = [_as_told(model, setup.strength) for model, setup in zip(noise, setups, strict=True)]
     found = predict(levels, told, [scale.unit for scale in scales], others, views)
     probability = found.probability
+    if denied:  # what the network took for an impulse stays
+        found.estimate[:] += probability * (levels - found.estimate)
+        probability = plain
     filled = levels + probability * (found.estimate - levels)
     for channel, noisy, given, model in zip(found.estimate, filled, levels, noise, strict=True):
         # Where impulses are rare the classifier has the last word, so what else the network took
@@ -82,15 +87,15 @@ def _linear(scales: Sequence[Scale], tile: Tile) -> Floats:
     return np.stack([s.linear(channel) for s, channel in zip(scales, tile.values, strict=True)])
 
 
-def _without_plain_impulses(levels: Floats, noise: Sequence[NoiseModel]) -> tuple[Floats, Floats]:
-    """Take out hot pixels, clumps and tracks, which the classifier tells from stars."""
+def _take_out_plain_impulses(levels: Floats, noise: Sequence[NoiseModel]) -> Floats:
+    """Replace hot pixels, clumps and tracks in place, and return the classifier's chances."""
     chances = np.zeros_like(levels)
     for channel, chance, model in zip(levels, chances, noise, strict=True):
         if model.impulse < _DENSE and not model.salt_pepper:
             chance[:] = sharpness.probability(mirrored(channel, sharpness.REACH), model)
             if (flagged := chance > 0.5).any():
                 channel[:] = inpaint(channel, flagged)
-    return levels, chances
+    return chances
 
 
 def _as_told(noise: NoiseModel, strength: float) -> NoiseModel:
