@@ -63,7 +63,8 @@ def fill_missing(floats: Array, missing: Mask) -> Array:
         return np.zeros_like(floats)
     filled, last = floats.copy(), np.array(floats.shape)[:, None] - 1
     holes = np.array(np.nonzero(missing))
-    for step in ((0, -1), (0, 1), (-1, 0), (1, 0)):  # which is all that lone pixels need
+    # Lone pixels need no more than this. A copy of the adjacent pixel would double an impulse.
+    for step in ((0, -2), (0, 2), (-2, 0), (2, 0)):
         beside = np.clip(holes + np.array(step)[:, None], 0, last)
         found = ~missing[*beside]
         filled[*holes[:, found]] = floats[*beside[:, found]]
@@ -73,7 +74,7 @@ def fill_missing(floats: Array, missing: Mask) -> Array:
 
         nearest = distance_transform_edt(missing, return_distances=False, return_indices=True)
         nearest = nearest[:, *holes]
-        mirror = np.clip(2 * nearest - holes - np.sign(nearest - holes), 0, last)
+        mirror = np.clip(2 * nearest - holes, 0, last)
         filled[*holes] = floats[*np.where(missing[*mirror], nearest, mirror)]
     return filled
 

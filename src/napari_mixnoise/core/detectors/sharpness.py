@@ -127,7 +127,8 @@ def find_candidates(levels: Floats, noise: NoiseModel, sensitivity: float = 1) -
     """Pixels within half a patch of the border are left out."""
     width = levels.shape[1]
     values, maps, found = roomy(levels), blank(3, *levels.shape), blank(4, *levels.shape)
-    floor = noise.sigma**2 + noise.gain**2 / 2 + (_ROUNDING * _step(levels)) ** 2
+    step = _step(levels)
+    floor = noise.sigma**2 + noise.gain**2 / 2 + (_ROUNDING * step) ** 2
     # The commoner impulses are, the fainter are those worth a look.
     threshold = float(np.interp(noise.impulse, [0.003, 0.1], [3.4, 2.2])) / sensitivity
     _local_statistics(values, width, maps)
@@ -139,7 +140,9 @@ def find_candidates(levels: Floats, noise: NoiseModel, sensitivity: float = 1) -
     if len(rows):
         patches = sliding_window_view(levels, (PATCH, PATCH))[rows, columns].reshape(len(rows), -1)
         patches = (patches - ground[:, None]) * (sign / sigma)[:, None]
-    context = np.stack([sign, sigma, texture / sigma, np.float32(noise.gain) / sigma], axis=1)
+    # Beside a bright star the noise is a tiny part of the range, but an impulse is no fainter.
+    in_levels = np.maximum(sigma, np.float32(_ROUNDING / step**0.5))
+    context = np.stack([sign, in_levels, texture / sigma, np.float32(noise.gain) / sigma], axis=1)
     return Candidates(at, patches, context)
 
 

@@ -86,11 +86,13 @@ def _measure(values: Floats, usable: Floats, missing: Mask, salt_pepper: float) 
     found = (counts and count_photons(counts)) or measure(None)
     if found.impulse > _RARE and not salt_pepper and (pulses := _pulses(values, found)):
         return _Measurement(0.0, NO_CELLS, values, pulses)
-    if found.photons:
-        return found
     # In dim light single photons pass for impulses, and their loss hides some of the gain.
     for _ in range(2):
-        if found.impulse > _RARE and (shot := found.line(None)).gain > _BRIGHT_PHOTON:
+        if (
+            found.impulse > _RARE
+            and not found.photons
+            and (shot := found.line(None)).gain > _BRIGHT_PHOTON
+        ):
             found = measure(shot)
     if _RARE < found.impulse < _DENSE and not salt_pepper:
         return replace(found, impulse=_confirmed(values, found))

@@ -95,8 +95,7 @@ def _with_passes(
     noisy = np.stack(stabilised(scales, tile))
     first = Posterior(1 - start.probability, stable(start.estimate), stable(start.filled))
     posterior = infer_channels(noisy, setups, tile.corner, _SCHEDULES[setups[0].quality], first)
-    levels = result_of(posterior, setups)
-    return np.stack([s.unstabilise(c, mean=True) for s, c in zip(scales, levels, strict=True)])
+    return result_of(posterior, scales, setups)
 
 
 @dataclass(frozen=True, kw_only=True)

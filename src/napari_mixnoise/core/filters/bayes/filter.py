@@ -1,8 +1,8 @@
 """The passes of `bayes`, its look at the noise, and its declaration."""
 
 from collections.abc import Sequence
-from dataclasses import replace
-from functools import cache, partial
+from dataclasses import dataclass, replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -11,8 +11,10 @@ from ...arrays import Array, Floats
 from ...compute.networks import WEIGHTS
 from ...compute.patches import at_least
 from ...compute.windows import gaussian_blur
+from ...noise.stabilise import Scale
 from ...parameters import Choice
-from ..base import GAUSSIAN, IMPULSES, PatchFilter, Scene, StrengthSetup, with_clipping
+from ...tile import Tile
+from ..base import GAUSSIAN, IMPULSES, PatchFilter, Scene, StrengthSetup, stabilised, with_clipping
 from .fusion import Network
 from .posterior import Pass, Posterior, predict, update
 from .start import UNPROTECTED, observe
@@ -46,6 +48,8 @@ QUALITIES = {
 SMALLEST_TILE = 18
 REACH = 24
 _MOST_CHANNELS = 4
+_REGION = 8
+"""Under shot noise, regions of this standard deviation in pixels keep their light."""
 _LOOK_SIDE, _LOOK_PASSES = 160, 4
 
 
@@ -110,32 +114,36 @@ def infer_channels(
     return Posterior(*(np.concatenate(maps) for maps in zip(*parts, strict=True)))
 
 
-def _lost_light(estimate: Floats, filled: Floats, vertex: float, sigma: float) -> Floats:
-    """Return the shift that gives each region its photons back, since people measure means.
-
-    The inverse transform already allows for removed noise with a variance of sigma².
-    """
-    nearby = partial(gaussian_blur, width=8)
-    removed, height = filled - estimate, np.maximum(estimate - np.float32(vertex), sigma)
-    beyond_noise = np.maximum(nearby(removed * removed) - sigma**2, 0)
-    return np.asarray((nearby(height * removed) + beyond_noise / 2) / nearby(height), np.float32)
-
-
-def result_of(posterior: Posterior, setups: Sequence[StrengthSetup]) -> Floats:
-    _, estimate, filled = posterior
-    result = estimate + np.float32(max(1 - setups[0].strength, 0)) * (filled - estimate)
-    for channel, impulses_gone, setup in zip(result, filled, setups, strict=True):
-        if setup.scene.vertex is not None:
-            channel += _lost_light(channel, impulses_gone, setup.scene.vertex, setup.scene.sigma)
+def result_of(
+    posterior: Posterior, scales: Sequence[Scale], setups: Sequence[StrengthSetup]
+) -> Floats:
+    """Return the picture on the linear scale, with its mean restored, since people measure that."""
+    results = []
+    for estimate, filled, scale, setup in zip(*posterior[1:], scales, setups, strict=True):
+        result, noisy = (
+            scale.unstabilise(estimate, mean=True),
+            scale.unstabilise(filled, mean=False),
+        )
+        if setup.scene.vertex is not None:  # no inverse transform suits every detector's pulses
+            result = result + gaussian_blur(noisy - result, _REGION)
         else:  # noise has no mean, but the networks lean by a few hundredths of sigma
-            channel += np.mean(impulses_gone - channel)
-        if setup.scene.clipped:  # a padded border would otherwise be taken for clipped noise
-            np.clip(channel, *setup.scene.clipped, out=channel)
-    return result
+            result = result + np.mean(noisy - result)
+        result += np.float32(max(1 - setup.strength, 0)) * (noisy - result)
+        # A padded border would otherwise be taken for clipped noise.
+        results.append(np.clip(result, *setup.scene.clipped) if setup.scene.clipped else result)
+    return np.stack(results)
 
 
 def _run(tile: Floats, setups: Sequence[BayesSetup], corner: tuple[int, int]) -> Floats:
-    return result_of(infer_channels(tile, setups, corner, QUALITIES[setups[0].quality]), setups)
+    return infer_channels(tile, setups, corner, QUALITIES[setups[0].quality]).estimate
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Bayes(PatchFilter[BayesSetup]):
+    def restore(self, scales: Sequence[Scale], setups: Sequence[BayesSetup], tile: Tile) -> Floats:
+        levels, schedule = np.stack(stabilised(scales, tile)), QUALITIES[setups[0].quality]
+        posterior = infer_channels(levels, setups, tile.corner, schedule)
+        return result_of(posterior, scales, setups)[tile.inside]
 
 
 def _probability(tile: Floats, setups: Sequence[BayesSetup], corner: tuple[int, int]) -> Floats:
@@ -162,7 +170,7 @@ def _refine(scene: Scene, sample: Floats) -> Scene:
     return replace(scene, impulse=min(1.1 * float(np.mean(1 - observed.p_clean)), scene.impulse))
 
 
-BAYES: PatchFilter[BayesSetup] = PatchFilter(
+BAYES = _Bayes(
     "bayes",
     "for any noise",
     parameters=BayesSetup.parameters(),
