@@ -168,3 +168,21 @@ def test_cancel_stops_a_folder_and_leaves_no_half_file(
     settle(widget)
     assert widget.status.value.startswith("Cancelled. 2 of 3 files")
     assert [path.name for path in (tmp_path / "clean").iterdir()] == ["a.tif"]
+
+
+def test_a_folder_goes_along_the_same_axis_as_the_layer_or_one_that_is_chosen(
+    viewer, dock, tmp_path, hyperstack
+):
+    path, data = hyperstack
+    viewer.add_image(data.swapaxes(0, 1), axis_labels=tuple("czyx"))
+    dock("Denoise", method="median")
+    widget = dock("Process folder", inputs=str(path), overwrite=True)
+    assert "along z" in widget.summary.value
+    assert outcomes(widget) == ["a.tif: done, wrote a_denoised.tif"]
+    assert formats.read_record(tmp_path / "a_denoised.tif")["settings"]["along"] == 0
+    widget.along.value = "Off"
+    assert "Each plane was done alone" in outcomes(widget)[0]
+    widget.along.value = "T"
+    [outcome] = outcomes(widget)
+    assert "failed" in outcome
+    assert "--" not in outcome

@@ -15,7 +15,7 @@ from ..controls import Note, Row, column, narrow, side_by_side
 from ..files.dialogs import RECIPES, ask_for_file, ask_for_folder, ask_for_images
 from ..jobs import Task, explain
 from ..plots import VERMILION
-from ..views import Viewer
+from ..views import Viewer, axis_letter, axis_names
 from .base import LayerWidget
 from .panel import Panel
 
@@ -25,7 +25,12 @@ _SEPARATOR = " | "  # no file name on Windows has this
 _IN_OUR_WORDS = {
     "pass --overwrite": "tick Replace existing files",
     "with --format tif": "under Format",
+    "with --along": "under Along",
+    "--along ": "",
+    "rename them with --axes": "switch Along off",
 }
+_OFF = "Off"
+_AXES = (("As in the settings", None), (_OFF, _OFF), ("Depth (z)", "Z"), ("Time (t)", "T"))
 
 
 class ProcessFolderWidget(Panel):
@@ -39,6 +44,8 @@ class ProcessFolderWidget(Panel):
         self.settings = narrow(ComboBox(choices=[*origins, (RECIPE_FILE, RECIPE_FILE)]))
         kinds = [("As the input", None), *((kind, kind) for kind in OUTPUT_FORMATS)]
         self.format = narrow(ComboBox(choices=kinds))
+        self.along = narrow(ComboBox(choices=_AXES))
+        self.along.tooltip = "The axis of the files along which nearby planes are drawn on."
         self.overwrite = CheckBox(text="Replace existing files")
         self.summary = Note("font-style: italic")
         self.reports: list[Report] = []
@@ -63,6 +70,7 @@ class ProcessFolderWidget(Panel):
             self._row("Format", self.format, {}),
             self._row("Settings", self.settings, {}),
             self._recipe_row,
+            self._row("Along", self.along, {}),
             self.summary,
             self.overwrite,
             holder,
@@ -72,6 +80,26 @@ class ProcessFolderWidget(Panel):
         self._look()
 
     def recipe(self) -> Recipe:
+        recipe = self._chosen_recipe()
+        unwanted = ("along", "still") if self.along.value == _OFF else ()
+        kept = {name: value for name, value in recipe.settings.items() if name not in unwanted}
+        return Recipe(recipe.operation, kept)
+
+    def _axis(self) -> str | None:
+        """Return the letter that overrules the recipe's number of an axis, if one does."""
+        if self.along.value is not None:
+            return None if self.along.value == _OFF else str(self.along.value)
+        widget = self._widget_with_settings()
+        if widget is None or widget.source is None:
+            return None
+        view = widget.view()
+        # Of several axes, a file may have another order than the layer, or lack its channels.
+        if view.along is None or len(view.layout.stack_axes) == 1:
+            return None
+        letter = axis_letter(axis_names(self._viewer, widget.source)[view.along])
+        return letter if letter in "ZT" else None
+
+    def _chosen_recipe(self) -> Recipe:
         """A widget that is not open has its defaults."""
         if self.settings.value == RECIPE_FILE:
             if not self.recipe_file.value.strip():
@@ -118,7 +146,8 @@ class ProcessFolderWidget(Panel):
         output = Path(text).expanduser() if (text := self.output.value.strip()) else None
         widget = self._widget_with_settings()
         masks = widget.masks() if widget else {}
-        return Batch(self.recipe(), output, self.format.value, self.overwrite.value, **masks)
+        kind, overwrite = self.format.value, self.overwrite.value
+        return Batch(self.recipe(), output, kind, overwrite, along=self._axis(), **masks)
 
     def _widget_with_settings(self) -> LayerWidget | None:
         for title, widget in self._viewer.window.dock_widgets.items():
@@ -146,10 +175,11 @@ class ProcessFolderWidget(Panel):
     def _look(self) -> None:
         is_file = self.settings.value == RECIPE_FILE
         self._recipe_row.native.setVisible(is_file)
-        if not is_file or self._described != self.recipe_file.value:
-            self._described = self.recipe_file.value if is_file else None
+        chosen = (self.recipe_file.value, self.along.value) if is_file else None
+        if not is_file or self._described != chosen:  # a file is read only once
+            self._described = chosen
             try:
-                self.summary.say(_describe(self.recipe()))
+                self.summary.say(_describe(self.recipe(), self._axis()))
             except (ValueError, TypeError, OSError) as error:
                 self.summary.say(explain(error))
         self.apply_button.enabled = not self.busy
@@ -184,8 +214,11 @@ def _buttons(actions: dict[str, Callable[[], None]]) -> list[PushButton]:
     return buttons
 
 
-def _describe(recipe: Recipe) -> str:
-    given = [f"{name} {value}" for name, value in recipe.settings.items() if value is not None]
+def _describe(recipe: Recipe, axis: str | None) -> str:
+    settings = {**recipe.settings}
+    if (along := settings.pop("along", None)) is not None or axis:
+        settings["along"] = axis.lower() if axis else f"axis {along}"
+    given = [f"{name} {value}" for name, value in settings.items() if value is not None]
     return f"Will run {recipe.operation}" + (f" with {', '.join(given)}." if given else ".")
 
 
@@ -196,4 +229,6 @@ def _in_words(report: Report) -> str:
     lines = [f"{report.source.name}: {report.status}, {said}"]
     lines += [f"Warning: {warning}" for warning in report.warnings]
     lines += [f"Not kept: {', '.join(report.losses)}"] * bool(report.losses)
+    if report.unused_axes:
+        lines.append("Each plane was done alone. Choose an axis under Along for a better result.")
     return "\n".join(lines)
