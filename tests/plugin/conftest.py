@@ -1,10 +1,19 @@
+import gc
+
 import napari
 import pytest
 from driving import PLUGIN, settle
 
 
+@pytest.fixture(scope="session")
+def _quick_collections(qapp):
+    """napari collects garbage as it closes, and would search its own modules every time."""
+    napari.Viewer(show=False).close()
+    gc.freeze()
+
+
 @pytest.fixture
-def viewer(qtbot):
+def viewer(qtbot, _quick_collections):
     viewer = napari.Viewer()
     viewer.window.resize(1200, 800)
     yield viewer

@@ -29,7 +29,7 @@ def quick(dock):
 def test_results_lie_exactly_on_a_transformed_layer(viewer, quick, noisy, name):
     affine = [[1, 0, 0, 0], [0, 1, 0.2, 5], [0, 0, 1, -3], [0, 0, 0, 1]]
     layer = viewer.add_image(
-        np.tile(noisy, (3, 8, 8)),
+        np.tile(noisy, (2, 3, 7)),
         scale=(2, 0.5, 0.25),
         translate=(4, 10, -20),
         rotate=30,

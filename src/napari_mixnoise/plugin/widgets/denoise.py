@@ -172,7 +172,7 @@ class DenoiseWidget(LayerWidget):
         self.advice.say(Denoising(self.method.value).advice(noise))
         ran = "; ".join(dict.fromkeys(each.summary for each in found.plans.values()))
         is_of_one = f" The noise below is that of {self.source.name}." * (len(found.plans) > 1)
-        self.summary.say((f"Running: {ran}." * bool(ran) + is_of_one).strip())
+        self.summary.say((f"Method: {ran}." * bool(ran) + is_of_one).strip())
 
     def _on_method(self) -> None:
         kept = {name: value for name, value in self.settings.given.items() if name == STRENGTH.name}
