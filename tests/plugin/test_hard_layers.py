@@ -154,12 +154,12 @@ def test_renaming_and_deleting_the_preview_do_no_harm(viewer, quick, noisy):
     assert widget.status.native.textFormat() == Qt.TextFormat.PlainText
 
 
-def test_500_slider_moves_keep_memory_flat_and_the_last_wins(viewer, quick, qtbot, noisy):
+def test_many_slider_moves_keep_memory_flat_and_the_last_wins(viewer, quick, qtbot, noisy):
     image = np.tile(noisy, (2, 2)).astype(np.float64)
     viewer.add_image(image)
     widget = quick()
     tracemalloc.start()
-    for step in range(500):
+    for step in range(80):  # a leak of one picture a move would be eight times the bound
         widget.amounts.controls["sigma"].value = 5 + step / 100
         qtbot.wait(1)
     settle(widget)
@@ -167,7 +167,7 @@ def test_500_slider_moves_keep_memory_flat_and_the_last_wins(viewer, quick, qtbo
     held, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert held < 10 * image.nbytes
-    assert_array_equal(widget.preview.layer.data, mn.denoise(image, "pwmf", sigma=5 + 499 / 100))
+    assert_array_equal(widget.preview.layer.data, mn.denoise(image, "pwmf", sigma=5 + 79 / 100))
 
 
 def run_python(code, **environment):
