@@ -1,18 +1,22 @@
 """Opening, saving, and whole folders."""
 
 import threading
+from pathlib import Path
 
 import dask.array as da
+import imageio.v3 as iio
 import numpy as np
 import pytest
 import tifffile
 from driving import PLUGIN, assert_shows, click, settle
 from npe2 import PluginManager
 from numpy.testing import assert_allclose, assert_array_equal
+from qtpy.QtWidgets import QFileDialog
 
 import napari_mixnoise as mn
 from napari_mixnoise.cli.main import main
 from napari_mixnoise.files import arrays, formats
+from napari_mixnoise.plugin.launch import open_file
 
 
 @pytest.fixture
@@ -56,6 +60,36 @@ def test_from_opening_to_a_saved_file_and_back(viewer, dock, tmp_path, hyperstac
     assert_allclose(layers[0].scale, (0.5, 0.25, 0.25))
     assert widget.sources() == layers
     assert_shows(viewer, *zip(layers, done[1], strict=True))
+
+
+def test_the_save_button_suggests_a_name_and_says_if_the_settings_have_moved_on(
+    viewer, dock, tmp_path, monkeypatch, noisy
+):
+    iio.imwrite(tmp_path / "my photo.jpg", noisy)
+    viewer.open(tmp_path / "my photo.jpg")
+    widget = dock("Denoise", method="median")
+    assert not widget.save_button.enabled
+    result = click(widget)
+
+    def accept(parent, title, name, kinds, first):
+        return str(tmp_path / Path(name).name), first
+
+    monkeypatch.setattr(QFileDialog, "getSaveFileName", accept)
+    click(widget, "save_button")
+    assert widget.status.value == "Saved my_photo_median.png."
+    widget.method.value = "mean"
+    settle(widget)
+    click(widget, "save_button")
+    assert "earlier settings" in widget.status.value
+    assert_array_equal(iio.imread(tmp_path / "my_photo_median.png"), result.data)
+
+
+def test_a_pyramid_opens_as_a_multiscale_layer(viewer, tmp_path, noisy):
+    with tifffile.TiffWriter(tmp_path / "a.tif") as file:
+        file.write(noisy, subifds=1, tile=(32, 32))
+        file.write(noisy[::2, ::2], subfiletype=1, tile=(32, 32))
+    open_file(viewer, tmp_path / "a.tif")
+    assert viewer.layers[0].level_shapes.tolist() == [[128, 160], [64, 80]]
 
 
 def test_saving_all_layers_parts_source_from_result_and_drops_previews(
@@ -186,3 +220,15 @@ def test_a_folder_goes_along_the_same_axis_as_the_layer_or_one_that_is_chosen(
     [outcome] = outcomes(widget)
     assert "failed" in outcome
     assert "--" not in outcome
+
+
+def test_a_folder_goes_along_the_right_axis_of_a_layer_that_napari_read(
+    viewer, dock, tmp_path, noisy
+):
+    data = np.broadcast_to(noisy[:40, :50], (2, 9, 40, 50))
+    tifffile.imwrite(tmp_path / "a.ome.tif", data, metadata={"axes": "CZYX"})
+    viewer.open(tmp_path / "a.ome.tif", plugin="napari")
+    assert dock("Denoise", method="median").along.value == 1
+    widget = dock("Process folder", inputs=str(tmp_path / "a.ome.tif"))
+    assert outcomes(widget) == ["a.ome.tif: done, wrote a_denoised.ome.tif"]
+    assert formats.read_record(tmp_path / "a_denoised.ome.tif")["settings"]["along"] == 0

@@ -63,7 +63,8 @@ class ValueSlider(ValuedContainerWidget[float]):
 
     def _text(self) -> str:
         shown = self._number * self._shown_per_unit
-        return f"{shown:.0f}" if 1000 <= abs(shown) < 1e7 else f"{shown:.3g}"
+        digits = 2 if abs(shown) < 0.01 else 3  # so that it fits the field
+        return f"{shown:.0f}" if 1000 <= abs(shown) < 1e7 else f"{shown:.{digits}g}"
 
     def _on_slide(self, position: int) -> None:
         if self._step:

@@ -13,12 +13,12 @@ from ..core.planes.apply import Known, Outcome, apply
 from ..core.planes.operation import Operation
 from ..core.planes.tiles import whole
 from ..core.planes.viewport import Viewport
-from ..core.recipe import record
+from ..core.recipe import KEY, record
 from .browsing import browse_in_background
-from .channels import channels_of
-from .layers import make_layer, placement
+from .channels import IMAGE, channels_of
+from .layers import FILE, make_layer, placement
 from .preview.frames import Patch
-from .preview.looks import fitting_limits
+from .preview.looks import Looks, fitting_limits
 from .preview.stage import Stage
 from .views import Layer, View
 
@@ -110,6 +110,18 @@ def record_of(
     call: Call, view: View, noise: Sequence[NoiseModel] = (), **context: Any
 ) -> dict[str, Any]:
     return record(with_axes(call, view), noise, axes=list(view.axes), **context)
+
+
+def options_for(made: Made, source: Layer, looks: Looks, suffix: str, image: str) -> dict[str, Any]:
+    """Return the looks, name and metadata of a result that is a channel of `image`."""
+    if made.limits is not None:
+        looks.tighten(made.limits)
+    named = made.record | {"context": made.record["context"] | {"source": source.name}}
+    metadata = {KEY: named, IMAGE: image}
+    if FILE in source.metadata and not made.style:
+        metadata[FILE] = source.metadata[FILE]
+    options = made.style or looks.options()
+    return options | {"name": f"{source.name} {suffix}", "metadata": metadata}
 
 
 def add_layer(

@@ -56,9 +56,9 @@ def ask_for_name(parent: QWidget, title: str, name: str, kinds: str) -> Path | N
 
 
 def ask_where_to_save(parent: QWidget, name: str) -> Path | None:
-    start = _last_folder / "".join(c if c.isalnum() or c in "-." else "_" for c in name)
+    first = next(kind for kind, suffix in _SAVED_AS.items() if name.endswith(suffix))
     answer, kind = QFileDialog.getSaveFileName(
-        parent, "Save", f"{start}.ome.tif", ";;".join(_SAVED_AS)
+        parent, "Save", str(_last_folder / name), ";;".join(_SAVED_AS), first
     )
     if (path := _remembered(answer)) is None or formats.suffix_of(path) in formats.FORMATS:
         return path

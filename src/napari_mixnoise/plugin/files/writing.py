@@ -1,5 +1,6 @@
 """Write layers to a file: channels back together, with their calibration and their record."""
 
+import re
 import threading
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,10 +21,12 @@ from ...files.calibration import METERS, spacing_of, unit_name
 from ...files.dataset import Record, Series
 from ..channels import IMAGE
 from ..layers import FILE, PREVIEW
-from ..views import LayerData, as_image, axis_letter
+from ..views import Layer, LayerData, as_image, axis_letter
 from .dialogs import with_progress
+from .reading import stem_of
 
 _PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units")
+_PHOTOS = (".png", ".jpg", ".jpeg")
 _TURNED = "the rotation or shear of its layers"
 
 
@@ -37,6 +40,14 @@ def write_layers(path: str, layers: list[LayerData]) -> list[str]:
     if losses:
         show_warning(saved(target, losses))
     return [] if losses is None else [path]
+
+
+def name_for(result: Layer, source: Layer) -> str:
+    """Suggest a result's file name, after the source's file. A photo stays a picture."""
+    path = Path(source.source.path or "")
+    stem = stem_of(path) + result.name.removeprefix(source.name) if path.name else result.name
+    is_photo = path.suffix.lower() in _PHOTOS and result.ndim == 2 and result.dtype == np.uint8
+    return re.sub(r"[^\w.-]", "_", stem) + (".png" if is_photo else ".ome.tif")
 
 
 def saved(path: Path, losses: Sequence[str]) -> str:

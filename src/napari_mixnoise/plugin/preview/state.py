@@ -211,9 +211,15 @@ class PreviewState:
         return candidates[-1] if candidates else None
 
     def latest_result(self) -> Result | None:
-        """Return the last result made from the target's source, whatever is on show."""
+        """Return the result that serves as After, or else the last one of the target's source."""
         source = self.target and self.target.source
-        return next((each for each in self.results[::-1] if each.target.source == source), None)
+        made = (each for each in self.results[::-1] if each.target.source == source)
+        return self.result() or next(made, None)
+
+    @property
+    def is_result_outdated(self) -> bool:
+        result, target = self.latest_result(), self.target
+        return bool(result and target and result.target.settings != target.settings)
 
     @property
     def needs_preview(self) -> bool:

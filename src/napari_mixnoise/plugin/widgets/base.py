@@ -7,18 +7,17 @@ from typing import Any
 from magicgui.widgets import ComboBox, PushButton
 
 from ...core.doubts import first_of_each
-from ...core.recipe import KEY, Recipe
-from ..channels import IMAGE, new_image_id
+from ...core.recipe import Recipe
+from ..channels import new_image_id
 from ..controls import Note, Row
 from ..files.dialogs import ask_for_image, ask_where_to_save
-from ..files.reading import Opened, add_opened, read_file, stem_of
-from ..files.writing import save_layers, saved
+from ..files.reading import Opened, add_opened, read_file
+from ..files.writing import name_for, save_layers, saved
 from ..jobs import Job, Task, Work, explain
-from ..layers import FILE
 from ..preview.frames import Frame
 from ..preview.previewer import Previewer
 from ..preview.state import Result, Target
-from ..results import Made, Part, add_layer, with_limits
+from ..results import Made, Part, add_layer, options_for, with_limits
 from ..views import Layer, View, Viewer
 from .panel import Panel
 from .show_bar import ShowBar
@@ -26,6 +25,7 @@ from .source_picker import SourcePicker
 
 WHOLE_STACK, PLANE_ON_SHOW = "Whole stack", "Plane on show"
 _NO_IMAGE = "Open an image to begin."
+_EARLIER_SETTINGS = " It holds the result of earlier settings, not of those set now."
 # A quick preview shows no progress: it would flicker, and each repaint delays the picture.
 _QUICK_SECONDS = 0.25
 
@@ -146,17 +146,6 @@ class LayerWidget(Panel):
     def views(self) -> list[View]:
         return list(map(self._view_of, self.sources()))
 
-    def show_axes(self, axes: Sequence[int] | None) -> None:
-        """Roll the viewer to the picture axes that a recipe names, or else to the last two."""
-        if self.source is not None:
-            ndim, dims = self.source.ndim, self._viewer.dims
-            if axes and max(axes) >= ndim:
-                raise ValueError(f"The recipe is for axes {axes}, and this layer has {ndim} axes.")
-            if self.view().axes != (wanted := tuple(axes or (ndim - 2, ndim - 1))):
-                shown = [axis + dims.ndim - ndim for axis in wanted]
-                dims.order = (*(axis for axis in range(dims.ndim) if axis not in shown), *shown)
-            self._look()
-
     def cancel(self) -> None:
         if self._applying.busy:
             self.preview.state.resume()
@@ -178,16 +167,16 @@ class LayerWidget(Panel):
     def save(self, path: str | Path) -> None:
         """Write the latest result to a file, in a worker."""
         layers = [layer.as_layer_data_tuple() for layer in self._latest_result()]
+        remark = _EARLIER_SETTINGS * self.preview.state.is_result_outdated
 
         def report(losses: list[str]) -> None:
-            self.status.say(saved(Path(path), losses))
+            self.status.say(saved(Path(path), losses) + remark)
 
         self._at_work = self._latest_result()
         self._applying.submit(lambda task: save_layers(Path(path), layers, task), report)
 
     def _latest_result(self) -> list[Layer]:
-        state = self.preview.state
-        result = state.result() or state.latest_result()
+        result = self.preview.state.latest_result()
         return list(result.layers) if result else []
 
     def _ask_to_open(self) -> None:
@@ -195,14 +184,9 @@ class LayerWidget(Panel):
             self.open(path)
 
     def _ask_to_save(self) -> None:
-        if path := ask_where_to_save(self.native, self._file_name()):
+        suggested = name_for(self._latest_result()[0], self.sources()[0])
+        if path := ask_where_to_save(self.native, suggested):
             self.save(path)
-
-    def _file_name(self) -> str:
-        """Name the result's file after the source's, where there is one."""
-        result, path = self._latest_result()[0], self.source.source.path
-        suffix = result.name.removeprefix(self.sources()[0].name)
-        return f"{stem_of(Path(path))}{suffix}" if path else str(result.name)
 
     def _warn(self, doubts: Iterable[Warning]) -> None:
         self.warning.say("\n".join(map(str, first_of_each(doubts))))
@@ -260,20 +244,16 @@ class LayerWidget(Panel):
     def _add(
         self, suffix: str, parts: Sequence[Part], target: Target, made: Sequence[Made]
     ) -> list[Layer]:
-        frame, image = self.preview.final_frame(target), new_image_id()
+        stage, frame, image = self.preview.stage, self.preview.final_frame(target), new_image_id()
         patches = frame.patches if frame and not made[0].style else [None] * len(parts)
-        layers = [
-            add_layer(
-                self.preview.stage, part, each, self._options(part, each, suffix, image), patch
-            )
-            for part, each, patch in zip(parts, made, patches, strict=True)
-        ]
-        for layer, part, each in zip(layers, parts, made, strict=True):
+        layers = []
+        for part, each, patch in zip(parts, made, patches, strict=True):
+            looks = self.preview.looks(part.source)
+            options = options_for(each, part.source, looks, suffix, image)
+            layers.append(layer := add_layer(stage, part, each, options, patch))
             if not each.style:
-                layer.contrast_limits_range = self.preview.looks(part.source).limits_range
-            self.preview.stage.add_result(
-                layer, part.source, replaces=not each.style, whole=part.whole
-            )
+                layer.contrast_limits_range = looks.limits_range
+            stage.add_result(layer, part.source, replaces=not each.style, whole=part.whole)
         self.preview.state.add_result(Result(tuple(layers), target, parts[0].whole))
         self.preview.state.resume()
         names = " and ".join(layer.name for layer in layers)
@@ -283,17 +263,6 @@ class LayerWidget(Panel):
             self._warn(doubts)
         self._viewer.layers.selection = set(layers)
         return layers
-
-    def _options(self, part: Part, made: Made, suffix: str, image: str) -> dict[str, Any]:
-        source, looks = part.source, self.preview.looks(part.source)
-        if made.limits is not None:
-            looks.tighten(made.limits)
-        record = made.record | {"context": made.record["context"] | {"source": source.name}}
-        options = made.style or looks.options()
-        metadata = {KEY: record, IMAGE: image}
-        if FILE in source.metadata and not made.style:
-            metadata[FILE] = source.metadata[FILE]
-        return options | {"name": f"{source.name} {suffix}", "metadata": metadata}
 
     # Following the viewer
 

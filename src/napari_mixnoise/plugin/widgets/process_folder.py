@@ -85,8 +85,8 @@ class ProcessFolderWidget(Panel):
         kept = {name: value for name, value in recipe.settings.items() if name not in unwanted}
         return Recipe(recipe.operation, kept)
 
-    def _axis(self) -> str | None:
-        """Return the letter that overrules the recipe's number of an axis, if one does."""
+    def _axis(self) -> str | int | None:
+        """Return the files' letter or place of an axis, where the recipe's number will not do."""
         if self.along.value is not None:
             return None if self.along.value == _OFF else str(self.along.value)
         widget = self._widget_with_settings()
@@ -97,7 +97,10 @@ class ProcessFolderWidget(Panel):
         if view.along is None or len(view.layout.stack_axes) == 1:
             return None
         letter = axis_letter(axis_names(self._viewer, widget.source)[view.along])
-        return letter if letter in "ZT" else None
+        if letter in "ZT":
+            return letter
+        # napari's own reader leaves the channels as an axis, which a recipe would not count.
+        return view.along if widget.source.source.reader_plugin == "napari" else None
 
     def _chosen_recipe(self) -> Recipe:
         """A widget that is not open has its defaults."""
@@ -214,10 +217,10 @@ def _buttons(actions: dict[str, Callable[[], None]]) -> list[PushButton]:
     return buttons
 
 
-def _describe(recipe: Recipe, axis: str | None) -> str:
+def _describe(recipe: Recipe, axis: str | int | None) -> str:
     settings = {**recipe.settings}
-    if (along := settings.pop("along", None)) is not None or axis:
-        settings["along"] = axis.lower() if axis else f"axis {along}"
+    if (along := settings.get("along") if axis is None else axis) is not None:
+        settings["along"] = along.lower() if isinstance(along, str) else f"axis {along}"
     given = [f"{name} {value}" for name, value in settings.items() if value is not None]
     return f"Will run {recipe.operation}" + (f" with {', '.join(given)}." if given else ".")
 

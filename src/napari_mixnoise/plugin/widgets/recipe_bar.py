@@ -1,6 +1,6 @@
 """The buttons that save a widget's settings, load them, and copy them as Python."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
@@ -38,7 +38,8 @@ class RecipeBar(Container[Any]):
                 raise ValueError(
                     f"This recipe is for {recipe.operation}, which another widget does."
                 )
-            widget.show_axes(recipe.settings.get("axes"))
+            if widget.source is not None:
+                _show_axes(widget, recipe.settings.get("axes"))
             widget.adopt(recipe)
 
     def copy_code(self) -> None:
@@ -70,3 +71,13 @@ class RecipeBar(Container[Any]):
         except (ValueError, TypeError, OSError) as error:
             success = explain(error)
         self._widget_served.status.say(success)
+
+
+def _show_axes(widget: LayerWidget, axes: Sequence[int] | None) -> None:
+    """Roll the viewer to the picture axes that a recipe names, or else to the last two."""
+    ndim, dims = widget.source.ndim, widget.viewer.dims
+    if axes and max(axes) >= ndim:
+        raise ValueError(f"The recipe is for axes {axes}, and this layer has {ndim} axes.")
+    if widget.view().axes != (wanted := tuple(axes or (ndim - 2, ndim - 1))):
+        shown = [axis + dims.ndim - ndim for axis in wanted]
+        dims.order = (*(axis for axis in range(dims.ndim) if axis not in shown), *shown)
