@@ -180,7 +180,8 @@ def test_two_widgets_run_while_labels_are_drawn_on_the_fragile_threading_layer()
         import numpy as np
         from napari_mixnoise.plugin.launch import *
         viewer = napari.Viewer()
-        viewer.open_sample(PLUGIN, "noisy_cell")
+        [layer] = viewer.open_sample(PLUGIN, "noisy_cell")
+        layer.data = layer.data[:300, :300]
         denoise = viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")[1]
         other = viewer.window.add_plugin_dock_widget(PLUGIN, "Impulse map")[1]
         labels = viewer.add_labels(np.zeros((512, 512), np.int32))

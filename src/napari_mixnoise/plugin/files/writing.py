@@ -27,6 +27,7 @@ from .reading import stem_of
 
 _PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units")
 _PHOTOS = (".png", ".jpg", ".jpeg")
+_WHITE = "FFFFFF"
 _TURNED = "the rotation or shear of its layers"
 
 
@@ -119,14 +120,16 @@ def _series(image: Sequence[LayerData]) -> Series:
         f.get("channel") or each.get("name", "")
         for f, (_, each, _) in zip(facts, image, strict=True)
     ]
-    is_grey = not rgb and image[0][2] == "image" and "C" not in letters
+    colours = tuple(_colour(each) for _, each, _ in image)
+    is_plain = colours == (_WHITE,) and not facts[0].get("channel")
+    are_channels = not (rgb or is_plain) and image[0][2] == "image" and "C" not in letters
     return Series(
         data,
         axes,
         alpha=rgb and data.shape[-1] == 4,
         spacing=spacing_of(dict(zip(letters, zip(scale, units, strict=True), strict=True))),
-        channel_names=tuple(names) if is_grey else (),
-        channel_colors=tuple(_colour(each) for _, each, _ in image) if is_grey else (),
+        channel_names=tuple(names) if are_channels else (),
+        channel_colors=colours if are_channels else (),
         origin={letter: float(at) for letter, at in zip(letters, start, strict=True) if at},
         name=options.get("name", "") if len(image) == 1 else "",
         nodata=facts[0].get("nodata"),
