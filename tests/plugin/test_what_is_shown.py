@@ -12,6 +12,7 @@ from qtpy.QtCore import QPoint, Qt
 import napari_mixnoise as mn
 from napari_mixnoise.core.planes import apply as applying
 from napari_mixnoise.core.planes import tiles, viewport
+from napari_mixnoise.plugin.preview import previewer
 
 
 def caption(widget):
@@ -218,6 +219,22 @@ def test_each_frame_gets_its_own_draft_while_the_final_is_slow(
     assert caption(widget) == "After: final preview."
     assert "network and bayes" in widget.summary.value
     assert_shows(viewer, (layer, mn.denoise(stack[1])))
+
+
+def test_a_plane_that_is_only_passed_through_gets_no_final_pass(
+    viewer, dock, qtbot, monkeypatch, stack
+):
+    viewer.add_image(stack)
+    widget, finals = dock("Denoise", method="bayes"), []
+    monkeypatch.setattr(previewer, "_REST_SECONDS", 600)
+    monkeypatch.setattr(viewport.Viewport, "complete", lambda *_: finals.append(1))
+    for plane in (0, 2):
+        viewer.dims.set_current_step(0, plane)
+        qtbot.wait(50)
+        qtbot.waitUntil(lambda: caption(widget) == "After: draft preview.", timeout=120_000)
+    widget.cancel()
+    settle(widget)
+    assert not finals
 
 
 def test_mixed_units_denoise_the_plane_on_show(viewer, dock, stack, smooth):

@@ -8,7 +8,7 @@ from typing import Any, TypeVar
 
 from qtpy.QtCore import QObject, Qt, QTimer, Signal
 
-from ..core.compute.threads import CancelledError, Monitor
+from ..core.compute.threads import CancelledError, Monitor, checkpoint
 from .interpreter import sharing_the_interpreter
 
 Result = TypeVar("Result")
@@ -41,6 +41,11 @@ class Task(Monitor):
             yield item
             self._advance(1)
         self._span = whole
+
+    def rest(self, seconds: float) -> None:
+        """Wait, unless the task is cancelled meanwhile."""
+        self._stop.wait(seconds)
+        checkpoint()
 
     def _advance(self, share: float) -> None:
         start, length = self._span

@@ -1,5 +1,6 @@
 """Previews of one plane: only the tiles in view, and no work done twice."""
 
+import itertools
 import math
 import threading
 import time
@@ -32,7 +33,7 @@ from .tiles import (
 _DRAFT_STEP = 32  # a draft covers the view alone, out to a multiple of this
 _GLIMPSE = 128  # the side of the piece that is shown first, since a tile takes too long
 _FIRST_NEWS_SECONDS = 0.04
-_NEWS_SECONDS = 0.2
+_NEWS_SECONDS = 0.3  # drawing takes time from the filter
 
 
 class Finish(IntEnum):
@@ -152,10 +153,12 @@ class Viewport:
             for tile in missing
             for piece in grid(plan, snap(plan, overlap(tile, in_view), self.plane.shape))
         }
+        finished = itertools.count(1)
 
         def sketch_piece(piece: Region) -> None:
             self._draw(plan, piece, None)
-            on_tile()
+            if next(finished) < len(pieces):
+                on_tile()
 
         parallel_map(sketch_piece, _middle_first(pieces.values(), region))
         for corner, pixels in self._ongoing.tiles.items():

@@ -18,6 +18,7 @@ from .visibility import Visibility
 
 _VIEWPORT_BYTES = 2**28
 _MOST_VIEWPORTS = 16
+_REST_SECONDS = 0.25
 
 
 @dataclass(frozen=True)
@@ -150,11 +151,14 @@ class Previewer:
         state = self.state
         self._visibility.heed_eyes()
         self._sources, self._views = sources, views
+        last = state.target
         state.aim(target)
         if state.request is None:
             self.job.cancel()  # whatever it is still at is of no use
         if (request := state.next_request()) is not None:
             work = self._with_limits(self._work_for(request.target))
+            if last and last.source == request.target.source and last.plane != request.target.plane:
+                work = _resting_after_the_draft(work)
             self.job.submit(work, partial(self._receive, request))
         elif not state.needs_preview:
             self._stop()
@@ -240,3 +244,21 @@ class Previewer:
         self._layers.keep_in_place()
         self.divider.show(state.divided and state.can_preview and state.side is Side.AFTER)
         self.caption = self._visibility.draw(self._sources, self.looks)
+
+
+def _resting_after_the_draft(work: Work[Frame]) -> Work[Frame]:
+    """Whoever steps to a plane may step on, and a final tile under way would delay that draft."""
+
+    def resting(task: Task) -> Frame:
+        post = task.post
+
+        def post_and_rest(frame: Frame) -> None:
+            post(frame)
+            if frame.finish is Finish.DRAFT:
+                task.post = post
+                task.rest(_REST_SECONDS)
+
+        task.post = post_and_rest
+        return work(task)
+
+    return resting

@@ -1,9 +1,10 @@
 """What every dock has: controls that scroll, and a main button and Cancel that stay in sight."""
 
+from collections.abc import Callable
 from typing import Any
 
 from magicgui.widgets import Container, ProgressBar, PushButton
-from qtpy.QtCore import QTimer
+from qtpy.QtCore import QObject, Qt, QTimer, Signal
 
 from ...core.compute.jit import is_compiling
 from ..controls import Note, column, side_by_side
@@ -13,6 +14,26 @@ from ..views import Viewer
 
 # Looking is simpler than listening: much that matters here changes with no event, or with many.
 _LOOK_MS = 40
+
+
+class _Reminder(QObject):  # type: ignore[misc]
+    """Calls back once for any number of `ask`s. Unlike a timer, it comes before Qt's repaint."""
+
+    _asked = Signal()
+
+    def __init__(self, parent: QObject, callback: Callable[[], None]) -> None:
+        super().__init__(parent)
+        self._callback, self._is_due = callback, False
+        self._asked.connect(self._call, Qt.ConnectionType.QueuedConnection)
+
+    def ask(self) -> None:
+        if not self._is_due:
+            self._is_due = True
+            self._asked.emit()
+
+    def _call(self) -> None:
+        self._is_due = False
+        self._callback()
 
 
 class Panel(Container[Any]):
@@ -32,6 +53,7 @@ class Panel(Container[Any]):
         self.cancel_button.clicked.connect(self.cancel)
         self._timer = QTimer(self.native)
         self._timer.timeout.connect(self._tick)
+        self._reminder = _Reminder(self.native, self._tick)
 
     def _build(
         self, body: list[Any], footer: list[Any], main_button: PushButton, *others: PushButton
@@ -68,14 +90,15 @@ class Panel(Container[Any]):
     def refresh(self) -> None:
         """Look again at once, because something has changed."""
         if self._timer.isActive():
-            self._timer.start(0)
+            self._reminder.ask()
 
     def reset_choices(self, *_: Any) -> None:
         """napari calls this when layers change. Widgets that list layers listen for themselves."""
 
     def _tick(self) -> None:
-        self._timer.setInterval(_LOOK_MS)
-        self._look()
+        if self._timer.isActive():
+            self._timer.start(_LOOK_MS)
+            self._look()
 
     def _look(self) -> None:
         """Bring the controls, and the canvas, up to date."""
