@@ -46,6 +46,7 @@ def screenshots():
 
     settle(widget)
     viewer.reset_view()
+    viewer.scene.camera.zoom *= 1.35  # fills the canvas
     widget.show_bar.divider.value = True
     save("denoise")
 
@@ -56,7 +57,8 @@ def screenshots():
     widget.statistic.value, widget.mode.value = "road", "Hits and errors"
     widget.judge.roc_fold.unfold()
     settle(widget)
-    widget.native.findChild(QScrollArea).ensureWidgetVisible(widget.judge.roc.native, 0, 0)
+    bar = widget.native.findChild(QScrollArea).verticalScrollBar()
+    bar.setValue(bar.maximum())
     save("impulse_map")
 
     viewer.theme = "light"

@@ -31,7 +31,10 @@ def open_viewer(path: Path | None) -> tuple[Viewer, Any]:
         viewer.open_sample(PLUGIN, "fluorescence")
     else:
         open_file(viewer, path)
-    return viewer, viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")[1]
+    widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")[1]
+    QApplication.processEvents()  # the dock takes its room from the canvas
+    viewer.reset_view()
+    return viewer, widget
 
 
 def open_file(viewer: Viewer, path: Path) -> None:
