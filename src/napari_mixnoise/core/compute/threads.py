@@ -51,13 +51,25 @@ class Monitor:
 _monitor: contextvars.ContextVar[Monitor | None] = contextvars.ContextVar("monitor", default=None)
 # Shared by all calls, so that nested or simultaneous ones do not oversubscribe the cores.
 _free_helpers = threading.Semaphore(numba.config.NUMBA_NUM_THREADS - 1)
+_count: int = numba.config.NUMBA_NUM_THREADS
+_thread = threading.local()
 
 
 def set_threads(count: int | None) -> None:
     """Use `count` threads from now on. None means every core, or `NUMBA_NUM_THREADS` if set."""
-    global _free_helpers
+    global _count, _free_helpers
     count = numba.config.NUMBA_NUM_THREADS if count is None else count
-    _free_helpers = threading.Semaphore(check_integer("count", count, 1, _MOST_THREADS) - 1)
+    _count = check_integer("count", count, 1, _MOST_THREADS)
+    _free_helpers = threading.Semaphore(_count - 1)
+
+
+def thread_count() -> int:
+    return _count
+
+
+def work_alone() -> None:
+    """Give the calling thread no helpers from now on: its pool has a thread for every core."""
+    _thread.is_alone = True
 
 
 def checkpoint() -> None:
@@ -93,7 +105,8 @@ def parallel_map(
         except BaseException as error:
             failures.append(error)
 
-    with _helpers(work, wanted=0 if _on_cluster_worker() else len(items) - 1):
+    is_alone = getattr(_thread, "is_alone", False) or _on_cluster_worker()
+    with _helpers(work, wanted=0 if is_alone else len(items) - 1):
         work()
     if failures:
         del failures[1:]
