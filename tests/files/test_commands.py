@@ -241,6 +241,15 @@ def test_a_stopped_run_leaves_no_half_file_and_a_second_does_the_rest(noisy, sto
     assert Path("out/a.tif").stat().st_mtime_ns == first
 
 
+def test_the_viewer_says_what_it_lacks(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "platform", "linux")
+    for name in ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM"):
+        monkeypatch.delenv(name, raising=False)
+    assert refused(capsys, main(["view"]), "needs a screen")
+    monkeypatch.setitem(sys.modules, "qtpy", None)
+    assert refused(capsys, main(["view"]), "pip install 'napari[pyqt6]'")
+
+
 @pytest.mark.usefixtures("either_way")
 def test_the_other_commands(stack, capsys):
     np.save("a.npy", stack)

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array
+from ..core.arrays import Array, is_lazy
 from ..core.compute.threads import Monitor
 from ..core.noise.model import NoiseModel
 from ..core.operations.defects import defects_of
 from ..core.operations.repair import Detection
 from ..core.planes.layout import Layout
-from ..core.planes.survey import read
 from ..files.dataset import Dataset, Result, Series
+from ..files.progress import Progress
 from .adapting import only_axis
 from .processing import Processing
 
@@ -33,16 +33,17 @@ class DefectFinding(Processing):
     def results(self, dataset: Dataset, monitor: Monitor) -> tuple[list[Result], list[NoiseModel]]:
         """A defect shows at most positions and depths. A channel may have a camera of its own."""
         votes: dict[int, tuple[Array, int]] = {}
+        progress = Progress(monitor, 0)
         with monitor.watching():
             for number, series in enumerate(dataset.series):
-                for channel, found in self._masks(series):
+                for channel, found in self._masks(series, progress):
                     count, total = votes.get(channel, (np.zeros(found.shape, np.int32), 0))
                     votes[channel] = count + found, total + 1
                 monitor.on_progress((number + 1) / len(dataset.series))
         mask = np.any([2 * count > total for count, total in votes.values()], axis=0)
         return [Result.of(Series(mask.astype(np.uint8) * np.uint8(255), "YX"))], []
 
-    def _masks(self, series: Series) -> Iterator[tuple[int, Array]]:
+    def _masks(self, series: Series, progress: Progress) -> Iterator[tuple[int, Array]]:
         task = self.task(series)
         detection, layout = task.recipe.step(), task.layout
         assert isinstance(detection, Detection)
@@ -53,4 +54,5 @@ class DefectFinding(Processing):
         letters = [series.axes[axis] for axis in layout.stack_axes[:-1]]
         for at in np.ndindex(planes.shape[:-4]):
             found = defects_of(detection, planes[at], Layout.of(planes.shape[-4:], 1, along=0))
-            yield at[letters.index("C")] if "C" in letters else 0, read(found).any(axis=0)
+            found = progress.aside(found) if is_lazy(found) else found
+            yield at[letters.index("C")] if "C" in letters else 0, found.any(axis=0)

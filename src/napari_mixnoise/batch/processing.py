@@ -9,7 +9,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.checks import check_image
-from ..core.compute.threads import Monitor
+from ..core.compute.threads import Monitor, thread_count
 from ..core.doubts import warn_once_each
 from ..core.noise.model import NoiseModel
 from ..core.operations.repair import Detection
@@ -25,7 +25,8 @@ from .adapting import Axis, adapted
 from .task import Task
 
 _MOST_NOISE_RECORDS = 256
-_THREADS_PER_SLAB = 4
+_THREADS_PER_SLAB, _CLUSTER_THREADS_PER_SLAB = 16, 4
+"""How many a slab keeps busy. A cluster also waits for each slab to travel."""
 
 
 def load(path: Path, axes: str | None = None) -> Dataset:
@@ -76,7 +77,11 @@ class Processing:
             dtype = np.dtype(np.uint8)
         elif not isinstance(step, Noising | Detection):
             dtype, is_map = step.result_dtype(dtype), step.is_map
-        scale = max(self.cluster_threads // _THREADS_PER_SLAB, 1)
+        scale = max(
+            self.cluster_threads // _CLUSTER_THREADS_PER_SLAB,
+            thread_count() // _THREADS_PER_SLAB,
+            1,
+        )
         return replace(Result.of(series), dtype=dtype, is_map=is_map, slab_scale=scale)
 
     def results(self, dataset: Dataset, monitor: Monitor) -> tuple[list[Result], list[NoiseModel]]:

@@ -88,14 +88,21 @@ class Stream:
         if at not in self._series:
             layout = self._task.layout
             planes = {name: layout.arrange(array)[at] for name, array in self._arrays.items()}
-            self._series[at] = _SeriesStream(self._task, **planes)
+            self._series[at] = _SeriesStream(self._task, self._progress, **planes)
         return self._series[at]
 
 
 class _SeriesStream:
     """What holds for all planes of a series is found once. After that a slab needs few others."""
 
-    def __init__(self, task: Task, image: Image, mask: Image = None, defects: Image = None) -> None:
+    def __init__(
+        self,
+        task: Task,
+        progress: Progress,
+        image: Image,
+        mask: Image = None,
+        defects: Image = None,
+    ) -> None:
         step = task.recipe.step()
         assert not isinstance(step, Noising)
         self._layout = Layout((0, 1, 2, 3), True, task.layout.alpha, is_series=True)
@@ -106,16 +113,16 @@ class _SeriesStream:
             self.result = self._planned(step, self.plan, image.__getitem__)
         if isinstance(step, Detection):
             if mask is None and defects is None:
-                defects = self._found_defects(step)
+                defects = self._found_defects(step, progress)
             found = self.result
             if defects is not None:
                 self.result = lambda span: found(span) | defects[span]
             if not task.only_the_mask:
                 self.result = self._filled(Filling(step.acquisition), self.result)
 
-    def _found_defects(self, detection: Detection) -> Image:
+    def _found_defects(self, detection: Detection, progress: Progress) -> Image:
         """Many series may be under way at once, so each keeps its mask at a bit for a pixel."""
-        found = defects_of(detection, self._image, self._layout).compute()
+        found = progress.aside(defects_of(detection, self._image, self._layout))
         packed = da.from_array(np.packbits(found, axis=-1), chunks=-1, name=False)
         unpacked = packed.map_blocks(
             np.unpackbits, axis=-1, count=found.shape[-1], chunks=found.shape, dtype=np.uint8

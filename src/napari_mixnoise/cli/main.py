@@ -1,6 +1,7 @@
 """Run a command. An error is one line on stderr and a status other than 0."""
 
 import json
+import os
 import signal
 import sys
 from argparse import Namespace
@@ -18,6 +19,7 @@ from ..batch.paths import find_inputs, names_a_file
 from ..batch.processing import load
 from ..batch.reports import sentence
 from ..core.arrays import Array
+from ..core.compute.threads import set_threads, thread_count
 from ..core.detectors.statistics import PROBABILITIES
 from ..core.noise.model import NoiseModel
 from ..core.operations.estimation import estimate_noise
@@ -64,6 +66,12 @@ def _naming(path: Path | None) -> Iterator[None]:
 
 
 def _view(options: Namespace) -> int:
+    try:
+        import qtpy  # noqa: F401
+    except ImportError:
+        raise UsageError("the viewer needs Qt; run pip install 'napari[pyqt6]'") from None
+    if not _has_screen():  # Qt would abort
+        raise UsageError("the viewer needs a screen, and DISPLAY is not set")
     import napari
 
     from ..plugin.launch import open_viewer
@@ -72,6 +80,11 @@ def _view(options: Namespace) -> int:
         open_viewer(options.file)
     napari.run()
     return 0
+
+
+def _has_screen() -> bool:
+    signs = ("DISPLAY", "WAYLAND_DISPLAY", "QT_QPA_PLATFORM")
+    return sys.platform != "linux" or any(map(os.environ.get, signs))
 
 
 def _filters(options: Namespace) -> int:
@@ -129,6 +142,16 @@ def _recipe(options: Namespace) -> Recipe:
 
 
 @contextmanager
+def _threads(count: int | None) -> Iterator[None]:
+    previous = thread_count()
+    set_threads(count or previous)
+    try:
+        yield
+    finally:
+        set_threads(previous)
+
+
+@contextmanager
 def _cluster(address: str | None) -> Iterator[int]:
     """Make the cluster dask's default, and yield its number of threads."""
     if address is None:
@@ -158,7 +181,7 @@ def _process(options: Namespace) -> int:
             f"{recipe.operation} is a map of each plane; leave out --along and --defects"
         )
     is_repair = recipe.operation == "repair_impulses"
-    with _cluster(options.scheduler) as threads:
+    with _threads(options.threads), _cluster(options.scheduler) as threads:
         batch = Batch(
             recipe,
             None if is_file else output,

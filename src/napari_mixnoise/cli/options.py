@@ -150,6 +150,7 @@ def _writing(command: Any, recipes: bool = True) -> None:
     text = f"Convert to {', '.join(OUTPUT_FORMATS)}."
     add("--format", choices=OUTPUT_FORMATS, metavar="FORMAT", help=text)
     add("--overwrite", action="store_true", help="Replace outputs, whatever made them.")
+    add("--threads", type=count, metavar="N", help="By default all cores. Fewer need less memory.")
     add("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")
     if recipes:
         add("--recipe", type=Path, metavar="FILE", help="Take settings from here, then options.")
@@ -209,6 +210,12 @@ def _listed_apart(command: Any, title: str, owners: dict[str, Sequence[Parameter
 
 def number(text: str) -> float | str:
     return ESTIMATE if text == ESTIMATE else float(text)
+
+
+def count(text: str) -> int:
+    if not text.isdecimal() or not int(text):
+        raise argparse.ArgumentTypeError(f"needs a whole number of at least 1, not {text}")
+    return int(text)
 
 
 def axis(text: str) -> int | str:

@@ -107,7 +107,7 @@ class Result:
     is_map: bool = False
     """A mask or a map has the source's geometry, but its values mean something else."""
     slab_scale: int = 1
-    """A cluster needs larger slabs to keep all its threads busy."""
+    """Many threads need larger slabs to keep them all busy."""
 
     @classmethod
     def of(cls, series: Series) -> "Result":

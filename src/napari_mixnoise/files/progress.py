@@ -2,12 +2,14 @@
 
 import copy
 import itertools
+from collections.abc import Callable
+from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
 
 import numpy as np
 
 from ..core.arrays import Array, Image, is_lazy
-from ..core.compute.threads import CancelledError, Monitor
+from ..core.compute.threads import CancelledError, Monitor, thread_count, work_alone
 
 
 def share_of(monitor: Monitor, start: float, width: float) -> Monitor:
@@ -15,6 +17,22 @@ def share_of(monitor: Monitor, start: float, width: float) -> Monitor:
     part = copy.copy(monitor)
     part.on_progress = lambda share: monitor.on_progress(start + width * share)
     return part
+
+
+class _Pool(ThreadPoolExecutor):
+    """Dask's own ignores `set_threads`, and its tasks would go on after they are cancelled."""
+
+    def __init__(self, monitor: Monitor) -> None:
+        super().__init__(thread_count(), initializer=work_alone)
+        self._monitor = copy.copy(monitor)
+        self._monitor.on_progress = lambda share: None  # a task knows only its own share
+
+    def submit(self, task: Callable[..., Any], /, *args: Any, **kwargs: Any) -> Future[Any]:
+        def watched() -> Any:
+            with self._monitor.watching():
+                return task(*args, **kwargs)
+
+        return super().submit(watched)
 
 
 class Progress:
@@ -30,10 +48,19 @@ class Progress:
                 self._report(size * min(next(finished) / len(graph), 1))
 
             # Dask's own `Callback` would also follow the work of other threads.
-            slab = slab.compute(callbacks=[(None, None, None, after_task, None)])
+            slab = self.aside(slab, callbacks=[(None, None, None, after_task, None)])
         self._done += slab.size
         self._report(0)
         return np.asarray(slab)
+
+    def aside(self, lazy: Image, **options: Any) -> Any:
+        """Compute what is no part of the result."""
+        with _Pool(self._monitor) as pool:
+            try:
+                return lazy.compute(pool=pool, **options)
+            except KeyboardInterrupt:
+                self._monitor.cancel()  # the pool is about to wait for its tasks
+                raise
 
     def _report(self, under_way: float) -> None:
         if self._monitor.cancelled:
