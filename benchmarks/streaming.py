@@ -5,6 +5,7 @@ import subprocess
 import sys
 import tempfile
 import time
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -72,6 +73,7 @@ def main():
     parser.add_argument("cases", nargs="*", help=f"Some of {', '.join(CASES)}. By default all.")
     parser.add_argument("--planes", type=int, default=24, help="Of the smaller volume.")
     parser.add_argument("--side", type=int, default=2048, help="Of a plane, in pixels.")
+    parser.add_argument("--threads", type=int, default=2, help="Memory grows with them.")
     options = parser.parse_args()
     if unknown := set(options.cases) - set(CASES):
         parser.error(f"there is no case {unknown.pop()}")
@@ -87,8 +89,9 @@ def main():
             return path
 
         for kind, command in (CASES[name] for name in options.cases or CASES):
-            measure(command, volume(kind, 2))  # compiles
-            small, large = (measure(command, volume(kind, count)) for count in counts)
+            run = partial(measure, f"{command} --threads {options.threads}")
+            run(volume(kind, 2))  # compiles
+            small, large = (run(volume(kind, count)) for count in counts)
             cells = [f"{seconds:.0f} s, {peak / 1e6:.0f} MB" for seconds, peak in (small, large)]
             cells += [f"{ratio:.1f}" for ratio in np.divide(large, small)]
             print(f"| `{command}` | {kind} | {' | '.join(cells)} |", flush=True)
