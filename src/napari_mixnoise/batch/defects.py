@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, is_lazy
+from ..core.arrays import Array
 from ..core.compute.threads import Monitor
 from ..core.noise.model import NoiseModel
 from ..core.operations.defects import defects_of
@@ -53,6 +53,6 @@ class DefectFinding(Processing):
         planes = layout.colour(layout.arrange(series.data))
         letters = [series.axes[axis] for axis in layout.stack_axes[:-1]]
         for at in np.ndindex(planes.shape[:-4]):
-            found = defects_of(detection, planes[at], Layout.of(planes.shape[-4:], 1, along=0))
-            found = progress.aside(found) if is_lazy(found) else found
+            one_series = Layout.of(planes.shape[-4:], 1, along=0)
+            found = defects_of(detection, planes[at], one_series, progress.aside)
             yield at[letters.index("C")] if "C" in letters else 0, found.any(axis=0)

@@ -122,7 +122,7 @@ class _SeriesStream:
 
     def _found_defects(self, detection: Detection, progress: Progress) -> Image:
         """Many series may be under way at once, so each keeps its mask at a bit for a pixel."""
-        found = progress.aside(defects_of(detection, self._image, self._layout))
+        found = defects_of(detection, self._image, self._layout, progress.aside)
         packed = da.from_array(np.packbits(found, axis=-1), chunks=-1, name=False)
         unpacked = packed.map_blocks(
             np.unpackbits, axis=-1, count=found.shape[-1], chunks=found.shape, dtype=np.uint8

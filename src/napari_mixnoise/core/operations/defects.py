@@ -1,5 +1,6 @@
 """`find_defects`: the pixels that are wrong in every plane of a series."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -58,8 +59,16 @@ def find_defects(
     return defects_of(detection, stack, layout)
 
 
-def defects_of(detection: Detection, stack: Image, layout: Layout) -> Image:
-    """Return the mask of a series, without its axis."""
+def defects_of(
+    detection: Detection,
+    stack: Image,
+    layout: Layout,
+    compute: Callable[[Image], Array] | None = None,
+) -> Image:
+    """Return the mask of a series, without its axis.
+
+    Dask would hold all the medians at once. With `compute`, a lazy stack gives them up one by one.
+    """
     planes = layout.arrange(stack)
     count = planes.shape[-4]
     chosen = np.linspace(0, count - 1, min(count, _MOST_PLANES)).round().astype(int)
@@ -70,6 +79,7 @@ def defects_of(detection: Detection, stack: Image, layout: Layout) -> Image:
     for group in groups:
         checkpoint()
         median = _median(planes[..., group, :, :, :])
+        median = compute(median) if compute and is_lazy(median) else median
         total, present = total + np.nan_to_num(median), present + ~np.isnan(median)
     mean = layout.restore(total / np.where(present, present, np.nan))
 
