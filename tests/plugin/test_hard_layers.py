@@ -29,7 +29,7 @@ def quick(dock):
 def test_results_lie_exactly_on_a_transformed_layer(viewer, quick, noisy, name):
     affine = [[1, 0, 0, 0], [0, 1, 0.2, 5], [0, 0, 1, -3], [0, 0, 0, 1]]
     layer = viewer.add_image(
-        np.tile(noisy, (3, 8, 8)),
+        np.tile(noisy, (2, 3, 7)),
         scale=(2, 0.5, 0.25),
         translate=(4, 10, -20),
         rotate=30,
@@ -154,12 +154,12 @@ def test_renaming_and_deleting_the_preview_do_no_harm(viewer, quick, noisy):
     assert widget.status.native.textFormat() == Qt.TextFormat.PlainText
 
 
-def test_500_slider_moves_keep_memory_flat_and_the_last_wins(viewer, quick, qtbot, noisy):
+def test_many_slider_moves_keep_memory_flat_and_the_last_wins(viewer, quick, qtbot, noisy):
     image = np.tile(noisy, (2, 2)).astype(np.float64)
     viewer.add_image(image)
     widget = quick()
     tracemalloc.start()
-    for step in range(500):
+    for step in range(80):  # a leak of one picture a move would be eight times the bound
         widget.amounts.controls["sigma"].value = 5 + step / 100
         qtbot.wait(1)
     settle(widget)
@@ -167,7 +167,7 @@ def test_500_slider_moves_keep_memory_flat_and_the_last_wins(viewer, quick, qtbo
     held, _ = tracemalloc.get_traced_memory()
     tracemalloc.stop()
     assert held < 10 * image.nbytes
-    assert_array_equal(widget.preview.layer.data, mn.denoise(image, "pwmf", sigma=5 + 499 / 100))
+    assert_array_equal(widget.preview.layer.data, mn.denoise(image, "pwmf", sigma=5 + 79 / 100))
 
 
 def run_python(code, **environment):
@@ -180,7 +180,8 @@ def test_two_widgets_run_while_labels_are_drawn_on_the_fragile_threading_layer()
         import numpy as np
         from napari_mixnoise.plugin.launch import *
         viewer = napari.Viewer()
-        viewer.open_sample(PLUGIN, "noisy_cell")
+        [layer] = viewer.open_sample(PLUGIN, "noisy_cell")
+        layer.data = layer.data[:300, :300]
         denoise = viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")[1]
         other = viewer.window.add_plugin_dock_widget(PLUGIN, "Impulse map")[1]
         labels = viewer.add_labels(np.zeros((512, 512), np.int32))

@@ -1,5 +1,6 @@
 """Write layers to a file: channels back together, with their calibration and their record."""
 
+import re
 import threading
 from collections.abc import Sequence
 from pathlib import Path
@@ -20,10 +21,13 @@ from ...files.calibration import METERS, spacing_of, unit_name
 from ...files.dataset import Record, Series
 from ..channels import IMAGE
 from ..layers import FILE, PREVIEW
-from ..views import LayerData, as_image, axis_letter
+from ..views import Layer, LayerData, as_image, axis_letter
 from .dialogs import with_progress
+from .reading import stem_of
 
 _PLACEMENT = ("scale", "translate", "rotate", "shear", "affine", "units")
+_PHOTOS = (".png", ".jpg", ".jpeg")
+_WHITE = "FFFFFF"
 _TURNED = "the rotation or shear of its layers"
 
 
@@ -37,6 +41,14 @@ def write_layers(path: str, layers: list[LayerData]) -> list[str]:
     if losses:
         show_warning(saved(target, losses))
     return [] if losses is None else [path]
+
+
+def name_for(result: Layer, source: Layer) -> str:
+    """Suggest a result's file name, after the source's file. A photo stays a picture."""
+    path = Path(source.source.path or "")
+    stem = stem_of(path) + result.name.removeprefix(source.name) if path.name else result.name
+    is_photo = path.suffix.lower() in _PHOTOS and result.ndim == 2 and result.dtype == np.uint8
+    return re.sub(r"[^\w.-]", "_", stem) + (".png" if is_photo else ".ome.tif")
 
 
 def saved(path: Path, losses: Sequence[str]) -> str:
@@ -108,14 +120,16 @@ def _series(image: Sequence[LayerData]) -> Series:
         f.get("channel") or each.get("name", "")
         for f, (_, each, _) in zip(facts, image, strict=True)
     ]
-    is_grey = not rgb and image[0][2] == "image" and "C" not in letters
+    colours = tuple(_colour(each) for _, each, _ in image)
+    is_plain = colours == (_WHITE,) and not facts[0].get("channel")
+    are_channels = not (rgb or is_plain) and image[0][2] == "image" and "C" not in letters
     return Series(
         data,
         axes,
         alpha=rgb and data.shape[-1] == 4,
         spacing=spacing_of(dict(zip(letters, zip(scale, units, strict=True), strict=True))),
-        channel_names=tuple(names) if is_grey else (),
-        channel_colors=tuple(_colour(each) for _, each, _ in image) if is_grey else (),
+        channel_names=tuple(names) if are_channels else (),
+        channel_colors=colours if are_channels else (),
         origin={letter: float(at) for letter, at in zip(letters, start, strict=True) if at},
         name=options.get("name", "") if len(image) == 1 else "",
         nodata=facts[0].get("nodata"),
