@@ -84,7 +84,11 @@ def probability(
     found = find_candidates(levels, noise, sensitivity)
     log_odds = found.log_odds(noise.impulse).astype(float)
     if noise.impulse < _SPARSE:
-        log_odds = _as_shapes(found.at, log_odds, levels.shape)
+        as_shapes = _as_shapes(found.at, log_odds, levels.shape)
+        # No part of the picture lies at the bottom of the range as dead pixels do.
+        log_odds = np.where(
+            levels[found.at] < _FINEST_STEP, np.maximum(as_shapes, log_odds), as_shapes
+        )
     judged = 0.5 + 0.5 * np.tanh(log_odds / 2)
     chance[found.at] = steered(judged, found.context[:, 0], sensitivity, polarity)
     return trim(chance if certain is None else np.maximum(chance, certain), REACH)
@@ -93,27 +97,25 @@ def probability(
 def _as_shapes(at: tuple[Array, Array], log_odds: Array, shape: tuple[int, ...]) -> Array:
     """Judge a track or a clump as one, by hysteresis.
 
-    It is followed from its plainest pixels through its fainter ones. A long shape without any plain
-    pixel is more likely a thin part of the picture.
+    It is followed from its plainest pixels through its fainter ones. A shape without any plain
+    pixel is more likely a small part of the picture.
     """
+    steps = np.array([[-1], [0], [1]])
 
-    def around(chosen: Mask, radius: int) -> tuple[Array, Array]:
-        steps = np.arange(-radius, radius + 1)[:, None]
+    def around(chosen: Mask) -> tuple[Array, Array]:
         return (at[0][chosen] + steps)[:, None], at[1][chosen] + steps
 
     plausible, touched = log_odds > -_SURE, np.zeros(shape, bool)
     joined = new = log_odds > _SURE
     for _ in range(_LONGEST_GAP):
-        touched[around(new, 1)] = True
+        touched[around(new)] = True
         new = touched[at] & plausible & ~joined
         joined = joined | new
 
-    likely, is_long = np.zeros(shape, bool), (log_odds > 0) & ~joined
+    likely, in_shape = np.zeros(shape, bool), (log_odds > 0) & ~joined
     likely[at] = log_odds > -_SURE / 2
-    # It is longer than a clump if it reaches every distance up to the patch's rim.
-    counts = [likely[around(is_long, radius)].sum(axis=(0, 1)) for radius in range(_RADIUS + 1)]
-    is_long[is_long] = np.all(np.diff(counts, axis=0) > 0, axis=0)
-    return np.asarray(log_odds + _SURE * (joined - is_long / 2))
+    in_shape[in_shape] = likely[around(in_shape)].sum(axis=(0, 1)) > 3
+    return np.asarray(log_odds + _SURE * (joined - in_shape / 2))
 
 
 def steered(chance: Array, heights: Array, sensitivity: float, polarity: str) -> Floats:

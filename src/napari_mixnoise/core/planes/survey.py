@@ -38,7 +38,9 @@ class Survey:
 
     def without(self, nodata: Nodata) -> "Survey":
         """Leave out the pixels that are marked as missing."""
-        return self._derived(nodata, self._count, lambda: nodata.blank(self.samples.copy()))
+        return self._derived(
+            nodata, self._count, lambda: _cropped(nodata.blank(self.samples.copy()))
+        )
 
     def by_lattice(self) -> "Survey":
         """Take each of a mosaic's four lattices as a channel."""
@@ -126,6 +128,15 @@ def read_sample(plane: Image) -> Array:
     if len(rows) * len(columns) > 1:
         plane = join([join([plane[..., r, c] for c in columns], -1) for r in rows], -2)
     return as_float(read(plane))
+
+
+def _cropped(samples: Array) -> Array:
+    """Drop a border that has no data. The rest starts on even pixels, as a mosaic does."""
+    present = ~np.isnan(samples).all(axis=(0, 1))
+    if not present.any():
+        return samples
+    rows, columns = (np.flatnonzero(present.any(axis)) for axis in (1, 0))
+    return samples[..., rows[0] // 2 * 2 : rows[-1] + 1, columns[0] // 2 * 2 : columns[-1] + 1]
 
 
 def _read_samples(planes: tuple[Image, ...]) -> Array:
