@@ -40,6 +40,9 @@ def test_from_opening_to_a_saved_file_and_back(viewer, dock, tmp_path, hyperstac
     widget.save(tmp_path / f"button_{name}")
     settle(widget)
     assert widget.status.value == f"Saved button_{name}."
+    widget.save(tmp_path / "stack.png")
+    settle(widget)
+    assert widget.status.value.endswith("write a TIFF instead")
     for saved in (tmp_path / name, tmp_path / f"button_{name}"):
         dataset = formats.read(saved)
         [series] = dataset.series

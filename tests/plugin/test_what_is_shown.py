@@ -175,6 +175,14 @@ def test_a_hot_pixel_does_not_leave_the_result_black(viewer, dock, clean, name):
     assert viewer.screenshot(flash=False)[..., 0].mean() > 30
 
 
+def test_a_result_that_is_only_dim_keeps_the_contrast_of_before(viewer, dock, clean):
+    image = clean.astype(np.uint16)
+    image[50, 50] = 5 * int(clean.max())
+    layer = viewer.add_image(image)
+    result = click(dock("Denoise", method="median"))
+    assert_shows(viewer, (layer, result.data))
+
+
 def test_progress_only_rises_and_apply_reuses_the_preview(viewer, dock, monkeypatch, stack):
     viewer.add_image(np.stack([stack, stack[::-1]]), channel_axis=0)
     widget = dock("Denoise", method="pwmf")

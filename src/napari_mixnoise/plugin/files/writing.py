@@ -68,7 +68,10 @@ def save_layers(
         if image is None:
             images.append(image := [])
         image.append(layer)
-    losses = formats.save(path, list(map(_series, images)), _record(images), monitor)
+    try:
+        losses = formats.save(path, list(map(_series, images)), _record(images), monitor)
+    except ValueError as error:  # here the name chooses the format
+        raise ValueError(str(error).removesuffix(", with --format tif")) from error
     return losses + [_TURNED] * any(_is_turned(options) for _, options, _ in kept)
 
 

@@ -12,7 +12,9 @@ from ...core.planes.survey import read_sample
 from ..layers import is_same, looks, restyle
 from ..views import Layer, View
 
-_DARK = 0.25  # a picture that spans less of its contrast limits than this looks black
+_DARK = 0.125
+"""A picture that spans less of its contrast limits than this looks black. One that is merely dim
+keeps them, or After would seem brighter than Before."""
 _TAIL_PERCENT = 0.02
 _SAMPLE = 2**20
 _PLANES_SAMPLED = 8

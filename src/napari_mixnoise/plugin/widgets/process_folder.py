@@ -6,7 +6,6 @@ from pathlib import Path
 
 from magicgui.widgets import CheckBox, ComboBox, LineEdit, PushButton
 from qtpy.QtCore import Qt
-from qtpy.QtGui import QColor
 from qtpy.QtWidgets import QListWidget, QListWidgetItem
 
 from ...batch import OUTPUT_FORMATS, Batch, Report, Status
@@ -14,7 +13,6 @@ from ...core.recipe import Recipe
 from ..controls import Note, Row, column, narrow, side_by_side
 from ..files.dialogs import RECIPES, ask_for_file, ask_for_folder, ask_for_images
 from ..jobs import Task, explain
-from ..plots import VERMILION
 from ..views import Viewer, axis_letter, axis_names
 from .base import LayerWidget
 from .panel import Panel
@@ -165,7 +163,9 @@ class ProcessFolderWidget(Panel):
             self.reports.append(news)
             item = QListWidgetItem(_in_words(news))
             if news.status in (Status.FAILED, Status.REFUSED):
-                item.setForeground(QColor(VERMILION))
+                font = self.outcomes.font()
+                font.setBold(True)
+                item.setFont(font)
             self.outcomes.addItem(item)
             self.outcomes.scrollToBottom()
         self.status.say(self._tally())
