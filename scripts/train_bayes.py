@@ -1,6 +1,7 @@
 """Train the networks that `bayes` ships with, one pass after another. Seeded; takes some minutes.
 
 Each network is fitted to the errors that the earlier ones leave it, and starts from the last.
+Half of the examples start from the U-Net, so train that first.
 """
 
 import itertools
@@ -19,6 +20,7 @@ from napari_mixnoise.core.filters.bayes import filter as bayes
 from napari_mixnoise.core.filters.bayes import fusion
 from napari_mixnoise.core.filters.bayes.posterior import Observation, Posterior, predict, update
 from napari_mixnoise.core.filters.bayes.start import observe
+from napari_mixnoise.core.filters.unet import network
 from napari_mixnoise.core.noise.stabilise import Scale
 
 EXAMPLES = 520
@@ -78,7 +80,12 @@ def make_example(seed):
     scenes = [with_clipping(Scene.of(scale), channel) for channel in levels]
     if gain:  # the mean of the transformed noise, which the inverse transform expects
         clean = clean - gain / 4 * (1 - np.exp(-1.25 * (clean + sigma**2 / gain) / gain))
-    return Example(scale.forward(clean), true_mask, *observe(levels, scenes))
+    start = None
+    if not gain and not blur and rng.random() < 0.5:  # as in `auto`
+        found = network.predict(levels, [model] * len(levels), [1] * len(levels))
+        filled = levels + found.probability * (found.estimate - levels)
+        start = Posterior(1 - found.probability, found.estimate, filled)
+    return Example(scale.forward(clean), true_mask, *observe(levels, scenes, start))
 
 
 def training_rows(example, predicted, seed):
@@ -161,13 +168,11 @@ def train_pass(number, examples, layers, rng):
     table = np.concatenate(
         parallel_map(lambda i: training_rows(examples[i], predicted[i], [number, i]), indices)
     )
-    network = fit(layers, table, STEPS * (2 if number in (0, len(bayes.PASSES) - 1) else 1), rng)
-    updated = parallel_map(
-        lambda i: update(examples[i].observation, predicted[i], network), indices
-    )
+    fitted = fit(layers, table, STEPS * (2 if number in (0, len(bayes.PASSES) - 1) else 1), rng)
+    updated = parallel_map(lambda i: update(examples[i].observation, predicted[i], fitted), indices)
     for example, posterior in zip(examples, updated, strict=True):
         example.posterior = posterior
-    return network
+    return fitted
 
 
 def main():

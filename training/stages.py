@@ -37,9 +37,9 @@ class Training:
         export(network, "sharpness", inputs, {"patches": [1], "context": [1]})
 
     def spectrum(self):
-        draw = self._table("spectrum", spectrum.example, frames=14_000, batch=48)
+        draw = self._table("spectrum", spectrum.example, frames=20_000, batch=48)
         stage = Stage(
-            "spectrum", 10_000, (0.5, 0), lambda net, rng, _: spectrum.loss(net, draw(rng))
+            "spectrum", 8_000, (0.5, 0), lambda net, rng, _: spectrum.loss(net, draw(rng))
         )
         network = train(spectrum.SpectrumNet, stage, self._folder)
         export(

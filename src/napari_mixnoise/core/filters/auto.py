@@ -1,6 +1,6 @@
 """The default: the network, and then the passes of `bayes` where they pay.
 
-Their errors differ, so a blend of the two beats both. Its weight follows the noise smoothly, and
+Their errors differ, so the result is a blend of the two. Its weight follows the noise smoothly, and
 the passes are left out where it is zero.
 """
 
@@ -27,19 +27,23 @@ from .unet.filter import (
 )
 
 _SCHEDULES = {
-    "fast": Schedule(range(3, 5), 1.0),
-    "normal": Schedule(range(3, 10), 1.0),
-    "best": Schedule(range(1, 10), 2.0),
+    "fast": Schedule(range(2)),
+    "normal": Schedule(range(9)),
+    "best": Schedule(range(10), 2.0),
 }
 _VIEWS = {"fast": 1, "normal": 1, "best": 4}
-_DENSE = (0.015, 0.08)
+_DENSE = (0.012, 0.05)
 """The shares of impulses over which the passes fade in."""
-_REPEATING = (0.015, 0.07)
+_REPEATING = (0.02, 0.06)
 """The same for the share of the picture with repeating texture."""
-_WEIGHT_FOR_IMPULSES, _WEIGHT_FOR_TEXTURE, _WEIGHT_AT_BEST = 0.7, 0.6, 0.45
+_WEIGHT_FOR_IMPULSES, _WEIGHT_FOR_TEXTURE, _WEIGHT_AT_BEST = 0.92, 0.85, 0.5
 _BLOCK = 32
-_FINE, _PEAK = 0.24, 40.0
-"""In cycles a pixel, and times the spectrum's median. Single filaments and edges stay under."""
+_FINE = 0.24
+"""In cycles a pixel."""
+_PEAK, _PEAK_IN_SHOT_NOISE = 15.0, 40.0
+"""Times the spectrum's median. The network knows a microscope's filaments, which stay under 40."""
+_GRAINY = (3.0, 8.0)
+"""Noise fainter than these levels does the passes no harm, even if it is correlated."""
 
 
 class AutoSetup(StrengthSetup):
@@ -60,18 +64,20 @@ def _weight(setups: Sequence[AutoSetup]) -> float:
         dense = np.interp(scene.impulse_density, _DENSE, [0, _WEIGHT_FOR_IMPULSES])
         repeating = np.interp(scene.repetition, _REPEATING, [0, _WEIGHT_FOR_TEXTURE])
         wanted = max(dense, repeating, _WEIGHT_AT_BEST * (setup.quality == "best"))
-        return float(wanted * np.interp(scene.correlation, CORRELATED, [1, 0]))
+        harm = np.interp(scene.correlation, CORRELATED, [0, 1])
+        if dense:
+            harm *= np.interp(scene.sigma, _GRAINY, [0, 1])
+        return float(wanted * (1 - harm))
 
     return float(np.mean([weight(setup) for setup in setups]))
 
 
 def _refine(scene: Scene, sample: Floats) -> Scene:
-    is_white = scene.correlation < CORRELATED[1]
-    repetition = _repetition(sample, scene.sigma) if is_white else 0.0
+    repetition = _repetition(sample, scene) if scene.is_white else 0.0
     return replace(with_clipping(scene, sample), repetition=repetition)
 
 
-def _repetition(sample: Floats, sigma: float) -> float:
+def _repetition(sample: Floats, scene: Scene) -> float:
     """Return the share of blocks whose spectrum peaks at a fine scale, as stripes and weaves do."""
     from scipy import fft
 
@@ -82,8 +88,9 @@ def _repetition(sample: Floats, sigma: float) -> float:
     spectra = fft.rfft2((parts - parts.mean(axis=(1, 2), keepdims=True)) * window)
     frequency = np.hypot(fft.fftfreq(_BLOCK)[:, None], fft.rfftfreq(_BLOCK))
     power = np.square(np.abs(spectra[:, frequency > _FINE])) / np.sum(window**2)
-    ground = np.maximum(np.median(power, axis=1) / np.log(2), max(sigma, 2) ** 2)
-    return float(np.mean(power.max(axis=1) > _PEAK * ground))
+    ground = np.maximum(np.median(power, axis=1) / np.log(2), max(scene.sigma, 2) ** 2)
+    peak = _PEAK if scene.vertex is None else _PEAK_IN_SHOT_NOISE
+    return float(np.mean(power.max(axis=1) > peak * ground))
 
 
 def _with_passes(

@@ -14,6 +14,8 @@ from ..noise.stabilise import Scale
 from ..parameters import Number, Parameter, Settings, Values
 from ..tile import TILE, Tile
 
+_NEARLY_WHITE = 1.4
+
 
 @dataclass(frozen=True)
 class Scene:
@@ -29,13 +31,23 @@ class Scene:
     """The limits that the data were clipped to, if a filter looked for them."""
     repetition: float = 0.0
     """The share of the picture that has repeating texture, if a filter looked for it."""
+    is_white: bool = True
+    """Whether the noise is about equally strong at every scale, in colour as in brightness."""
     denied: bool = False
     """Whether the caller said that there are no random impulses, not even a few hot pixels."""
 
     @classmethod
     def of(cls, scale: Scale) -> "Scene":
         noise = scale.noise
-        return cls(scale.sigma, noise.impulse, noise.salt_pepper, noise.correlation, scale.vertex)
+        strengths = (*noise.spectrum, *(noise.colour_spectrum or ()))
+        return cls(
+            scale.sigma,
+            noise.impulse,
+            noise.salt_pepper,
+            noise.correlation,
+            scale.vertex,
+            is_white=max(strengths) < _NEARLY_WHITE * min(strengths),
+        )
 
     @property
     def impulse_density(self) -> float:
