@@ -197,6 +197,7 @@ class PatchFilter(StabilisedFilter[S]):
         return True
 
 
+BEYOND_RANGE = 142.5  # from the middle of 0 to 255: no uniform impulse gets that far
 FLAT = 100.0  # a Gaussian this wide is flat over any useful window
 GAUSSIAN = frozenset({"Gaussian noise"})
 SALT_PEPPER = frozenset({"salt and pepper"})

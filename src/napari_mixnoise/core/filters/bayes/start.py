@@ -11,19 +11,18 @@ from ...compute.windows import mirrored
 from ...detectors import sharpness
 from ...noise.model import NoiseModel
 from .. import alpha_trimmed
-from ..base import Scene
+from ..base import BEYOND_RANGE, Scene
 from ..pwmf import PWMF
 from .posterior import Observation, Posterior, prior_odds
 
 UNPROTECTED = 0.008
 _DENSE = 0.06
-_BEYOND_RANGE = 142.5
 
 
 def observe(
     noisy: Floats, scenes: Sequence[Scene], start: Posterior | None = None
 ) -> tuple[Observation, Posterior]:
-    """`start` are first posterior from elsewhere, to take instead of those of local statistics."""
+    """`start` is a first posterior from elsewhere, to take instead of that of local statistics."""
     channels = []
     for channel, (values, scene) in enumerate(zip(noisy, scenes, strict=True)):
         at_spike = _ends(values, (0, 255) if scene.salt_pepper else None)
@@ -53,7 +52,7 @@ def _bounds(noisy: Floats, sharp: Mask, scene: Scene, at_spike: Floats) -> tuple
     them: there the sharpness decides.
     """
     floor = np.where(sharp | (at_spike != 0), 0, np.float32(_protection(scene)))
-    certain = sharp if _protection(scene) else sharp & (np.abs(noisy - 127.5) > _BEYOND_RANGE)
+    certain = sharp if _protection(scene) else sharp & (np.abs(noisy - 127.5) > BEYOND_RANGE)
     return floor, (~certain).astype(np.float32)
 
 

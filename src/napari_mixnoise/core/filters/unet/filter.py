@@ -14,7 +14,7 @@ from ...noise.clipping import unclipped
 from ...noise.model import NoiseModel
 from ...noise.stabilise import Scale
 from ...tile import Tile
-from ..base import GAUSSIAN, IMPULSES, Filter, StrengthSetup, with_clipping
+from ..base import BEYOND_RANGE, GAUSSIAN, IMPULSES, Filter, StrengthSetup, with_clipping
 from .alignment import aligned
 from .network import is_colour, predict
 from .shrinkage import shrunk
@@ -93,6 +93,9 @@ def _take_out_plain_impulses(levels: Floats, noise: Sequence[NoiseModel]) -> Flo
     for channel, chance, model in zip(levels, chances, noise, strict=True):
         if model.impulse < _DENSE and not model.salt_pepper:
             chance[:] = sharpness.probability(mirrored(channel, sharpness.REACH), model)
+            # Once the network is told of impulses, it fills those within the range better.
+            least = np.interp(model.impulse, _RARE, [0.5, 1])
+            chance *= (chance > least) | (np.abs(channel - 127.5) > BEYOND_RANGE)
             if (flagged := chance > 0.5).any():
                 channel[:] = inpaint(channel, flagged)
     return chances
