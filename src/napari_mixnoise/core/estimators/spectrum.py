@@ -20,6 +20,8 @@ _FEWEST_BLOCKS = 16
 _SILENCE = 1e-3
 """Energies under this share of the typical block's count as none."""
 _DOUBTFUL, _CERTAIN = 0.55, 0.85
+_SURE = 6.0
+"""Log odds that need no second opinion."""
 
 
 class Spectrum(NamedTuple):
@@ -37,7 +39,14 @@ def estimate_spectrum(values: Floats, usable: Mask, impulse: float) -> Spectrum 
         return None
     features, reference = described
     (outputs,) = run_network("spectrum", blocks=features)
-    belief = np.interp(0.5 + 0.5 * np.tanh(outputs[0] / 2), [_DOUBTFUL, _CERTAIN], [0, 1])
+    log_odds = outputs[0]
+    if (
+        abs(log_odds) < _SURE
+        and len(values) == 3
+        and (green := describe_blocks(values[1:2], usable, impulse))
+    ):
+        log_odds += run_network("spectrum", blocks=green[0])[0][0]  # a second opinion
+    belief = np.interp(0.5 + 0.5 * np.tanh(log_odds / 2), [_DOUBTFUL, _CERTAIN], [0, 1])
     strengths = np.exp(outputs[2:].astype(float)).reshape(2, -1)
     return Spectrum(float(belief), reference * float(np.exp(outputs[1])), strengths)
 

@@ -132,7 +132,9 @@ class Filter(ABC, Generic[S]):
 class StabilisedFilter(Filter[S]):
     """Needs noise of one strength, so shot noise goes through the Anscombe transform first."""
 
-    def restore(self, scales: Sequence[Scale], setups: Sequence[S], tile: Tile) -> Sequence[Floats]:
+    def restore(
+        self, scales: Sequence[Scale], setups: Sequence[S], tile: Tile
+    ) -> Floats | Sequence[Floats]:
         filtered = self.filter_tile(stabilised(scales, tile), setups, tile)
         pairs = zip(scales, filtered, strict=True)
         return [scale.unstabilise(levels, mean=self.removes >= GAUSSIAN) for scale, levels in pairs]

@@ -132,7 +132,7 @@ def read_sample(plane: Image) -> Array:
 
 def _cropped(samples: Array) -> Array:
     """Drop a border that has no data. The rest starts on even pixels, as a mosaic does."""
-    present = ~np.isnan(samples).all(axis=(0, 1))
+    present = np.asarray(~np.isnan(samples).all(axis=(0, 1)))
     if not present.any():
         return samples
     rows, columns = (np.flatnonzero(present.any(axis)) for axis in (1, 0))

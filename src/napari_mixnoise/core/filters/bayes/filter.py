@@ -127,7 +127,7 @@ def result_of(
         if setup.scene.vertex is not None:  # no inverse transform suits every detector's pulses
             result = result + gaussian_blur(noisy - result, _REGION)
         else:  # noise has no mean, but the networks lean by a few hundredths of sigma
-            result = result + np.mean(noisy - result)
+            result = result + np.float32(np.mean(noisy - result))
         result += np.float32(max(1 - setup.strength, 0)) * (noisy - result)
         # A padded border would otherwise be taken for clipped noise.
         results.append(np.clip(result, *setup.scene.clipped) if setup.scene.clipped else result)

@@ -25,6 +25,9 @@ REACH = 24
 _RARE = (0.004, 0.012)
 """Over these shares of impulses the network takes over from the test of sharpness."""
 _DENSE = 0.06
+_MARGINS = (1.1, 1.3, 1.5, 1.75)
+"""Factors on correlated noise at each scale. It is measured where the picture is flattest, which is
+too low for the brighter parts, and blotches that the network does not expect become spots."""
 _SPREAD, _TALLEST = 3, 8
 """The width of a blur in pixels, and a height in standard deviations or photons."""
 CORRELATED = (0.15, 0.35)
@@ -66,8 +69,7 @@ def restore_by_network(
             noisy += light
     if not (others or is_colour(noise)):  # other planes or colours are further evidence
         for channel, noisy, model in zip(found.estimate, filled, noise, strict=True):
-            if share := float(np.interp(model.correlation, CORRELATED, [0, 1])):
-                channel += share * (shrunk(channel, noisy) - channel)
+            channel[:] = shrunk(channel, noisy, _correlated(model))
     return Restoration(found.estimate, filled, np.maximum(probability, plain))
 
 
@@ -101,11 +103,17 @@ def _take_out_plain_impulses(levels: Floats, noise: Sequence[NoiseModel]) -> Flo
     return chances
 
 
+def _correlated(noise: NoiseModel) -> float:
+    return float(np.interp(noise.correlation, CORRELATED, [0, 1]))
+
+
 def _as_told(noise: NoiseModel, strength: float) -> NoiseModel:
-    factor = max(strength, 1)
+    margins = np.power(_MARGINS, _correlated(noise) * (noise.colour_spectrum is None))
+    factor = max(strength, 1) * float(margins[0])
     return replace(
         noise,
         sigma=noise.sigma * factor,
+        spectrum=tuple(margins / margins[0] * noise.spectrum),
         gain=noise.gain * factor**2,
         impulse=noise.impulse * float(np.interp(noise.impulse, _RARE, [0, 1])),
     )

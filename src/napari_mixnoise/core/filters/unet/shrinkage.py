@@ -12,21 +12,25 @@ import numpy as np
 from ...arrays import Floats
 from ...compute.windows import gaussian_blur
 
-_BACKGROUND, _PLAIN_BLUR, _SPOT_WIDTHS = 8, 2, (1, 2, 4)
+_BACKGROUND, _PLAIN_BLUR, _SPOT_WIDTHS = 8, 2.25, (1, 2.25, 4)
 """The standard deviations of blurs, in pixels."""
 _STEP = 4
 """Maps of the signal-to-noise ratio have one value for this many pixels each way."""
 _NEARBY, _REGION = 8, 16
 """The standard deviations of their windows, in such steps."""
-_HALF_TRUST = 0.6
-_SOME_SIGNAL = (0.15, 0.4)
+_HALF_TRUST = (0.3, 0.8)
+"""The constant c, for white and for correlated noise."""
+_SOME_SIGNAL = (0.1, 0.3)
 """Noise alone stays under the first of these ratios."""
-_SIGNIFICANT = (6.0, 9.0)
-"""In standard deviations of the blurred noise."""
+_SIGNIFICANT = (5.5, 6.5)
+"""In standard deviations of the blurred noise, for white and for correlated noise."""
 
 
-def shrunk(estimate: Floats, noisy: Floats) -> Floats:
-    """Both are one channel without impulses. What lies between them measures the noise."""
+def shrunk(estimate: Floats, noisy: Floats, correlated: float) -> Floats:
+    """Both are one channel without impulses. What lies between them measures the noise.
+
+    `correlated` runs from 0 for white noise, which misleads the network far less, to 1.
+    """
     from scipy.ndimage import maximum_filter
 
     background, drift = (gaussian_blur(part, _BACKGROUND) for part in (estimate, noisy - estimate))
@@ -43,10 +47,11 @@ def shrunk(estimate: Floats, noisy: Floats) -> Floats:
     detail = _energy(signal[1])
     snr, regional = (gaussian_blur(detail, w) / variance[_PLAIN_BLUR] for w in (_NEARBY, _REGION))
     trust = np.maximum(
-        1.05 * snr / (snr + _HALF_TRUST), np.interp(significance, _SIGNIFICANT, [0, 1])
+        1.05 * snr / (snr + np.interp(correlated, [0, 1], _HALF_TRUST)),
+        np.clip(2 * significance / np.interp(correlated, [0, 1], _SIGNIFICANT) - 2, 0, 1),
     )
     doubt = np.maximum(1 - trust, 0)
-    blurred = doubt * np.interp(regional, _SOME_SIGNAL, [0, 1])
+    blurred = doubt * np.interp(regional, _SOME_SIGNAL, [0, correlated])
     plain = signal[_PLAIN_BLUR] + noise[_PLAIN_BLUR] + drift
     doubt, blurred = (_enlarged(share, estimate.shape) for share in (doubt, blurred))
     return estimate - doubt * (estimate - background) + blurred * plain
