@@ -8,7 +8,7 @@ import napari_mixnoise as mn
 from benchmarks.material import psnr
 from napari_mixnoise.core.filters.base import LocalFilter
 from napari_mixnoise.core.operations.denoising import Denoising
-from napari_mixnoise.core.planes.survey import Survey
+from napari_mixnoise.core.planes.sample import PlaneSample
 from napari_mixnoise.core.planes.tiles import run_tile, whole
 
 pytestmark = pytest.mark.parametrize("method", mn.FILTERS)
@@ -56,7 +56,7 @@ def test_cancel_stops_the_work_before_it_is_done(method, noisy):
 
 def test_a_tile_with_its_margin_equals_the_whole(method, mixed):
     plane = mixed[None]
-    plan = Denoising(method).plan(Survey(plane))
+    plan = Denoising(method).plan(PlaneSample(plane))
     region = slice(128, 256), slice(64, 128)
     everything = run_tile(plan, plane, whole(plane))
     seam = run_tile(plan, plane, region) - everything[:, *region]

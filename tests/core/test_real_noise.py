@@ -13,11 +13,11 @@ from benchmarks.material import corrupt, psnr
 from benchmarks.simulated import flat_field
 from napari_mixnoise.core.noise.octaves import strengths
 from napari_mixnoise.core.operations.denoising import Denoising
-from napari_mixnoise.core.planes.survey import Survey
+from napari_mixnoise.core.planes.sample import PlaneSample
 
 
 def summary(image):
-    return Denoising().plan(Survey(image[None])).summary
+    return Denoising().plan(PlaneSample(image[None])).summary
 
 
 @pytest.fixture(scope="module")

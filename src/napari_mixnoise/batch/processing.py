@@ -16,7 +16,7 @@ from ..core.operations.repair import Detection
 from ..core.operations.synthesis import Noising
 from ..core.planes.apply import Outcome
 from ..core.planes.operation import Plan
-from ..core.planes.survey import read
+from ..core.planes.sample import read
 from ..core.recipe import Recipe
 from ..files import arrays, formats
 from ..files.dataset import Dataset, Result, Series

@@ -19,8 +19,8 @@ from ..core.parameters import Call
 from ..core.planes.apply import apply
 from ..core.planes.layout import Layout
 from ..core.planes.operation import Operation, Plan
+from ..core.planes.sample import PlaneSample, sampled_planes
 from ..core.planes.series import window
-from ..core.planes.survey import Survey, sampled_planes
 from ..files import arrays
 from ..files.arrays import Index
 from ..files.progress import Progress
@@ -53,7 +53,7 @@ class Stream:
         if layout.is_series:
             return self._series_at((0,) * (len(layout.stack_axes) - 1)).plan
         planes = layout.colour(layout.arrange(self._arrays["image"]))
-        return self._step.plan(Survey(planes[(0,) * (planes.ndim - 3)]))
+        return self._step.plan(PlaneSample(planes[(0,) * (planes.ndim - 3)]))
 
     def __call__(self, index: Index) -> Array:
         if self._noisy is not None:
@@ -109,7 +109,7 @@ class _SeriesStream:
         self._image, self.plan = image, None
         self.result: Planes = lambda span: mask[span]
         if mask is None:
-            self.plan = step.plan(Survey.of_series(self._layout.colour(image)))
+            self.plan = step.plan(PlaneSample.of_series(self._layout.colour(image)))
             self.result = self._planned(step, self.plan, image.__getitem__)
         if isinstance(step, Detection):
             if mask is None and defects is None:
@@ -136,7 +136,7 @@ class _SeriesStream:
             return da.ma.masked_array(image, mask(span).rechunk(image.chunks), fill_value=0)
 
         sampled = (masked(slice(at, at + 1))[0] for at in sampled_planes(self._image.shape))
-        plan = filling.plan(Survey(*map(self._layout.colour, sampled)))
+        plan = filling.plan(PlaneSample(*map(self._layout.colour, sampled)))
         filled = self._planned(filling, plan, masked)
         return lambda span: da.ma.getdata(filled(span))
 
@@ -160,7 +160,7 @@ class _Planned(Operation):
     operation: Operation
     fixed: Plan
 
-    def plan(self, survey: Survey) -> Plan:
+    def plan(self, sample: PlaneSample) -> Plan:
         return self.fixed
 
     @property

@@ -1,4 +1,4 @@
-"""How well a statistic tells impulses from sound pixels, where the truth is known."""
+"""How well a statistic tells impulses from clean pixels, where the truth is known."""
 
 from dataclasses import dataclass
 
@@ -36,18 +36,20 @@ def judge_detector(values: Image, true_mask: Image, threshold: float) -> Judgeme
     >>> judgement.precision, judgement.recall, judgement.area
     (0.5, 1.0, 1.0)
     """
-    values, struck = np.asarray(values), np.asarray(true_mask) != 0
-    if values.shape != struck.shape:
-        raise ValueError(f"true_mask must have the map's shape {values.shape}, got {struck.shape}")
+    values, is_impulse = np.asarray(values), np.asarray(true_mask) != 0
+    if values.shape != is_impulse.shape:
+        raise ValueError(
+            f"true_mask must have the map's shape {values.shape}, got {is_impulse.shape}"
+        )
     present = ~np.isnan(values)
-    judged = verdicts(values, struck, check_number("threshold", threshold, -np.inf))
+    judged = verdicts(values, is_impulse, check_number("threshold", threshold, -np.inf))
     hits, misses, false_alarms = (int(np.sum(judged == code)) for code in (HIT, MISS, FALSE_ALARM))
 
-    of_sound, of_struck = (np.sort(values[present & kind]) for kind in (~struck, struck))
+    of_clean, of_impulses = (np.sort(values[present & kind]) for kind in (~is_impulse, is_impulse))
     cuts = np.unique(values[present])[::-1]
     rates, recalls = (
         np.append(0, 1 - np.searchsorted(ranked, cuts) / (len(ranked) or np.nan))
-        for ranked in (of_sound, of_struck)
+        for ranked in (of_clean, of_impulses)
     )
     # Thin the curve evenly along its length, which keeps its corner.
     length = np.nan_to_num(rates + recalls)
@@ -62,14 +64,14 @@ def judge_detector(values: Image, true_mask: Image, threshold: float) -> Judgeme
     )
 
 
-def verdicts(values: Image, struck: Image, threshold: float) -> Image:
+def verdicts(values: Image, is_impulse: Image, threshold: float) -> Image:
     flagged, spared = values > threshold, values <= threshold  # NaN is neither
-    codes = (flagged & struck) * np.uint8(HIT) + (spared & struck) * np.uint8(MISS)
-    return codes + (flagged & ~struck) * np.uint8(FALSE_ALARM)
+    codes = (flagged & is_impulse) * np.uint8(HIT) + (spared & is_impulse) * np.uint8(MISS)
+    return codes + (flagged & ~is_impulse) * np.uint8(FALSE_ALARM)
 
 
 def histograms(values: Array, true_mask: Array | None, top: float) -> tuple[Array, list[Array]]:
-    """Return bin edges up to `top`, and the counts of all pixels, or of sound and struck ones."""
+    """Return bin edges up to `top`, and counts of all pixels, or of clean ones and impulses."""
     edges = np.linspace(0, top or 1, 61)
     kinds = [values] if true_mask is None else [values[~true_mask], values[true_mask]]
     return edges, [np.histogram(np.minimum(kind, edges[-1]), edges)[0] for kind in kinds]

@@ -17,8 +17,8 @@ from ..core.parameters import Call
 from ..core.planes.apply import Known, Outcome, apply
 from ..core.planes.layout import Layout
 from ..core.planes.operation import Plan
+from ..core.planes.sample import PlaneSample, read, sample_spans, sampled_planes
 from ..core.planes.series import window
-from ..core.planes.survey import Survey, read, sample_spans, sampled_planes
 from ..core.planes.tiles import (
     Corner,
     Region,
@@ -101,7 +101,7 @@ class Flags:
     @staticmethod
     def of(detection: Detection, planes: Planes) -> "Flags":
         """Return the last ones if they are still of use."""
-        notes = planes.survey.notes
+        notes = planes.sample.notes
         if Flags not in notes or notes[Flags].detection != detection:
             notes[Flags] = Flags(detection, planes)
         flags: Flags = notes[Flags]
@@ -109,12 +109,12 @@ class Flags:
 
     @lazy
     def plan(self) -> Plan:
-        return self.detection.plan(self._planes.survey)
+        return self.detection.plan(self._planes.sample)
 
     @property
     def defects(self) -> Array:
         """The sensor's, as (channel, row, column). They do not depend on the threshold."""
-        notes, data = self._planes.survey.notes, self._planes.data
+        notes, data = self._planes.sample.notes, self._planes.data
         key = "defects", tuple(self.detection.mapping.settings.items()), self.detection.acquisition
         if key not in notes:
             notes[key] = read(defects_of(self.detection, data, Layout.of(data.shape, 1, along=0)))
@@ -183,7 +183,7 @@ class PlaneRepair:
         """
         own, shape = self._view.series_index, self._data.shape
         samples = [self._with_holes(own, region)] if draft else self._samples()
-        plan = Filling(self._repair.detection.acquisition).plan(Survey(*samples))
+        plan = Filling(self._repair.detection.acquisition).plan(PlaneSample(*samples))
         region = snap(plan, region, shape)
         wide = widen(region, plan.margin, shape)
         places = window(own, len(self._data)) if plan.uses_neighbours else [own]

@@ -115,7 +115,9 @@ class Filter(ABC, Generic[S]):
     ) -> Floats | Sequence[Floats]:
         """Return the inside of each channel of a tile, on the linear scale of 0 to 255."""
 
-    def suspect(self, scales: Sequence[Scale], setups: Sequence[S], tile: Tile) -> Floats:
+    def impulse_probability(
+        self, scales: Sequence[Scale], setups: Sequence[S], tile: Tile
+    ) -> Floats:
         """Return the chance that each pixel inside a tile is an impulse."""
         raise TypeError(f"{self.name} does not say which pixels are impulses")
 
@@ -189,9 +191,11 @@ class PatchFilter(StabilisedFilter[S]):
     ) -> Sequence[Floats]:
         return list(self.run(np.stack(levels), setups, tile.corner)[tile.inside])
 
-    def suspect(self, scales: Sequence[Scale], setups: Sequence[S], tile: Tile) -> Floats:
+    def impulse_probability(
+        self, scales: Sequence[Scale], setups: Sequence[S], tile: Tile
+    ) -> Floats:
         if self.probability is None:
-            return super().suspect(scales, setups, tile)
+            return super().impulse_probability(scales, setups, tile)
         levels = np.stack(stabilised(scales, tile))
         return self.probability(levels, setups, tile.corner)[tile.inside]
 

@@ -13,7 +13,7 @@ from ..metrics import score
 from ..noise.model import NoiseModel
 from ..planes.apply import apply
 from ..planes.layout import Layout
-from ..planes.survey import read
+from ..planes.sample import read
 from .denoising import Denoising
 from .synthesis import plain_range
 

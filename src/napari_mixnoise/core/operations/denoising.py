@@ -24,7 +24,7 @@ from ..planes.apply import apply
 from ..planes.layout import Layout
 from ..planes.mosaic import shown_by_other_colours
 from ..planes.operation import Operation, Plan
-from ..planes.survey import Survey, read_sample
+from ..planes.sample import PlaneSample, read_sample
 from ..tile import Tile
 
 
@@ -135,14 +135,14 @@ class Denoising(Operation):
     def may_use_neighbours(self) -> bool:
         return FILTERS[self.method].uses_neighbours or self.acquisition.still
 
-    def plan(self, survey: Survey) -> Plan:
-        return self.acquisition.plan(survey, self.plan_plainly, notice=FILTERS[self.method].adapts)
+    def plan(self, sample: PlaneSample) -> Plan:
+        return self.acquisition.plan(sample, self.plan_plainly, notice=FILTERS[self.method].adapts)
 
-    def plan_plainly(self, survey: Survey) -> Plan:
-        """Plan for a survey that has no missing areas left, and is no mosaic."""
-        entry, looks = FILTERS[self.method], self.look(survey)
+    def plan_plainly(self, sample: PlaneSample) -> Plan:
+        """Plan for a sample that has no missing areas left, and is no mosaic."""
+        entry, looks = FILTERS[self.method], self.look(sample)
         scales, setups = [scale for scale, _ in looks], [setup for _, setup in looks]
-        related = entry.uses_neighbours and survey.has_related_planes
+        related = entry.uses_neighbours and sample.has_related_planes
         return Plan(
             partial(self._run, scales, setups, related),
             max(map(entry.reach, setups)),
@@ -155,10 +155,10 @@ class Denoising(Operation):
             slow=entry.is_slow(setups, related),
         )
 
-    def look(self, survey: Survey) -> list[tuple[Scale, Setup]]:
+    def look(self, sample: PlaneSample) -> list[tuple[Scale, Setup]]:
         """Settle each channel's noise, and with it every parameter."""
-        noise = survey.noise(self.amounts, spectrum=FILTERS[self.method].adapts)
-        return list(map(self._look_at, survey.channels, noise))
+        noise = sample.noise(self.amounts, spectrum=FILTERS[self.method].adapts)
+        return list(map(self._look_at, sample.channels, noise))
 
     def _look_at(self, channel: ChannelSample, noise: NoiseModel) -> tuple[Scale, Setup]:
         entry, scale = FILTERS[self.method], Scale(noise)
@@ -232,7 +232,7 @@ class Denoising(Operation):
 
 
 @dataclass(frozen=True)
-class Suspicion(Denoising):
+class FilterProbability(Denoising):
     """Instead of a filter's result, its belief that each pixel is an impulse."""
 
     sensitivity: float = 1.0
@@ -243,7 +243,9 @@ class Suspicion(Denoising):
     def _run(
         self, scales: Sequence[Scale], setups: Sequence[Setup], related: bool, tile: Tile
     ) -> Array:
-        chance = FILTERS[self.method].suspect(scales, setups, replace(tile, neighbours={}))
+        chance = FILTERS[self.method].impulse_probability(
+            scales, setups, replace(tile, neighbours={})
+        )
         if (self.sensitivity, self.polarity) != (1, "both"):
             levels = (scale.linear(c) for scale, c in zip(scales, tile.values, strict=True))
             heights = np.stack([c - window_median(mirrored(c, 2), 5) for c in levels])

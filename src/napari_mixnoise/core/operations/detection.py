@@ -16,7 +16,7 @@ from ..parameters import Call
 from ..planes.acquisition import Acquisition, without_hits
 from ..planes.mosaic import shown_by_other_colours
 from ..planes.operation import Operation, Plan
-from ..planes.survey import Survey, read_sample
+from ..planes.sample import PlaneSample, read_sample
 from ..tile import Tile
 from .maps import Mapping
 
@@ -58,7 +58,7 @@ class Detection(Operation):
             arguments["threshold"] = self.threshold
         return Call("repair_impulses", arguments | self.acquisition.arguments())
 
-    def threshold_for(self, survey: Survey) -> float:
+    def threshold_for(self, sample: PlaneSample) -> float:
         """Return the threshold given, or else the one that suits this plane."""
         if self.threshold is not None:
             return self.threshold
@@ -66,21 +66,21 @@ class Detection(Operation):
             return _EVEN_ODDS
         suggest = STATISTICS[self.mapping.statistic].threshold
         assert suggest is not None
-        channels = survey.noise(self.mapping.amounts)
+        channels = sample.noise(self.mapping.amounts)
         return max(suggest(noise, self.mapping.settings) for noise in channels)
 
     @property
     def may_use_neighbours(self) -> bool:
         return self.acquisition.still
 
-    def plan(self, survey: Survey) -> Plan:
-        return self.acquisition.plan(survey, self._plan_plainly)
+    def plan(self, sample: PlaneSample) -> Plan:
+        return self.acquisition.plan(sample, self._plan_plainly)
 
-    def _plan_plainly(self, survey: Survey) -> Plan:
-        plan = self.mapping.plan_plainly(survey)
+    def _plan_plainly(self, sample: PlaneSample) -> Plan:
+        plan = self.mapping.plan_plainly(sample)
         if self.acquisition.still:
-            plan = replace(plan, noise=survey.noise(self.mapping.amounts))
-        run = partial(self._run, plan, self.threshold_for(survey))
+            plan = replace(plan, noise=sample.noise(self.mapping.amounts))
+        run = partial(self._run, plan, self.threshold_for(sample))
         return replace(plan, run=run, uses_neighbours=self.acquisition.still)
 
     def doubts(self, plan: Plan, plane: Array, result: Array) -> list[Warning]:

@@ -11,7 +11,7 @@ from ..doubts import MosaicWarning, warn_once_each
 from ..noise.model import Amounts, NoiseModel
 from ..planes.acquisition import Acquisition
 from ..planes.layout import Layout
-from ..planes.survey import Survey, sampled_planes
+from ..planes.sample import PlaneSample, sampled_planes
 
 _MOST_PIXELS = 2**20
 _MOST_PLANES = 64
@@ -49,11 +49,11 @@ def estimate_noise(
         return NoiseModel(value_range=given.value_range or (0.0, 255.0))
     planes = layout.colour(layout.arrange(image))
     paired = layout.is_series and planes.shape[-4] > 1
-    survey, is_mosaic = acquisition.prepare(Survey(*_chosen(planes, paired), paired=paired))
+    sample, is_mosaic = acquisition.prepare(PlaneSample(*_chosen(planes, paired), paired=paired))
     if is_mosaic and mosaic is None:
         warn_once_each([MosaicWarning.noticed()])
-    pooled = survey.as_one_channel().noise(given)[0]
-    return _in_colour(pooled, survey.noise(given)) if len(survey.channels) == 3 else pooled
+    pooled = sample.as_one_channel().noise(given)[0]
+    return _in_colour(pooled, sample.noise(given)) if len(sample.channels) == 3 else pooled
 
 
 def _chosen(planes: Image, paired: bool) -> list[Image]:

@@ -12,7 +12,7 @@ from ..filters import FILTERS
 from ..filters.base import GAUSSIAN, LocalFilter
 from ..filters.patch_means import LEAST_WEIGHT
 from ..noise.model import Amounts
-from ..planes.survey import Survey, read
+from ..planes.sample import PlaneSample, read
 from ..planes.tiles import run_tile, widen, within
 from ..tile import Tile
 from .denoising import Denoising
@@ -63,11 +63,11 @@ def explain_pixel(
         raise ValueError(f"image must be one plane of one channel, got shape {image.shape}")
     amounts = Amounts(sigma, impulse, salt_pepper, gain, value_range)
     operation = Denoising(check_choice("method", method, EXPLAINED), amounts, filter_parameters)
-    return explain(operation, image[None], Survey(image[None]), pixel)
+    return explain(operation, image[None], PlaneSample(image[None]), pixel)
 
 
 def explain(
-    operation: Denoising, plane: Image, survey: Survey, pixel: Any, channel: int = 0
+    operation: Denoising, plane: Image, sample: PlaneSample, pixel: Any, channel: int = 0
 ) -> Explanation:
     if np.shape(pixel) != (2,):
         raise ValueError(f"pixel must be (row, column), got {pixel!r}")
@@ -76,7 +76,7 @@ def explain(
         for at, side in zip(pixel, plane.shape[1:], strict=True)
     )
     entry = EXPLAINED[operation.method]
-    scale, setup = operation.look(survey)[channel]
+    scale, setup = operation.look(sample)[channel]
     found = []
 
     def look_inside(tile: Tile) -> Array:
@@ -99,7 +99,7 @@ def explain(
         return value
 
     region = slice(row, row + 1), slice(column, column + 1)
-    plan = replace(operation.plan_plainly(survey), run=look_inside, margin=entry.reach(setup))
+    plan = replace(operation.plan_plainly(sample), run=look_inside, margin=entry.reach(setup))
     wide = widen(region, plan.margin, plane.shape)
     run_tile(plan, read(plane[channel : channel + 1, *wide]), within(region, wide))
     return found[0]

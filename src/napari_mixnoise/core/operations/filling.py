@@ -18,7 +18,7 @@ from ..planes.acquisition import Acquisition, steady_picture
 from ..planes.apply import apply
 from ..planes.layout import Layout
 from ..planes.operation import Operation, Plan
-from ..planes.survey import Survey
+from ..planes.sample import PlaneSample
 from ..tile import Tile
 
 _MANY = 0.04
@@ -70,13 +70,13 @@ class Filling(Operation):
     def doubts(self, plan: Plan, plane: Array, result: Array) -> list[Warning]:
         return []
 
-    def plan(self, survey: Survey) -> Plan:
-        return self.acquisition.plan(survey, self._plan_plainly)
+    def plan(self, sample: PlaneSample) -> Plan:
+        return self.acquisition.plan(sample, self._plan_plainly)
 
-    def _plan_plainly(self, survey: Survey) -> Plan:
-        holes = [~channel.present for channel in survey.channels]
+    def _plan_plainly(self, sample: PlaneSample) -> Plan:
+        holes = [~channel.present for channel in sample.channels]
         many = any(h.mean() > _MANY and _scattered(h).mean() > _MANY for h in holes)
-        noise = survey.noise(Amounts(impulse=0, salt_pepper=0)) if many else []
+        noise = sample.noise(Amounts(impulse=0, salt_pepper=0)) if many else []
         run = partial(self._run, [Scale(model) for model in noise])
         return Plan(run, REACH, mirrored=False, uses_neighbours=self.acquisition.still)
 

@@ -17,9 +17,9 @@ from ..planes.acquisition import Acquisition
 from ..planes.apply import apply
 from ..planes.layout import Layout
 from ..planes.operation import Operation, Plan
-from ..planes.survey import Survey
+from ..planes.sample import PlaneSample
 from ..tile import Tile
-from .denoising import Suspicion
+from .denoising import FilterProbability
 
 Axes = tuple[int, int] | None
 _DENSE = 0.05
@@ -193,26 +193,26 @@ class Mapping(Operation):
             )
         return Call(self.statistic, {**amounts, **self.settings})
 
-    def plan(self, survey: Survey) -> Plan:
-        return Acquisition().plan(survey, self.plan_plainly, notice=self.adapts)
+    def plan(self, sample: PlaneSample) -> Plan:
+        return Acquisition().plan(sample, self.plan_plainly, notice=self.adapts)
 
     @property
     def adapts(self) -> bool:
         """Whether it looks for missing areas and mosaics unasked."""
         return self.statistic in PROBABILITIES
 
-    def plan_plainly(self, survey: Survey) -> Plan:
-        """Plan for a survey that has no missing areas left, and is no mosaic."""
+    def plan_plainly(self, sample: PlaneSample) -> Plan:
+        """Plan for a sample that has no missing areas left, and is no mosaic."""
         entry = STATISTICS[self.statistic]
         if entry.name == "auto":
-            dense = max(noise.impulse for noise in survey.noise(self.amounts)) > _DENSE
-            return replace(self, statistic="unet" if dense else "sharpness").plan_plainly(survey)
+            dense = max(noise.impulse for noise in sample.noise(self.amounts)) > _DENSE
+            return replace(self, statistic="unet" if dense else "sharpness").plan_plainly(sample)
         if entry.run is None:
-            return Suspicion(entry.name, self.amounts, **self.settings).plan_plainly(survey)
+            return FilterProbability(entry.name, self.amounts, **self.settings).plan_plainly(sample)
         unused = {name: value for name, value in _ANY_NOISE.items() if name not in entry.needs}
         if self.amounts.sigma is not None and "gain" not in entry.takes:
             unused["gain"] = 0  # the sigma given is then all the noise there is
-        noise = survey.noise(replace(self.amounts, **unused))
+        noise = sample.noise(replace(self.amounts, **unused))
         formulas = {p.name: p.default for p in entry.parameters if callable(p.default)}
         settings = [
             {name: formula(model) for name, formula in formulas.items()} | dict(self.settings)

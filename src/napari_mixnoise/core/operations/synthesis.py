@@ -38,7 +38,7 @@ def add_noise(
 ) -> Any:
     """Add shot noise and Gaussian noise, then replace pixels by impulses.
 
-    Every element is struck independently. Integers saturate; floats are not clipped.
+    Every element gets its own noise. Integers saturate; floats are not clipped.
 
     Parameters
     ----------
@@ -237,15 +237,15 @@ class _Noise:
             floats += model.gain * (shot.poisson(countable) - countable)
         if model.sigma:
             floats += model.sigma * gauss.standard_normal(len(floats))
-        struck = np.zeros(len(floats), bool)
+        is_impulse = np.zeros(len(floats), bool)
         if model.impulse_density:
             lot, level = impulses.random((2, len(floats)))
             extreme = lot >= 1 - model.salt_pepper
-            struck = present & (extreme | (lot < model.impulse))
+            is_impulse = present & (extreme | (lot < model.impulse))
             replacement = np.where(
                 extreme, np.where(level < 0.5, low, high), low + level * (high - low)
             )
-            np.copyto(floats, replacement, where=struck)
-        changed = present if model.gain or model.sigma else struck
+            np.copyto(floats, replacement, where=is_impulse)
+        changed = present if model.gain or model.sigma else is_impulse
         np.ma.getdata(values)[changed] = saturate(floats[changed], values.dtype)
-        return struck
+        return is_impulse

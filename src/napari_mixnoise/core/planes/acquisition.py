@@ -15,7 +15,7 @@ from ..tile import WIDEST_MARGIN, Tile
 from . import mosaic, series
 from .nodata import RUN, Nodata
 from .operation import Plan
-from .survey import Survey
+from .sample import PlaneSample
 
 
 @dataclass(frozen=True)
@@ -43,18 +43,20 @@ class Acquisition:
         values = ((f, getattr(self, f.name)) for f in fields(self))
         return {field.name: value for field, value in values if value is not field.default}
 
-    def prepare(self, survey: Survey, *, notice: bool = True) -> tuple[Survey, bool]:
-        """Return the survey without its missing pixels, and whether that shows a mosaic."""
-        survey = survey.without(Nodata(self.nodata, notice))
-        is_mosaic = bool(self.mosaic) or (self.mosaic is None and notice and survey.is_mosaic)
-        return (survey.by_lattice() if is_mosaic else survey), is_mosaic
+    def prepare(self, sample: PlaneSample, *, notice: bool = True) -> tuple[PlaneSample, bool]:
+        """Return the sample without its missing pixels, and whether that shows a mosaic."""
+        sample = sample.without(Nodata(self.nodata, notice))
+        is_mosaic = bool(self.mosaic) or (self.mosaic is None and notice and sample.is_mosaic)
+        return (sample.by_lattice() if is_mosaic else sample), is_mosaic
 
-    def plan(self, survey: Survey, make: Callable[[Survey], Plan], *, notice: bool = True) -> Plan:
+    def plan(
+        self, sample: PlaneSample, make: Callable[[PlaneSample], Plan], *, notice: bool = True
+    ) -> Plan:
         """Adapt the plan that `make` returns. `notice` looks for what the caller did not say."""
         if not notice and self.nodata is None and not self.mosaic:
-            return make(survey)
-        survey, is_mosaic = self.prepare(survey, notice=notice)
-        plan = make(survey)
+            return make(sample)
+        sample, is_mosaic = self.prepare(sample, notice=notice)
+        plan = make(sample)
         if is_mosaic:
             plan = _by_lattice(plan)
             if self.mosaic is None:

@@ -13,7 +13,7 @@ from ..doubts import first_of_each
 from ..noise.model import NoiseModel
 from .layout import Layout
 from .operation import Operation, Plan
-from .survey import Survey
+from .sample import PlaneSample
 from .tiles import Corner, Region, corner_of, grid, neighbours_of, run_tile, whole
 
 Index = tuple[int, ...]
@@ -59,9 +59,9 @@ def _plans(operation: Operation, source: Array, is_series: bool, known: Known) -
     """Return a plan for each plane in turn. Those of a series share one."""
     shape = source.shape[: -4 if is_series else -3]
     ready = {index[: len(shape)]: plan for index, (plan, _) in known.items()}
-    survey = Survey.of_series if is_series else Survey
+    sample = PlaneSample.of_series if is_series else PlaneSample
     plans = parallel_map(
-        lambda at: ready.get(at) or operation.plan(survey(source[at])), list(np.ndindex(shape))
+        lambda at: ready.get(at) or operation.plan(sample(source[at])), list(np.ndindex(shape))
     )
     return [plan for plan in plans for _ in range(source.shape[-4] if is_series else 1)]
 

@@ -11,8 +11,8 @@ from ..doubts import warn_once_each
 from ..tile import WIDEST_MARGIN
 from .layout import Layout
 from .operation import Operation, Plan
+from .sample import PlaneSample, sample_spans, sampled_planes
 from .series import DEPTH, window
-from .survey import Survey, sample_spans, sampled_planes
 from .tiles import corner_of, run_tiles, whole, widen, within
 
 PIECE = 1024
@@ -91,13 +91,13 @@ def _plane_of(chunk: Array) -> Array:
 
 
 def _make_plan(sample: Array, operation: Operation) -> Array:
-    survey = Survey(*sample.reshape(-1, *sample.shape[-3:]))
-    return np.full((1,) * sample.ndim, operation.plan(survey), object)
+    pooled = PlaneSample(*sample.reshape(-1, *sample.shape[-3:]))
+    return np.full((1,) * sample.ndim, operation.plan(pooled), object)
 
 
 def _run_plane(chunk: Array, operation: Operation) -> Array:
     plane = _plane_of(chunk)
-    plan = operation.plan(Survey(plane))
+    plan = operation.plan(PlaneSample(plane))
     result = run_tiles(plan, plane, whole(plane))
     warn_once_each(operation.doubts(plan, plane, result))
     return result.reshape(chunk.shape)

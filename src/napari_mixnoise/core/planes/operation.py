@@ -17,7 +17,7 @@ from ..noise.model import NoiseModel
 from ..parameters import Call, Settings
 from ..tile import TILE, Tile
 from .nodata import Nodata
-from .survey import Survey
+from .sample import PlaneSample
 
 
 @dataclass(frozen=True)
@@ -47,7 +47,7 @@ class Operation(ABC):
     """A map describes the image instead of replacing it, so alpha does not carry over."""
 
     @abstractmethod
-    def plan(self, survey: Survey) -> Plan: ...
+    def plan(self, sample: PlaneSample) -> Plan: ...
 
     @abstractmethod
     def result_dtype(self, dtype: np.dtype[Any]) -> np.dtype[Any]: ...

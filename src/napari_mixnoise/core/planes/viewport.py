@@ -15,7 +15,7 @@ from ..compute.threads import parallel_map
 from ..lazy import lazy
 from ..tile import TILE, WIDEST_MARGIN
 from .operation import Operation, Plan
-from .survey import Survey, read
+from .sample import PlaneSample, read
 from .tiles import (
     Corner,
     Neighbours,
@@ -61,7 +61,7 @@ class _Progress:
 
 
 class Planes:
-    """Planes that share a survey: those of a series, or one alone. They load in the worker."""
+    """Planes that share a sample: those of a series, or one alone. They load in the worker."""
 
     def __init__(self, load: Callable[[], Image]) -> None:
         self._load = load
@@ -72,11 +72,11 @@ class Planes:
         return self._load()
 
     @lazy
-    def survey(self) -> Survey:
-        return Survey.of_series(self.data)
+    def sample(self) -> PlaneSample:
+        return PlaneSample.of_series(self.data)
 
-    def survey_again(self) -> None:
-        vars(self).pop("survey", None)
+    def sample_again(self) -> None:
+        vars(self).pop("sample", None)
 
 
 class Viewport:
@@ -122,10 +122,10 @@ class Viewport:
 
     def begin(self, operation: Operation, region: Region) -> None:
         if self._was_edited():
-            self.planes.survey_again()
+            self.planes.sample_again()
             self._progress = self._source = None
         if self._progress is None or self._progress.operation != operation:
-            self._progress = _Progress(operation, operation.plan(self.planes.survey))
+            self._progress = _Progress(operation, operation.plan(self.planes.sample))
         self._frame(operation, snap(self._progress.plan, region, self.plane.shape))
         tiles = self._tiles()
         for corner in self._progress.tiles.keys() - tiles.keys():
@@ -202,7 +202,7 @@ class Viewport:
         """Plan the draft of a slow operation. It does without the neighbouring planes."""
         operation, plan = self._ongoing.operation, self._ongoing.plan
         if plan.slow and (draft := operation.draft()) is not None:
-            return draft.plan(self.planes.survey)
+            return draft.plan(self.planes.sample)
         return plan if plan.uses_neighbours else None
 
     def _frame(self, operation: Operation, region: Region) -> None:

@@ -11,7 +11,7 @@ from napari.utils.notifications import show_warning
 
 from ...batch.reports import sentence
 from ...core.arrays import Image, as_float, is_lazy
-from ...core.planes.survey import read, read_sample
+from ...core.planes.sample import read, read_sample
 from ...core.recipe import KEY
 from ...files import formats
 from ...files.axes import UNNAMED

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from ...core.arrays import Array, as_float
-from ...core.planes.survey import read
+from ...core.planes.sample import read
 from ...core.planes.tiles import Region
 from ...core.planes.viewport import Finish, Picture, overlap
 from ..views import View

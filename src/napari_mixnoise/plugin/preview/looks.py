@@ -8,7 +8,7 @@ import numpy as np
 from scipy import ndimage
 
 from ...core.arrays import Array, as_float, is_lazy
-from ...core.planes.survey import read_sample
+from ...core.planes.sample import read_sample
 from ..layers import is_same, looks, restyle
 from ..views import Layer, View
 

@@ -10,7 +10,7 @@ from ...core.arrays import Image, is_lazy
 from ...core.noise.model import AMOUNTS, Amounts
 from ...core.operations.synthesis import CORRELATION, Noising, plain_range
 from ...core.planes.layout import Layout
-from ...core.planes.survey import read
+from ...core.planes.sample import read
 from ...core.planes.tiles import widen
 from ...core.recipe import KEY, Recipe, record
 from .. import ground_truth

@@ -16,7 +16,7 @@ from ...core.arrays import is_lazy
 from ...core.filters import DEFAULT_FILTER, FILTERS
 from ...core.operations.comparison import Trial, compare_filters
 from ...core.operations.denoising import Denoising
-from ...core.planes.survey import read
+from ...core.planes.sample import read
 from ...core.recipe import KEY
 from ..choices import by_group, group_of, plain_name
 from ..controls import Fold, Note, Row, column

@@ -11,7 +11,7 @@ from ...core.arrays import Array
 from ...core.operations.defects import defects_of
 from ...core.operations.repair import Detection
 from ...core.planes.layout import Layout
-from ...core.planes.survey import read
+from ...core.planes.sample import read
 from ...files import formats
 from ...files.axes import UNNAMED
 from ...files.dataset import Series

@@ -15,7 +15,7 @@ from ...core.noise.stabilise import Scale
 from ...core.operations.denoising import Denoising, denoise
 from ...core.operations.synthesis import add_noise
 from ...core.planes.operation import Plan
-from ...core.planes.survey import read
+from ...core.planes.sample import read
 from ...core.planes.tiles import snap_to
 from ...core.planes.viewport import Finish, Picture, paint
 from ...core.recipe import Recipe

@@ -36,8 +36,8 @@ class _Question:
     factor: str
 
     def answer(self, view: View, viewport: Viewport) -> tuple[Explanation, Patch]:
-        survey = viewport.planes.survey
-        found = explain(Denoising(self.method), viewport.plane, survey, self.pixel, self.channel)
+        sample = viewport.planes.sample
+        found = explain(Denoising(self.method), viewport.plane, sample, self.pixel, self.channel)
         shown = found.factors.get(self.factor, found.weights).astype(np.float32)
         radius = len(shown) // 2
         rows, columns = (slice(at - radius, at + radius + 1) for at in self.pixel)

@@ -11,7 +11,7 @@ from ...core.detectors.statistics import STATISTICS
 from ...core.evaluation import verdicts
 from ...core.operations.maps import Mapping
 from ...core.operations.repair import Detection
-from ...core.planes.survey import Survey, read
+from ...core.planes.sample import PlaneSample, read
 from ...core.planes.tiles import Region, whole, widen
 from ...core.planes.viewport import Viewport
 from ..layers import mask_looks
@@ -105,7 +105,7 @@ class Overlay:
 
     def draw(self, view: View, viewport: Viewport) -> Drawn:
         picture = viewport.render(self.mapping, view.region)
-        threshold = threshold_for(self.mapping, self.threshold, viewport.planes.survey)
+        threshold = threshold_for(self.mapping, self.threshold, viewport.planes.sample)
         shown = np.nan_to_num(np.fmax.reduce(picture.pixels))
         patch = Patch(view, shown, picture.region, style=_overlay_looks(threshold))
         if threshold is None:
@@ -129,7 +129,7 @@ class Errors:
 
     def draw(self, view: View, viewport: Viewport) -> Drawn:
         picture = viewport.render(self.mapping, view.region)
-        threshold = threshold_for(self.mapping, self.threshold, viewport.planes.survey) or 0
+        threshold = threshold_for(self.mapping, self.threshold, viewport.planes.sample) or 0
         values, truth = beside_truth(picture.pixels, self.truth.value, picture.region)
         shown = verdicts(values, truth, threshold).max(axis=0)
         patch = Patch(view, shown, picture.region, style=_ERROR_LOOKS)
@@ -150,11 +150,11 @@ def pixels_in_words(count: Any) -> str:
     return f"{count:,} pixel{'s' * int(count != 1)}"
 
 
-def threshold_for(mapping: Mapping, given: float | None, survey: Survey) -> float | None:
+def threshold_for(mapping: Mapping, given: float | None, sample: PlaneSample) -> float | None:
     """Return None for a statistic that flags nothing."""
     if STATISTICS[mapping.statistic].threshold is None:
         return None
-    return Detection(mapping, given).threshold_for(survey)
+    return Detection(mapping, given).threshold_for(sample)
 
 
 def beside_truth(values: Array, truth: View, region: Region) -> tuple[Array, Array]:
@@ -164,7 +164,7 @@ def beside_truth(values: Array, truth: View, region: Region) -> tuple[Array, Arr
 
 
 def _map(mapping: Mapping, given: float | None, part: Part) -> tuple[list[Image], Any, Any]:
-    threshold = threshold_for(mapping, given, part.viewport.planes.survey)
+    threshold = threshold_for(mapping, given, part.viewport.planes.sample)
     levels, found = run_on_levels(mapping, part)
     return levels, record_of(mapping.call(), part.view, found.noise, threshold=threshold), threshold
 

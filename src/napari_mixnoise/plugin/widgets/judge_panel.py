@@ -49,7 +49,7 @@ def _findings(
 ) -> Findings:
     picture = viewport.render(mapping, region)
     values, mask = picture.pixels, None
-    suggested = threshold_for(mapping, None, viewport.planes.survey)
+    suggested = threshold_for(mapping, None, viewport.planes.sample)
     threshold, judgement = suggested if given is None else given, None
     if truth is not None:
         values, mask = beside_truth(values, truth, picture.region)

@@ -28,7 +28,7 @@ def observe(
         at_spike = _ends(values, (0, 255) if scene.salt_pepper else None)
         if start is None:
             patched, floor, ceiling = _screen(values, scene, at_spike)
-            first = _first_beliefs(values, patched, scene, at_spike, floor, ceiling)
+            first = _first_posterior(values, patched, scene, at_spike, floor, ceiling)
         else:
             first = Posterior(*(maps[channel] for maps in start))
             floor, ceiling = _bounds(values, first.p_clean < 0.5, scene, at_spike)
@@ -76,7 +76,7 @@ def _screen(noisy: Floats, scene: Scene, at_spike: Floats) -> tuple[Floats, Floa
     return inpaint(patched, ceiling == 0), floor, ceiling
 
 
-def _first_beliefs(
+def _first_posterior(
     noisy: Floats, patched: Floats, scene: Scene, at_spike: Floats, floor: Floats, ceiling: Floats
 ) -> Posterior:
     setup = PWMF.setup(Scene(scene.sigma, max(scene.impulse, 0.02), 0), {})

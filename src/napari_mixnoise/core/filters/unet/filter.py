@@ -135,7 +135,9 @@ class NetworkFilter(Filter[S]):
     def summary(self, setups: Sequence[S], with_neighbours: bool) -> str:
         return "network, with nearby planes" if with_neighbours else "network"
 
-    def suspect(self, scales: Sequence[Scale], setups: Sequence[S], tile: Tile) -> Floats:
+    def impulse_probability(
+        self, scales: Sequence[Scale], setups: Sequence[S], tile: Tile
+    ) -> Floats:
         return restore_by_network(scales, setups, tile).probability[tile.inside]
 
 

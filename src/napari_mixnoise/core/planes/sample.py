@@ -20,7 +20,7 @@ _BLOCK_SIDE = 128
 _RELATED = 0.5
 
 
-class Survey:
+class PlaneSample:
     """What is known of a plane (channel, row, column). Nothing is read until it is needed."""
 
     def __init__(self, *planes: Image, paired: bool = True) -> None:
@@ -32,21 +32,21 @@ class Survey:
         """For others to keep what they have found."""
 
     @classmethod
-    def of_series(cls, planes: Image) -> "Survey":
+    def of_series(cls, planes: Image) -> "PlaneSample":
         """Pool (plane, channel, row, column), so that all planes get one noise and one range."""
         return cls(*(planes[index] for index in sampled_planes(planes.shape)))
 
-    def without(self, nodata: Nodata) -> "Survey":
+    def without(self, nodata: Nodata) -> "PlaneSample":
         """Leave out the pixels that are marked as missing."""
         return self._derived(
             nodata, self._count, lambda: _cropped(nodata.blank(self.samples.copy()))
         )
 
-    def by_lattice(self) -> "Survey":
+    def by_lattice(self) -> "PlaneSample":
         """Take each of a mosaic's four lattices as a channel."""
         return self._derived("lattices", 4 * self._count, lambda: mosaic.split(self.samples))
 
-    def as_one_channel(self) -> "Survey":
+    def as_one_channel(self) -> "PlaneSample":
         def read() -> Array:
             return np.concatenate(self.samples.swapaxes(0, 1))[:, None]
 
@@ -98,17 +98,17 @@ class Survey:
         paired = range(self._count) if self._paired else ()
         return PlaneNoise(self.channels, [ChannelSample(partial(changes, c)) for c in paired])
 
-    def _derived(self, key: Hashable, count: int, read: Callable[[], Array]) -> "Survey":
+    def _derived(self, key: Hashable, count: int, read: Callable[[], Array]) -> "PlaneSample":
         if key not in self.notes:
-            derived = Survey(range(count))
+            derived = PlaneSample(range(count))
             derived._read, derived._paired = read, self._paired
             self.notes[key] = derived
-        survey: Survey = self.notes[key]
-        return survey
+        sample: PlaneSample = self.notes[key]
+        return sample
 
 
 def sampled_planes(shape: tuple[int, ...]) -> list[int]:
-    """Choose the planes of (..., plane, channel, row, column) that a survey reads."""
+    """Choose the planes of (..., plane, channel, row, column) that a sample reads."""
     height, width = (min(side, _BLOCKS * _BLOCK_SIDE) for side in shape[-2:])
     return series.sampled_planes(shape[-4], height * width)
 
