@@ -5,12 +5,13 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core import event
+from numba.extending import register_jitable
 
 Function = TypeVar("Function", bound=Callable[..., Any])
 
 # Kernels are serial and run in our own threads. With `parallel=True`, Numba's fallback
 # threading layer aborts the process when napari draws Labels at the same time.
-_OPTIONS = {"nogil": True, "error_model": "numpy"}
+_OPTIONS = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 
 
 def kernel(function: Function) -> Function:
@@ -41,5 +42,5 @@ def is_compiling() -> bool:
 
 def inline(function: Function) -> Function:
     """Compile `function` into the kernels that call it."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast("Function", numba.njit(**options, **_OPTIONS)(function))
+    # `njit` would compile it anew for every constant that a caller passes.
+    return cast("Function", register_jitable(forceinline=True, **_OPTIONS)(function))

@@ -41,19 +41,26 @@ def window_median(values: Floats, size: int) -> Floats:
     """Take the median of each window. The result loses the window's margin."""
     height, width = (side - size + 1 for side in values.shape)
     out = blank(height, width)
-    _window_median(roomy(values), size, width, ranks(size**2 // 2 + 1), out)
+    if size == 3:
+        _median_3x3(roomy(values), width, out)
+    else:
+        _window_median(roomy(values), size, width, ranks(size**2 // 2 + 1), out)
     return out[:, :width]
+
+
+@kernel
+def _median_3x3(values: Floats, width: int, out: Floats) -> None:
+    for y in range(len(out)):
+        for x in range(0, width, LANES):
+            store(median_of_nine(values, y + 1, x + 1, 1), out, y, x)
 
 
 @kernel
 def _window_median(values: Floats, size: int, width: int, lower: Floats, out: Floats) -> None:
     for y in range(len(out)):
         for x in range(0, width, LANES):
-            if size == 3:
-                store(median_of_nine(values, y + 1, x + 1, 1), out, y, x)
-            else:
-                sort_window(values, y + size // 2, x + size // 2, size // 2, lower)
-                store(load(lower, len(lower) - 1, 0), out, y, x)
+            sort_window(values, y + size // 2, x + size // 2, size // 2, lower)
+            store(load(lower, len(lower) - 1, 0), out, y, x)
 
 
 @inline

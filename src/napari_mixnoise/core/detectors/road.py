@@ -29,9 +29,9 @@ def roadgi(tile: Floats, size: int, count: int, sigma: float | Floats) -> Floats
 
 def _ranked_sum(tile: Floats, size: int, count: int, logarithmic: bool) -> Floats:
     height, width = (side - size + 1 for side in tile.shape)
-    if (size, count, logarithmic) == (3, 4, False) and width >= LANES:
+    if size == 3 and count in (3, 4) and not logarithmic and width >= LANES:
         out = np.empty((height, width), np.float32)
-        _usual_road(np.require(tile, np.float32, ["C", "W"]), width, out)
+        _usual_road(np.require(tile, np.float32, ["C", "W"]), count, width, out)
         return out
     out = blank(height, width)
     _sum_of_smallest(roomy(tile), size, logarithmic, width, ranks(count), out)
@@ -47,7 +47,7 @@ def _sorted_differences(centre: Lanes, a: Lanes, b: Lanes, c: Lanes, d: Lanes) -
 
 
 @kernel
-def _usual_road(tile: Floats, width: int, out: Floats) -> None:
+def _usual_road(tile: Floats, count: int, width: int, out: Floats) -> None:
     """The smallest four of eight, in registers: sort each half, and pair them off in reverse."""
     for y in range(len(out)):
         for start in range(0, width, LANES):
@@ -57,8 +57,13 @@ def _usual_road(tile: Floats, width: int, out: Floats) -> None:
             below = load(tile, y + 2, x), load(tile, y + 2, x + 1), load(tile, y + 2, x + 2)
             p = _sorted_differences(centre, above[0], above[1], above[2], load(tile, y + 1, x))
             q = _sorted_differences(centre, below[0], below[1], below[2], load(tile, y + 1, x + 2))
-            summed = minimum(p[0], q[3]) + minimum(p[1], q[2]) + minimum(p[2], q[1])
-            store(summed + minimum(p[3], q[0]), out, y, x)
+            a, b = minimum(p[0], q[3]), minimum(p[1], q[2])
+            c, d = minimum(p[2], q[1]), minimum(p[3], q[0])
+            if count == 3:  # the largest goes; subtracting it would lose the others' digits
+                a, c = minimum(a, b) + minimum(c, d), minimum(maximum(a, b), maximum(c, d))
+                store(a + c, out, y, x)
+            else:
+                store(a + b + c + d, out, y, x)
 
 
 @kernel

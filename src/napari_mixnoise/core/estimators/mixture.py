@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Floats
+from ..arrays import Floats
 from ..compute.jit import kernel
 from ..compute.lanes import LANES, load, maximum, minimum, splat, sqrt, store, total
 from ..compute.rows import blank, decay, gaussian_taps, roomy, sum_across, sum_down
@@ -23,10 +23,11 @@ from .extent import quantile
 
 _MOST_ROUNDS = 12
 _WARY_ROUNDS = 3
-# Tuples, so that the compiler unrolls the sums.
-_PREDICTION_TAPS: Any = tuple(gaussian_taps(2, 0.9))
+# Tuples, so that the sums are unrolled, and of one length, so that they compile once.
+_PREDICTION_TAPS: Any = (*gaussian_taps(2, 0.9), np.float32(0))
 _SPREAD_TAPS: Any = tuple(gaussian_taps(3, 2.5))
 _MARGIN = 3
+_ROOT_OF_TWO_PI = (2 * np.pi) ** 0.5
 _FAR = 4.0  # standard deviations that a clean pixel next to never strays
 # Levels added to that. The first keeps the long tails of clean areas out of the count. The second
 # tells uniform impulses, which go on as far as the range, from single photons, which do not.
@@ -78,8 +79,8 @@ def fit_mixture(values: Floats, usable: Floats, shot: Line | None = None) -> Mix
             # Halfway to the pixel, which allows for the skew of a few photons.
             level = np.maximum((padded + prediction) / 2 - shot.dark, shot.gain / 2)
             np.maximum(variance, shot.floor + shot.gain * level, out=variance)
-        (hits, exposure), (far_hits, far_exposure) = _count_far(
-            errors, prediction, variance, usable, width
+        (hits, exposure), (far_hits, far_exposure) = (
+            _count_far(errors, prediction, variance, usable, beyond, width) for beyond in _BEYOND
         )
         # The upper end of a Poisson count's 95% interval, and a tenth for the range's error.
         at_most = 1.1 * (far_hits + 2 * np.sqrt(far_hits) + 2) / (far_exposure + 1e-9)
@@ -117,24 +118,23 @@ def _neighbours_mean(
 
 @kernel
 def _count_far(
-    errors: Floats, prediction: Floats, variance: Floats, usable: Floats, width: int
-) -> Array:
+    errors: Floats, prediction: Floats, variance: Floats, usable: Floats, beyond: float, width: int
+) -> tuple[float, float]:
     """Count pixels far from their prediction, and how many there would be if all were impulses."""
-    counts = np.zeros((2, 2))
+    all_hits = all_exposure = 0.0
     for y in range(_MARGIN, len(errors) - _MARGIN):
-        for test in range(2):
-            hits, exposure = splat(0), splat(0)
-            for x in range(_MARGIN, width + _MARGIN, LANES):
-                far = _FAR * sqrt(load(variance, y, x)) + _BEYOND[test]
-                centre = load(prediction, y, x)
-                exposed = (maximum(centre - far, 0) + maximum(255 - centre - far, 0)) * (1 / 255)
-                exposed = minimum(exposed, 1)
-                merit = exposed * exposed * load(usable, y, x)
-                hits += (load(errors, y, x) > far * far) * merit
-                exposure += exposed * merit
-            counts[test, 0] += total(hits)
-            counts[test, 1] += total(exposure)
-    return counts
+        hits, exposure = splat(0), splat(0)
+        for x in range(_MARGIN, width + _MARGIN, LANES):
+            far = _FAR * sqrt(load(variance, y, x)) + beyond
+            centre = load(prediction, y, x)
+            exposed = (maximum(centre - far, 0) + maximum(255 - centre - far, 0)) * (1 / 255)
+            exposed = minimum(exposed, 1)
+            merit = exposed * exposed * load(usable, y, x)
+            hits += (load(errors, y, x) > far * far) * merit
+            exposure += exposed * merit
+        all_hits += total(hits)
+        all_exposure += total(exposure)
+    return all_hits, all_exposure
 
 
 @kernel
@@ -147,7 +147,7 @@ def _update(
     width: int,
     weights: Floats,
 ) -> None:
-    odds = impulse / (1 - impulse) / 255 * np.sqrt(2 * np.pi)
+    odds = impulse / (1 - impulse) / 255 * _ROOT_OF_TWO_PI
     for y in range(_MARGIN, len(errors) - _MARGIN):
         for x in range(_MARGIN, width + _MARGIN, LANES):
             spread = load(variance, y, x) * slack + 1e-4
