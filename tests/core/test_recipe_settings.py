@@ -11,7 +11,7 @@ from napari_mixnoise.core.planes.layout import Layout
 @pytest.mark.parametrize(
     ("settings", "statistic"),
     [
-        ({"threshold": 0.9}, lambda image: mn.impulse_probability(image, method="sharpness")),
+        ({"threshold": 0.9}, lambda image: mn.impulse_probability(image, method="auto")),
         ({"detector": "road", "threshold": 70, "count": 3}, lambda image: mn.road(image, count=3)),
     ],
 )

@@ -55,6 +55,11 @@ def rescale(floats: Array, zero: float, unit: float) -> Floats:
     return np.asarray(np.clip(scaled, -1e9, 1e9, out=scaled), np.float32)
 
 
+def places(mask: Mask) -> Array:
+    """Return the rows and columns of a 2-D mask's pixels, several times faster than `nonzero`."""
+    return np.array(np.divmod(np.flatnonzero(mask), mask.shape[1]))
+
+
 def fill_missing(floats: Array, missing: Mask) -> Array:
     """Mirror a 2-D array into its missing pixels, so that their noise is like that around them."""
     if not missing.any():
@@ -62,7 +67,7 @@ def fill_missing(floats: Array, missing: Mask) -> Array:
     if missing.all():
         return np.zeros_like(floats)
     filled, last = floats.copy(), np.array(floats.shape)[:, None] - 1
-    holes = np.array(np.nonzero(missing))
+    holes = places(missing)
     # Lone pixels need no more than this. A copy of the adjacent pixel would double an impulse.
     for step in ((0, -2), (0, 2), (-2, 0), (2, 0)):
         beside = np.clip(holes + np.array(step)[:, None], 0, last)

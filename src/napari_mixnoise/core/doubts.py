@@ -42,8 +42,19 @@ def first_of_each(doubts: Iterable[Warning]) -> list[Warning]:
     return list({type(doubt): doubt for doubt in reversed(list(doubts))}.values())
 
 
+def _plainly_keeps_its_light(before: Array, after: Array) -> bool:
+    """A quick look that spares most planes the rest. It is False if any value is missing."""
+    with np.errstate(all="ignore"):
+        some = np.sort(after.ravel()[:: (after.size // 2000) | 1])
+        ends = len(some) // 50
+        above_dark = (np.minimum(some, some[-1 - ends]) - some[ends]).mean()
+        return bool((before - after).mean() < _TOLERATED_LOSS / 2 * above_dark < np.inf)
+
+
 def lost_light(before: Array, after: Array, noise: NoiseModel, advice: str) -> list[Warning]:
     """Compare samples of one channel, with NaN where data are missing."""
+    if _plainly_keeps_its_light(before, after):
+        return []
     scale = Scale(noise)
     present = ~(np.isnan(before) | np.isnan(after))
     if not present.any():

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from ..arrays import Array, Mask, median_of_present
+from ..arrays import Array, Mask, median_of_present, places
 
 _MOST_RINGS = 16
 
@@ -13,7 +13,7 @@ def inpaint(channel: Array, holes: Mask, unusable: Mask | None = None) -> Array:
     `unusable` pixels are neither filled nor read. What no ring reaches stays as it is.
     """
     known = np.where(holes if unusable is None else holes | unusable, np.nan, channel)
-    filled, left = channel.copy(), np.array(np.nonzero(holes))
+    filled, left = channel.copy(), places(holes)
     for _ in range(_MOST_RINGS):
         if not left.size:
             break

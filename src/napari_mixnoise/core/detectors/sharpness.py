@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.lib.stride_tricks import sliding_window_view
 
-from ..arrays import Array, Floats, Mask
+from ..arrays import Array, Floats, Mask, places
 from ..compute.jit import inline, kernel
 from ..compute.lanes import LANES, Lanes, load, maximum, sqrt, store
 from ..compute.networks import run_network
@@ -135,7 +135,7 @@ def find_candidates(levels: Floats, noise: NoiseModel, sensitivity: float = 1) -
     threshold = float(np.interp(noise.impulse, [0.003, 0.1], [3.4, 2.2])) / sensitivity
     _local_statistics(values, width, maps)
     _pick(values, maps, (floor, float(noise.gain), float(noise.offset)), threshold, width, found)
-    rows, columns = np.nonzero(trim(found[0, :, :width], _RADIUS) != 0)
+    rows, columns = places(trim(found[0, :, :width], _RADIUS) != 0)
     at = rows + _RADIUS, columns + _RADIUS
     sign, ground, sigma, texture = (part[at] for part in found)
     patches = np.empty((0, PATCH**2), np.float32)

@@ -16,7 +16,7 @@ from ..lazy import lazy
 from ..noise.model import Amounts, NoiseModel
 from .extent import Spikes, find_range, find_spikes, quantile
 from .mixture import FAINTEST, Line, Mixture, fit_mixture
-from .photons import find_counts, find_pulses
+from .photons import could_be_few_pulses, find_counts, find_pulses
 from .variance import NO_CELLS, Cells, join_cells, measure_cells
 
 _BRIGHT_PHOTON = 3.0
@@ -25,6 +25,8 @@ _RARE, _DENSE = 0.001, 0.12
 """Between these shares of impulses, stars and sharp texture may account for the count."""
 _FEW = 0.03
 """Up to this share it is cheap to classify every pixel that stands out."""
+_SCATTERED = 0.003
+"""Below this share, pulses are too few to be an even light."""
 _MOST_CANDIDATES = 2000
 _LEAST_SHOT_NOISE = 0.3
 """As a share of the variance that the counts would have."""
@@ -43,8 +45,12 @@ class _Measurement:
     """Shot noise known from seeing single photons."""
 
     def line(self, gain: float | None) -> Line:
-        fitted = self.cells.line(gain, self.impulse)
-        return self.photons if self.photons and gain is None and not fitted.gain else fitted
+        return self._blind_line if gain is None else self.cells.line(gain, self.impulse)
+
+    @lazy
+    def _blind_line(self) -> Line:
+        fitted = self.cells.line(None, self.impulse)
+        return self.photons if self.photons and not fitted.gain else fitted
 
     def noise(self) -> NoiseModel:
         line = self.line(None)
@@ -102,6 +108,8 @@ def _measure(values: Floats, usable: Floats, missing: Mask, salt_pepper: float) 
 def _pulses(values: Floats, found: _Measurement) -> Line | None:
     if found.impulse > _FEW and not find_pulses(values, found.cleaned):
         return None
+    if found.impulse < _SCATTERED and not could_be_few_pulses(values, found.cleaned):
+        return None
     # The first count also takes the peaks of stars, which would pass for pulses.
     sharp = sharpness.probability(mirrored(values, sharpness.REACH), found.noise()) > 0.5
     return find_pulses(values, inpaint(values, sharp))
@@ -128,6 +136,8 @@ def _confirmed(values: Floats, found: _Measurement) -> float:
         counts = np.histogram2d(*some.at, edges, weights=worth * (some.log_odds(share) > 0))[0]
         count = step * np.minimum(counts, np.quantile(counts, 0.9) + 1 / visible).sum()
         share = min(count / values.size, found.impulse)
+        if share in (0, found.impulse):
+            break
     return float(share)
 
 

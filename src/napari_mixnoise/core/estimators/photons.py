@@ -45,13 +45,9 @@ def find_pulses(values: Floats, cleaned: Floats) -> Line | None:
 
     `cleaned` is `values` without what was taken for impulses.
     """
-    dark = float(np.quantile(cleaned[::3, ::3], 0.3))
-    removed = values - cleaned
-    heights = removed[removed > 0]
+    dark, heights, removed, light = _light_of_pulses(values, cleaned)
     if len(heights) < _FEWEST_PULSES:
         return None
-    tallest = _TALLEST_PULSE * float(np.quantile(heights, 0.9))
-    removed, light = np.minimum(removed, tallest), np.minimum(values - dark, tallest)
     least = _SOME_OF_THE_LIGHT if _is_even_light(heights, values.size) else _MUCH_OF_THE_LIGHT
     if not removed.sum() > least * light.sum() > 0:
         return None
@@ -62,6 +58,21 @@ def find_pulses(values: Floats, cleaned: Floats) -> Line | None:
     floor = float(np.sum(np.square(np.minimum(light, 0))) / max(np.sum(light < 0), 1))
     variance = float(np.mean(np.square(np.diff(light)))) / 2
     return Line(floor, max(variance - floor, 0) / float(light.mean()), dark)
+
+
+def could_be_few_pulses(values: Floats, cleaned: Floats) -> bool:
+    """A quick and lenient form of what `find_pulses` asks of pulses that are few."""
+    *_, removed, light = _light_of_pulses(values, cleaned)
+    return bool(removed.sum() > _MUCH_OF_THE_LIGHT / 3 * light.sum())
+
+
+def _light_of_pulses(values: Floats, cleaned: Floats) -> tuple[float, Floats, Floats, Floats]:
+    """Return the dark level, the pulses' heights, their light and all light, less hot pixels."""
+    dark = float(np.quantile(cleaned[::3, ::3], 0.3))
+    removed = values - cleaned
+    heights = removed[removed > 0]
+    tallest = _TALLEST_PULSE * float(np.quantile(heights, 0.9)) if len(heights) else np.inf
+    return dark, heights, np.minimum(removed, tallest), np.minimum(values - dark, tallest)
 
 
 def are_photons(removed: Array, cleaned: Array) -> bool:

@@ -109,7 +109,7 @@ class Cells:
         slope, robustness = gain or 0.0, np.ones(len(levels))
         for _ in range(_REWEIGHTINGS):
             weights = robustness / (expected * errors) ** 2
-            centre, mean = (np.average(v, weights=weights) for v in (levels, variances))
+            centre, mean = (weights @ v / weights.sum() for v in (levels, variances))
             leverage = np.sum(weights * (levels - centre) ** 2)
             if gain is None:
                 slope = np.sum(weights * (levels - centre) * variances) / leverage

@@ -80,9 +80,8 @@ def looks_like_bayer(sample: Array) -> bool:
         window = np.hanning(2 * _BLOCK + 2)[1:-1]
         taps = np.stack([window * (np.arange(2 * _BLOCK) % 2 == phase) for phase in (0, 1)])
         taps /= taps.sum(axis=1, keepdims=True)
-        across = np.nan_to_num(cells, nan=0) @ taps.T
-        present = ~np.isnan(cells) @ taps.T
-        sums, weights = (np.einsum("yixb,ai->abyx", part, taps) for part in (across, present))
+        present = ~np.isnan(cells)
+        sums, weights = (_by_phase(part, taps) for part in (np.where(present, cells, 0), present))
         usable = weights.min(axis=(0, 1)) > 0.3
         if usable.sum() < 4:
             return False
@@ -95,6 +94,13 @@ def looks_like_bayer(sample: Array) -> bool:
     rounding = 1e-9 * np.median(np.abs(a[usable]))
     stands_out = others > _UNLIKE * greens + rounding and max(others, chequer) > grain
     return bool(stands_out) and _is_coherent(patterns[int(rising > falling)])
+
+
+def _by_phase(cells: Array, taps: Array) -> Array:
+    """Sum (block row, row, block column, column) into (row phase, column phase, block, block)."""
+    rows, side, columns, _ = cells.shape
+    down = taps @ cells.reshape(rows, side, -1)
+    return np.asarray(down.reshape(rows, 2, columns, side) @ taps.T).transpose(1, 3, 0, 2)
 
 
 def _is_coherent(pattern: Array) -> bool:
