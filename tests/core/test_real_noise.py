@@ -110,6 +110,13 @@ def test_the_passes_run_where_they_pay_and_the_plan_says_so(cell):
 def test_the_passes_fade_in_without_a_jump(clean):
     noisy = corrupt(clean.astype(np.float32), 15, 0.04)
     given = {"sigma": 15, "gain": 0, "salt_pepper": 0, "value_range": (0, 255)}
-    shares = np.arange(0.012, 0.1, 0.008)
-    results = np.stack([mn.denoise(noisy, impulse=share, **given) for share in shares])
-    assert np.sqrt(np.mean(np.diff(results, axis=0) ** 2, axis=(1, 2))).max() < 1
+    shares = [0.008, 0.0125, 0.02, 0.028, 0.036, 0.044, 0.052, 0.06]
+    auto, unet = (
+        np.stack([mn.denoise(noisy, method, impulse=share, **given) for share in shares])
+        for method in ("auto", "unet")
+    )
+    added = np.sqrt(np.mean((auto - unet) ** 2, axis=(1, 2)))
+    steps = np.sqrt(np.mean(np.diff(auto - unet, axis=0) ** 2, axis=(1, 2)))
+    assert added[0] == 0
+    assert added[1] < 0.1
+    assert steps.max() < min(1, added[-1] / 3)

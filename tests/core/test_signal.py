@@ -85,7 +85,8 @@ def test_clumps_go_and_a_saturated_star_stays(clean_up, seed, height, width, val
     frame[clump] = value
     result = clean_up(frame)
     assert np.abs(result[clump] - 500.0).max() < 100
-    assert result[:CELL, :CELL].sum() == approx(frame[:CELL, :CELL].sum(), rel=0.05)
+    before, after = (image[:CELL, :CELL].sum(dtype=float) for image in (frame, result))
+    assert after == approx(before, rel=0.05)
 
 
 @pytest.mark.parametrize("name", ["cameraman256", "baboon"])

@@ -127,5 +127,5 @@ def test_added_noise_can_be_correlated():
     assert copy("a.npy", "--sigma", 10, "--correlation", 0.7) == 0
     noise = np.load("a_noisy.npy")
     assert noise.std() == pytest.approx(10, 0.05)
-    assert np.mean(noise[..., 1:] * noise[..., :-1]) / 100 == pytest.approx(0.6, abs=0.05)
+    assert np.mean(noise[..., 1:] * noise[..., :-1]) / 100 == pytest.approx(0.7, abs=0.05)
     assert np.mean(noise[1:] * noise[:-1]) / 100 == pytest.approx(0, abs=0.05)

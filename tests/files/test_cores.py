@@ -35,6 +35,15 @@ def test_no_more_tiles_are_under_way_than_threads_were_asked_for(threads, monkey
     assert min(threads, 2) <= max(counts) <= threads
 
 
+@pytest.fixture
+def ctrl_c_interrupts():
+    """A shell's background job, as on a CI server, starts with the signal ignored."""
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+@pytest.mark.usefixtures("ctrl_c_interrupts")
 def test_ctrl_c_stops_the_pieces_under_way(monkeypatch):
     tiles = []
 

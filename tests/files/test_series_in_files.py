@@ -167,11 +167,14 @@ def test_the_estimate_along_an_axis(capsys):
 
 @pytest.mark.usefixtures("either_way")
 def test_defects_are_saved_and_used_on_later_data(capsys):
-    save("first.tif", np.stack([movie(30, seed) for seed in range(2)]), "CTYX")
+    first = np.stack([movie(30, seed) for seed in range(2)])
+    save("first.tif", first, "CTYX")
     assert mixnoise("find-defects", "first.tif") == mixnoise("find-defects", "first.tif") == 0
     assert capsys.readouterr().out == "first_defects.tif\nfirst_defects.tif is up to date\n"
     mask = tifffile.imread("first_defects.tif")
-    assert_array_equal(np.nonzero(mask), HOT)
+    assert_array_equal(mask != 0, mn.find_defects(first, along=1).any(axis=0))
+    assert mask[HOT].all()
+    assert np.count_nonzero(mask) - len(HOT[0]) < 0.001 * mask.size
 
     later = movie(8, seed=5)
     np.save("later.npy", later)

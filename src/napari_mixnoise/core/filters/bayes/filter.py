@@ -48,6 +48,10 @@ QUALITIES = {
 SMALLEST_TILE = 18
 REACH = 24
 _MOST_CHANNELS = 4
+_SPOT, _SPOT_AREA = 3, 30
+"""The radius and area of a small spot, in pixels."""
+_SPOT_HEIGHT = 3.5
+"""In standard deviations of the noise, and of the texture around."""
 _REGION = 8
 """Under shot noise, regions of this standard deviation in pixels keep their light."""
 _LOOK_SIDE, _LOOK_PASSES = 160, 4
@@ -124,6 +128,7 @@ def result_of(
             scale.unstabilise(estimate, mean=True),
             scale.unstabilise(filled, mean=False),
         )
+        result = result + gaussian_blur(_around_spots(estimate, setup.scene) * (noisy - result), 1)
         if setup.scene.vertex is not None:  # no inverse transform suits every detector's pulses
             result = result + gaussian_blur(noisy - result, _REGION)
         else:  # noise has no mean, but the networks lean by a few hundredths of sigma
@@ -132,6 +137,14 @@ def result_of(
         # A padded border would otherwise be taken for clipped noise.
         results.append(np.clip(result, *setup.scene.clipped) if setup.scene.clipped else result)
     return np.stack(results)
+
+
+def _around_spots(estimate: Floats, scene: Scene) -> Floats:
+    """Return 1 near lone bright spots. They have few look-alikes, and so come out too dim."""
+    height = estimate - gaussian_blur(estimate, _SPOT)
+    texture = np.sqrt(gaussian_blur(np.square(height), 2 * _SPOT))
+    peaks = height > _SPOT_HEIGHT * np.maximum(texture, scene.sigma)
+    return np.minimum(gaussian_blur(peaks * np.float32(_SPOT_AREA), _SPOT / 2), 1)
 
 
 def _run(tile: Floats, setups: Sequence[BayesSetup], corner: tuple[int, int]) -> Floats:
