@@ -12,7 +12,7 @@ import numpy as np
 from ...arrays import Floats
 from ...compute.windows import gaussian_blur
 
-_BACKGROUND, _PLAIN_BLUR, _SPOT_WIDTHS = 8, 2.25, (1, 2.25, 4)
+_BACKGROUND, _PLAIN_BLUR, _SPOT_WIDTHS = 12, 2.25, (1, 2.25, 4)
 """The standard deviations of blurs, in pixels."""
 _STEP = 4
 """Maps of the signal-to-noise ratio have one value for this many pixels each way."""
@@ -33,7 +33,7 @@ def shrunk(estimate: Floats, noisy: Floats, correlated: float) -> Floats:
     """
     from scipy.ndimage import maximum_filter
 
-    background, drift = (gaussian_blur(part, _BACKGROUND) for part in (estimate, noisy - estimate))
+    background, drift = _background(estimate), _background(noisy - estimate)
     signal, noise = (
         {width: gaussian_blur(part, width) - ground for width in _SPOT_WIDTHS}
         for part, ground in ((estimate, background), (noisy - estimate, drift))
@@ -55,6 +55,12 @@ def shrunk(estimate: Floats, noisy: Floats, correlated: float) -> Floats:
     plain = signal[_PLAIN_BLUR] + noise[_PLAIN_BLUR] + drift
     doubt, blurred = (_enlarged(share, estimate.shape) for share in (doubt, blurred))
     return estimate - doubt * (estimate - background) + blurred * plain
+
+
+def _background(values: Floats) -> Floats:
+    """Add back the blur of what a blur left (Tukey's twicing), to follow slopes at the border."""
+    blurred = gaussian_blur(values, _BACKGROUND)
+    return blurred + gaussian_blur(values - blurred, _BACKGROUND)
 
 
 def _energy(band: Floats) -> Floats:
