@@ -15,7 +15,7 @@ from napari_mixnoise.core.filters.bayes import fusion
 from napari_mixnoise.core.filters.bayes.filter import networks
 from napari_mixnoise.core.filters.bayes.groups import predict_pixels
 from napari_mixnoise.core.operations.denoising import Denoising
-from napari_mixnoise.core.planes.viewport import Planes, Viewport, paint
+from napari_mixnoise.core.planes.viewport import Finish, Planes, Viewport, paint
 
 both = pytest.mark.parametrize(
     "denoise", [mn.denoise, partial(mn.denoise, method="bayes")], ids=["auto", "bayes"]
@@ -140,5 +140,6 @@ def test_a_preview_starts_with_a_draft_and_ends_exact(noisy):
     image, early = np.tile(noisy, (3, 1)), []
     jobs = [(Viewport(Planes(lambda: image[None, None])), Denoising())]
     [picture] = paint(jobs, (slice(0, 384), slice(0, 160)), early.extend)
-    assert_array_equal(early[0].pixels[0], mn.denoise(image, "unet"))
+    draft = next(picture for picture in early if picture.finish is Finish.DRAFT)
+    assert_array_equal(draft.pixels[0], mn.denoise(image, "unet"))
     assert_array_equal(picture.pixels[0], mn.denoise(image))

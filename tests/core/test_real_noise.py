@@ -107,7 +107,8 @@ def test_the_passes_run_where_they_pay_and_the_plan_says_so(cell):
     assert_array_equal(mn.denoise(quiet), mn.denoise(quiet, "unet"))
 
 
-def test_the_passes_fade_in_without_a_jump(clean):
+def test_the_passes_fade_in_without_a_jump():
+    clean = data.cell()[300:428, 350:510]  # without the repeating texture that also calls for them
     noisy = corrupt(clean.astype(np.float32), 15, 0.04)
     given = {"sigma": 15, "gain": 0, "salt_pepper": 0, "value_range": (0, 255)}
     shares = [0.008, 0.0125, 0.02, 0.028, 0.036, 0.044, 0.052, 0.06]

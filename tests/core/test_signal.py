@@ -144,3 +144,11 @@ def test_plain_impulses_raise_no_warning(clean_up, kind, clean):
         result = clean_up(frame)
     dark = np.quantile(result, 0.01)
     assert np.mean(result - dark) < 0.95 * np.mean(frame - dark)
+
+
+@pytest.mark.parametrize("method", ["auto", "unet", "bayes"])
+def test_denying_impulses_spares_a_lone_bright_pixel(method):
+    frame = np.random.default_rng(0).normal(100, 5, (96, 96))
+    frame[40, 50] = 250
+    assert mn.denoise(frame, method)[40, 50] < 120
+    assert mn.denoise(frame, method, impulse=0)[40, 50] > 200
