@@ -29,14 +29,14 @@ from .unet.filter import (
 _SCHEDULES = {
     "fast": Schedule(range(2)),
     "normal": Schedule(range(9)),
-    "best": Schedule(range(10), 2.0),
+    "best": Schedule(range(10), encores=4),
 }
-_VIEWS = {"fast": 1, "normal": 1, "best": 4}
+_VIEWS = {"fast": 1, "normal": 1, "best": 8}
 _DENSE = (0.012, 0.05)
 """The shares of impulses over which the passes fade in."""
 _REPEATING = (0.02, 0.06)
 """The same for the share of the picture with repeating texture."""
-_WEIGHT_FOR_IMPULSES, _WEIGHT_FOR_TEXTURE, _WEIGHT_AT_BEST = 0.92, 0.85, 0.5
+_WEIGHT_FOR_IMPULSES, _WEIGHT_FOR_TEXTURE, _WEIGHT_AT_BEST = 0.92, 0.85, 0.4
 _BLOCK = 32
 _FINE = 0.24
 """In cycles a pixel."""

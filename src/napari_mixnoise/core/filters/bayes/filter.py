@@ -38,8 +38,11 @@ class Schedule(NamedTuple):
     passes: Sequence[int]
     density: float = 1.0
     """How many times denser than edge to edge the groups lie."""
+    encores: int = 0
+    """How often the later passes run again on other grids. The results are averaged."""
 
 
+_ENCORE = (3, 5, 6, 7, 8, 9)
 QUALITIES = {
     "fast": Schedule(range(3)),
     "normal": Schedule(range(len(PASSES))),
@@ -90,10 +93,20 @@ def infer(
     """Run the passes on (channel, row, column), from `start` or else from local statistics."""
     start = start and Posterior(*(at_least(maps, SMALLEST_TILE) for maps in start))
     observation, posterior = observe(at_least(noisy, SMALLEST_TILE), scenes, start)
-    for number in schedule.passes:
-        where = shifted(corner, number)
-        predicted = predict(observation, posterior, PASSES[number], where, schedule.density)
-        posterior = update(observation, predicted, networks()[number])
+
+    def run(posterior: Posterior, passes: Sequence[int], corner: tuple[int, int]) -> Posterior:
+        for number in passes:
+            where = shifted(corner, number)
+            predicted = predict(observation, posterior, PASSES[number], where, schedule.density)
+            posterior = update(observation, predicted, networks()[number])
+        return posterior
+
+    posterior, estimates = run(posterior, schedule.passes, corner), []
+    for encore in range(schedule.encores):
+        posterior = run(posterior, _ENCORE, (corner[0] + 4 + encore, corner[1] + 1 + 2 * encore))
+        estimates.append(posterior.estimate)
+    if estimates:
+        posterior = posterior._replace(estimate=np.mean(estimates, axis=0))
     return Posterior(*(maps[:, : noisy.shape[1], : noisy.shape[2]] for maps in posterior))
 
 

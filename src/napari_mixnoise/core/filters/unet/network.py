@@ -15,7 +15,8 @@ _STRIDE = 8
 """The side of a pixel at the coarsest resolution."""
 _QUIETEST = 0.02
 """In levels. The network divides by the noise."""
-_TURNS = ((), (-2, -1), (-1,), (-2,))
+_VIEWS = [(last, flipped) for last in (-1, -2) for flipped in ((), (-2, -1), (-1,), (-2,))]
+"""The axis that comes last, and those that are flipped."""
 
 
 class Prediction(NamedTuple):
@@ -37,18 +38,21 @@ def predict(
 ) -> Prediction:
     """Denoise (channel, row, column), on the linear scale of 0 to 255 that `noise` is on too.
 
-    `units` are the channels' levels in the image's units. The errors of up to four `views` of the
-    tile, each flipped another way, partly cancel.
+    `units` are the channels' levels in the image's units. The errors of up to eight `views` of the
+    tile, each flipped or transposed another way, partly cancel.
     """
     groups = [slice(0, 3)] if is_colour(noise) else [slice(c, c + 1) for c in range(len(levels))]
     outputs = np.zeros((2, *levels.shape), np.float32)
     for group in groups:
         hints = _hints(noise[group], units[group])
         others = {at: other[group] for at, other in (neighbours or {}).items()}
-        for axes in _TURNS[:views]:
+        for last, axes in _VIEWS[:views]:
             checkpoint()
-            flipped = {at: np.flip(other, axes) for at, other in others.items()}
-            outputs[:, group] += np.flip(_run(np.flip(levels[group], axes), flipped, hints), axes)
+            own, *rest = (
+                np.flip(v, axes).swapaxes(-1, last) for v in (levels[group], *others.values())
+            )
+            found = _run(own, dict(zip(others, rest, strict=True)), hints)
+            outputs[:, group] += np.flip(found.swapaxes(-1, last), axes)
     return Prediction(*(outputs / np.float32(views)))
 
 
