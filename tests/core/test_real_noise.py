@@ -121,3 +121,11 @@ def test_the_passes_fade_in_without_a_jump():
     assert added[0] == 0
     assert added[1] < 0.1
     assert steps.max() < min(1, added[-1] / 3)
+
+
+def test_the_ground_between_bright_cells_stays_smooth():
+    rows, columns = np.indices((256, 384))
+    cells = ndimage.gaussian_filter(200.0 * (np.hypot(rows - 90, columns - 90) < 30), 1.5)
+    noise = flat_field(np.random.default_rng(0), "widefield", 384)[:256]
+    error = mn.denoise(cells + noise) - cells - noise.mean()
+    assert error[cells < 1].std() < 0.13 * noise.std()

@@ -22,6 +22,8 @@ _HALF_TRUST = (0.3, 0.8)
 """The constant c, for white and for correlated noise."""
 _SOME_SIGNAL = (0.1, 0.3)
 """Noise alone stays under the first of these ratios."""
+_FAINT = 3
+"""Higher ratios count as this one, since a bright object says nothing of the ground around it."""
 _SIGNIFICANT = (5.5, 6.5)
 """In standard deviations of the blurred noise, for white and for correlated noise."""
 
@@ -45,7 +47,9 @@ def shrunk(estimate: Floats, noisy: Floats, correlated: float) -> Floats:
     significance = gaussian_blur(maximum_filter(np.sqrt(tallest), 5), 1)
 
     detail = _energy(signal[1])
-    snr, regional = (gaussian_blur(detail, w) / variance[_PLAIN_BLUR] for w in (_NEARBY, _REGION))
+    snr = gaussian_blur(detail, _NEARBY) / variance[_PLAIN_BLUR]
+    faint = np.minimum(detail / variance[_PLAIN_BLUR], _FAINT)
+    regional = np.minimum(gaussian_blur(faint, _REGION), 2 * gaussian_blur(faint, _NEARBY))
     trust = np.maximum(
         1.05 * snr / (snr + np.interp(correlated, [0, 1], _HALF_TRUST)),
         np.clip(2 * significance / np.interp(correlated, [0, 1], _SIGNIFICANT) - 2, 0, 1),
