@@ -178,8 +178,8 @@ def main():
 
     if not quick:
         viewer.layers.clear()
-        viewer.add_image(np.tile(frame, (4, 4)))
-        stopwatch.run("4000x4800, first preview", widget)
+        viewer.add_image(np.pad(frame, [(0, 4096 - side) for side in frame.shape], "reflect"))
+        stopwatch.run("4096x4096, first preview", widget)
         cancelling(widget)
     viewer.close()
 

@@ -143,3 +143,14 @@ def test_a_preview_starts_with_a_draft_and_ends_exact(noisy):
     draft = next(picture for picture in early if picture.finish is Finish.DRAFT)
     assert_array_equal(draft.pixels[0], mn.denoise(image, "unet"))
     assert_array_equal(picture.pixels[0], mn.denoise(image))
+
+
+def test_the_draft_of_a_series_is_the_network_alone(clean):
+    planes, early = np.stack([corrupt(clean[:96], 10, 0.1, seed=s) for s in range(3)]), []
+    jobs = [(Viewport(Planes(lambda: planes[:, None]), 1), Denoising())]
+    other = [(Viewport(Planes(lambda: planes[:, None]), 1), Denoising("unet"))]
+    for job in (jobs, other):
+        paint(job, (slice(0, 96), slice(0, 160)), early.extend)
+    auto, unet = (picture for picture in early if picture.finish is Finish.DRAFT)
+    assert auto.plan.uses_neighbours
+    assert_array_equal(auto.pixels, unet.pixels)

@@ -72,9 +72,11 @@ def _area_of(value: float, channel: Array, seeds: Mask) -> Mask:
     labels, count = ndimage.label(equal)
     seeded = np.zeros(count + 1, bool)
     seeded[labels[seeds & equal]] = True
-    area: Mask = seeded[labels]
+    area: Mask = seeded.take(labels)
 
-    rim = channel[ndimage.binary_dilation(area) & ~area].astype(float)
+    wide = np.pad(area, 1)  # many times faster than SciPy's dilation
+    beside = wide[:-2, 1:-1] | wide[2:, 1:-1] | wide[1:-1, :-2] | wide[1:-1, 2:]
+    rim = channel[beside & ~area].astype(float)
     steps = rim[np.isfinite(rim)] / 2 - float(value) / 2
     levels = np.unique([*rim[np.isfinite(rim)] / 2, float(value) / 2])
     if not len(steps) or np.median(np.abs(steps)) <= 1.5 * np.diff(levels).min():

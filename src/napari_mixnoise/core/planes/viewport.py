@@ -11,7 +11,7 @@ from enum import IntEnum
 import numpy as np
 
 from ..arrays import Array, Image, is_lazy
-from ..compute.threads import parallel_map
+from ..compute.threads import parallel_map, thread_count
 from ..lazy import lazy
 from ..tile import TILE, WIDEST_MARGIN
 from .operation import Operation, Plan
@@ -156,7 +156,8 @@ class Viewport:
         finished = itertools.count(1)
 
         def sketch_piece(piece: Region) -> None:
-            self._draw(plan, piece, None)
+            parts = _halves(piece) if len(pieces) < thread_count() else [piece]
+            parallel_map(lambda part: self._draw(plan, part, None), parts)
             if next(finished) < len(pieces):
                 on_tile()
 
@@ -201,7 +202,7 @@ class Viewport:
     def _draft_plan(self) -> Plan | None:
         """Plan the draft of a slow operation. It does without the neighbouring planes."""
         operation, plan = self._ongoing.operation, self._ongoing.plan
-        if plan.slow and (draft := operation.draft()) is not None:
+        if (plan.slow or plan.uses_neighbours) and (draft := operation.draft()) is not None:
             return draft.plan(self.planes.sample)
         return plan if plan.uses_neighbours else None
 
@@ -296,6 +297,15 @@ def overlap(*regions: Region) -> Region:
         for spans in zip(*regions, strict=True)
     )
     return rows, columns
+
+
+def _halves(region: Region) -> list[Region]:
+    """Give two cores a share of a small draft, so that it keeps up with a movie."""
+    rows, columns = region
+    middle = (rows.start + rows.stop) // 2 // _DRAFT_STEP * _DRAFT_STEP
+    if rows.stop - rows.start < _GLIMPSE:
+        return [region]
+    return [(slice(rows.start, middle), columns), (slice(middle, rows.stop), columns)]
 
 
 def _is_empty(region: Region) -> bool:
