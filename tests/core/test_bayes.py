@@ -146,7 +146,7 @@ def test_a_preview_starts_with_a_draft_and_ends_exact(noisy):
 
 
 def test_the_draft_of_a_series_is_the_network_alone(clean):
-    planes, early = np.stack([corrupt(clean[:96], 10, 0.1, seed=s) for s in range(3)]), []
+    planes, early = corrupt(np.stack([clean[:96]] * 3), 10, 0.1), []
     jobs = [(Viewport(Planes(lambda: planes[:, None]), 1), Denoising())]
     other = [(Viewport(Planes(lambda: planes[:, None]), 1), Denoising("unet"))]
     for job in (jobs, other):
