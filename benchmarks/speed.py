@@ -51,6 +51,7 @@ def table():
     rng = np.random.default_rng(0)
     hot = rng.poisson(ndimage.gaussian_filter(CLEAN, 1) * 4 + 100).astype(np.uint16)
     hot[rng.random(hot.shape) < 0.001] = 4000
+    large = np.pad(hot, (0, 1536), "reflect")
     package = "bm3d", partial(bm3d.bm3d, NOISY, 10)
     rows = [
         *((f"pwmf, search {s}", ours("pwmf", search_size=s), opencv(9, s)) for s in (7, 11, 15)),
@@ -65,10 +66,11 @@ def table():
         ("road", partial(mn.road, NOISY), median(3)),
         ("estimate_noise", partial(mn.estimate_noise, NOISY), median(3)),
         ("repair_impulses, blind, 0.1% hot", partial(mn.repair_impulses, hot), median(3, hot)),
+        ("the same at 2048x2048", partial(mn.repair_impulses, large), median(3, large)),
     ]
     print("| call | ms | peer | times as fast |\n|---|---|---|---|")
     for label, call, (name, peer) in rows:
-        mine, theirs = median_times(call, peer, seconds=1.2)
+        mine, theirs = median_times(call, peer, seconds=3)
         print(f"| {label} | {mine * 1e3:.1f} | {name} | {theirs / mine:.1f} |", flush=True)
     if "quick" not in sys.argv:
         calls = {
@@ -89,14 +91,15 @@ def on_threads(count, call):
 
 
 def scaling():
-    large, stack = np.tile(NOISY, (8, 8)), NOISY.reshape(16, 128, 128).repeat(4, axis=0)
+    large = np.tile(NOISY, (8, 8))
+    stack = np.stack([NOISY[48 * y :, 48 * x :][:128, :128] for y, x in np.ndindex(8, 8)])
     print("| filter | two threads | two threads, small planes | large over 512 | working MB |")
     print("|---" * 5 + "|")
-    for method in ("pwmf", "owmf", "trilateral", "bayes"):
+    for method in ("unet", "bayes", "pwmf", "nlm", "owmf", "trilateral"):
         speedups = []
-        for image in (NOISY, stack[:8] if method == "bayes" else stack):
+        for image in (NOISY, stack[:8] if method in ("unet", "bayes") else stack):
             one, two = median_times(
-                *(partial(on_threads, n, ours(method, image)) for n in (1, 2)), seconds=1
+                *(partial(on_threads, n, ours(method, image)) for n in (1, 2)), seconds=3
             )
             speedups.append(one / two)
         [small] = median_times(ours(method), seconds=1)

@@ -1,7 +1,8 @@
 """Run an operation on every plane of an array."""
 
+import itertools
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -69,19 +70,19 @@ def _plans(operation: Operation, source: Array, is_series: bool, known: Known) -
 def _fill(
     operation: Operation, plans: list[Plan], source: Array, target: Array, known: Known
 ) -> list[Warning]:
-    def fill_tile(job: tuple[Index, Plan, Region]) -> None:
-        index, plan, tile = job
+    def fill_tile(job: tuple[Index, Plan, Region, Iterator[int]]) -> list[Warning]:
+        index, plan, tile, tiles_left = job
         pixels = known[index][1].get(corner_of(tile)) if index in known else None
         if pixels is None:
             others = neighbours_of(source[index[:-1]], index[-1]) if plan.uses_neighbours else None
             pixels = run_tile(plan, source[index], tile, neighbours=others)
         target[index][:, *tile] = pixels
+        # A plane is checked as its last tile ends, so that this Python overlaps others' kernels.
+        return [] if next(tiles_left) else operation.doubts(plan, source[index], target[index])
 
-    def doubts(job: tuple[Index, Plan]) -> list[Warning]:
-        index, plan = job
-        return operation.doubts(plan, source[index], target[index])
-
-    planes = list(zip(np.ndindex(source.shape[:-3]), plans, strict=True))
-    jobs = [(index, plan, tile) for index, plan in planes for tile in grid(plan, whole(source))]
-    parallel_map(fill_tile, jobs, report=True)
-    return first_of_each(doubt for found in parallel_map(doubts, planes) for doubt in found)
+    jobs = []
+    for index, plan in zip(np.ndindex(source.shape[:-3]), plans, strict=True):
+        tiles = grid(plan, whole(source))
+        tiles_left = itertools.count(len(tiles) - 1, -1)
+        jobs += [(index, plan, tile, tiles_left) for tile in tiles]
+    return first_of_each(itertools.chain(*parallel_map(fill_tile, jobs, report=True)))
