@@ -2,6 +2,7 @@
 
 import numpy as np
 from scipy import ndimage
+from skimage import data
 
 import napari_mixnoise as mn
 
@@ -63,6 +64,15 @@ def filament_peaks():
     return np.min((mn.repair_impulses(image)[bright] - ground) / (image[bright] - ground))
 
 
+def dense_impulses():
+    """Return the shares flagged of the impulses over 4 sigma, and of the clean pixels."""
+    clean = data.camera()
+    noisy, is_impulse = mn.add_noise(clean, sigma=10, impulse=0.2, rng=0, return_mask=True)
+    _, mask = mn.repair_impulses(noisy, return_mask=True)
+    plain = is_impulse & (np.abs(noisy - clean.astype(int)) > 40)
+    return mask[plain].mean(), mask[~is_impulse].mean()
+
+
 QUIET_FRAMES = (
     "confocal/bpae_g_noisy.png",
     "confocal/mice_noisy.png",
@@ -79,6 +89,7 @@ def main():
         print(f"{path}: {changed(path):.3%} of pixels changed")
     print(f"spots keep at least {spot_peaks():.0%} of their peaks")
     print(f"filaments keep at least {filament_peaks():.0%} of their height")
+    print("photo: {:.1%} of plain impulses found, {:.2%} of clean pixels".format(*dense_impulses()))
 
 
 if __name__ == "__main__":

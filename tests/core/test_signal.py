@@ -99,6 +99,12 @@ def test_repair_keeps_sharp_filaments(reference):
     assert real_data.filament_peaks() > 0.9
 
 
+def test_repair_finds_the_impulses_of_the_sample_photo_and_spares_its_grass():
+    found, false_alarms = real_data.dense_impulses()
+    assert found >= 0.95
+    assert false_alarms < 0.01
+
+
 def test_repair_finds_dense_impulses_and_fills_them_better_than_a_median(photo):
     clean = photo[60:316, 150:406].astype(np.uint8)
     noisy, struck = mn.add_noise(clean, sigma=10, impulse=0.2, rng=0, return_mask=True)

@@ -31,6 +31,7 @@ _SCHEDULES = {
     "normal": Schedule(range(9)),
     "best": Schedule(range(10), encores=4),
 }
+_TO_DETECT = Schedule(range(1))
 _VIEWS = {"fast": 1, "normal": 1, "best": 8}
 _DENSE = (0.012, 0.05)
 """The shares of impulses over which the passes fade in."""
@@ -93,16 +94,19 @@ def _repetition(sample: Floats, scene: Scene) -> float:
     return float(np.mean(power.max(axis=1) > peak * ground))
 
 
-def _with_passes(
-    start: Restoration, scales: Sequence[Scale], setups: Sequence[AutoSetup], tile: Tile
-) -> Floats:
+def _after_passes(
+    start: Restoration,
+    scales: Sequence[Scale],
+    setups: Sequence[AutoSetup],
+    tile: Tile,
+    schedule: Schedule,
+) -> Posterior:
     def stable(levels: Floats) -> Floats:
         return np.stack([scale.stabilise(c) for scale, c in zip(scales, levels, strict=True)])
 
     noisy = np.stack(stabilised(scales, tile))
     first = Posterior(1 - start.probability, stable(start.estimate), stable(start.filled))
-    posterior = infer_channels(noisy, setups, tile.corner, _SCHEDULES[setups[0].quality], first)
-    return result_of(posterior, scales, setups)
+    return infer_channels(noisy, setups, tile.corner, schedule, first)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -112,10 +116,19 @@ class _Auto(NetworkFilter[AutoSetup]):
         result = finish(start.estimate.copy(), start.filled, setups, tile)
         # The passes know one plane only, and would undo what its neighbours gave.
         if not tile.neighbours and (weight := _weight(setups)):
+            posterior = _after_passes(start, scales, setups, tile, _SCHEDULES[setups[0].quality])
             result += np.float32(weight) * (
-                _with_passes(start, scales, setups, tile)[tile.inside] - result
+                result_of(posterior, scales, setups)[tile.inside] - result
             )
         return result
+
+    def impulse_probability(
+        self, scales: Sequence[Scale], setups: Sequence[AutoSetup], tile: Tile
+    ) -> Floats:
+        start = restore_by_network(scales, setups, tile)
+        if not _weight(setups):
+            return start.probability[tile.inside]
+        return 1 - _after_passes(start, scales, setups, tile, _TO_DETECT).p_clean[tile.inside]
 
     def is_slow(self, setups: Sequence[AutoSetup], with_neighbours: bool) -> bool:
         return setups[0].quality == "best" or (not with_neighbours and _weight(setups) > 0)

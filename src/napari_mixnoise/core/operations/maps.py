@@ -24,6 +24,8 @@ from .denoising import FilterProbability
 Axes = tuple[int, int] | None
 _DENSE = 0.05
 """Above this share, impulses hide each other from the test of sharpness."""
+_WARY = 0.92
+"""A sensitivity that halves the odds: replacing a clean pixel is the worse mistake."""
 # Stands in for the amounts that make no difference to a statistic, so none is estimated in vain.
 _ANY_NOISE: Settings = {
     "sigma": 0,
@@ -152,9 +154,10 @@ def impulse_probability(
     """Return the chance, from 0 to 1, that each pixel is an impulse.
 
     ``method="bayes"`` and ``"unet"`` give the belief of that filter. ``"sharpness"`` is the
-    quickest, and the best judge of rare impulses. ``"auto"`` is that, or ``"unet"`` where impulses
-    are dense; `repair_impulses` replaces the pixels that it puts above 0.5. All but ``"bayes"``
-    take `sensitivity` and `polarity`. The other arguments are those of `denoise`.
+    quickest, and the best judge of rare impulses. ``"auto"`` is that, or where impulses are dense
+    the default filter's belief at half the odds; `repair_impulses` replaces the pixels that it puts
+    above 0.5. All but ``"bayes"`` take `sensitivity` and `polarity`. The other arguments are those
+    of `denoise`.
     """
     amounts = Amounts(sigma, impulse, salt_pepper, gain, value_range)
     operation = Mapping(check_choice("method", method, PROBABILITIES), amounts, settings)
@@ -205,8 +208,10 @@ class Mapping(Operation):
         """Plan for a sample that has no missing areas left, and is no mosaic."""
         entry = STATISTICS[self.statistic]
         if entry.name == "auto":
-            dense = max(noise.impulse for noise in sample.noise(self.amounts)) > _DENSE
-            return replace(self, statistic="unet" if dense else "sharpness").plan_plainly(sample)
+            if max(noise.impulse for noise in sample.noise(self.amounts)) <= _DENSE:
+                return replace(self, statistic="sharpness").plan_plainly(sample)
+            wary = {**self.settings, "sensitivity": _WARY * self.settings["sensitivity"]}
+            return FilterProbability("auto", self.amounts, **wary).plan_plainly(sample)
         if entry.run is None:
             return FilterProbability(entry.name, self.amounts, **self.settings).plan_plainly(sample)
         unused = {name: value for name, value in _ANY_NOISE.items() if name not in entry.needs}
