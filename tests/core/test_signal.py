@@ -115,7 +115,7 @@ def test_repair_finds_dense_impulses_and_fills_them_better_than_a_median(photo):
     assert_array_equal(mn.repair_impulses(noisy, mask=mask), result)
     around = ndimage.generic_filter(np.where(mask, np.nan, noisy), _median_of_present, 3)
     filled = mask & ~np.isnan(around)
-    assert psnr(clean[filled], result[filled]) > psnr(clean[filled], around[filled]) + 0.5
+    assert psnr(clean[filled], result[filled]) > psnr(clean[filled], around[filled]) + 1
 
 
 def _median_of_present(values):

@@ -90,7 +90,9 @@ def probability(
             levels[found.at] < _FINEST_STEP, np.maximum(as_shapes, log_odds), as_shapes
         )
     judged = 0.5 + 0.5 * np.tanh(log_odds / 2)
-    chance[found.at] = steered(judged, found.context[:, 0], sensitivity, polarity)
+    chance[found.at] = steered(
+        judged, found.context[:, 0], sensitivity**_ODDS_PER_SENSITIVITY, polarity
+    )
     return trim(chance if certain is None else np.maximum(chance, certain), REACH)
 
 
@@ -118,9 +120,9 @@ def _as_shapes(at: tuple[Array, Array], log_odds: Array, shape: tuple[int, ...])
     return np.asarray(log_odds + _SURE * (joined - in_shape / 2))
 
 
-def steered(chance: Array, heights: Array, sensitivity: float, polarity: str) -> Floats:
-    """Raise or lower the odds of an impulse, and clear those whose height has the wrong sign."""
-    raised = chance * sensitivity**_ODDS_PER_SENSITIVITY
+def steered(chance: Array, heights: Array, factor: float, polarity: str) -> Floats:
+    """Multiply the odds of an impulse, and clear those whose height has the wrong sign."""
+    raised = chance * factor
     wanted = np.isin(np.where(heights < 0, -1, 1), POLARITIES[polarity])
     return np.asarray(raised / (raised + (1 - chance)) * wanted, np.float32)
 

@@ -249,7 +249,8 @@ class FilterProbability(Denoising):
         if (self.sensitivity, self.polarity) != (1, "both"):
             levels = (scale.linear(c) for scale, c in zip(scales, tile.values, strict=True))
             heights = np.stack([c - window_median(mirrored(c, 2), 5) for c in levels])
-            chance = steered(chance, heights[tile.inside], self.sensitivity, self.polarity)
+            # Under dense impulses no pixel is beyond suspicion, so a steeper rise would flag all.
+            chance = steered(chance, heights[tile.inside], self.sensitivity**3, self.polarity)
         return tile.mark_missing(chance)
 
 

@@ -8,9 +8,10 @@ import numpy as np
 
 from ..arrays import Array, Image, Mask, is_lazy, saturate
 from ..compute.inpaint import inpaint
-from ..compute.windows import mirrored, window_median, window_sum
-from ..filters.unet.filter import REACH
-from ..filters.unet.network import predict
+from ..compute.windows import mirrored, window_sum
+from ..filters.base import Scene
+from ..filters.bayes.filter import BAYES, REACH, Schedule, infer_channels
+from ..filters.bayes.posterior import Posterior
 from ..noise.model import Amounts
 from ..noise.stabilise import Scale
 from ..parameters import Call
@@ -19,10 +20,11 @@ from ..planes.apply import apply
 from ..planes.layout import Layout
 from ..planes.operation import Operation, Plan
 from ..planes.sample import PlaneSample
+from ..planes.tiles import Corner
 from ..tile import Tile
 
 _MANY = 0.04
-"""With this share of scattered holes, the network is worth its time."""
+"""With this share of scattered holes, similar patches are worth their time."""
 _SOLID = 22
 """A pixel with this many holes among the 5x5 around it lies in a wide hole."""
 
@@ -89,7 +91,7 @@ class Filling(Operation):
         holes[tile.inside] = wanted
         values = np.stack(list(map(inpaint, tile.values, holes, tile.missing)))
         if scales:
-            values = _by_network(values, tile.missing, scales)
+            values = _by_patches(values, tile.missing, scales, tile.corner)
         if tile.neighbours:
             steady = steady_picture(tile)
             values = np.where(np.isnan(steady), values, steady)
@@ -102,18 +104,17 @@ def _scattered(holes: Mask) -> Mask:
     return np.asarray(holes & (nearby < _SOLID))
 
 
-def _by_network(values: Array, missing: Mask, scales: list[Scale]) -> Array:
-    """Dress the holes as salt and pepper, which the network knows to ignore."""
-    levels = np.stack(
-        [scale.linear(channel) for scale, channel in zip(scales, values, strict=True)]
-    )
+def _by_patches(values: Array, missing: Mask, scales: list[Scale], corner: Corner) -> Array:
+    """Improve on the medians by one pass of `bayes`, with the holes dressed as salt and pepper."""
+    levels = np.stack([s.forward(channel) for s, channel in zip(scales, values, strict=True)])
     holes = np.stack(list(map(_scattered, missing)))
-    is_dark = np.stack([window_median(mirrored(channel, 1), 3) < 127.5 for channel in levels])
     shares = np.maximum(holes.mean(axis=(1, 2)), _MANY).tolist()
-    noise = [replace(s.linear_noise, salt_pepper=p) for s, p in zip(scales, shares, strict=True)]
-    dressed = np.where(holes, np.float32(255) * is_dark, levels)
-    found = predict(dressed, noise, [scale.unit for scale in scales])
-    estimates = [
-        s.from_linear(c, values.dtype) for s, c in zip(scales, found.estimate, strict=True)
+    setups = [
+        BAYES.setup(replace(Scene.of(scale), salt_pepper=share), {})
+        for scale, share in zip(scales, shares, strict=True)
     ]
-    return np.where(holes & (found.log_odds > 0), estimates, values)
+    dressed = np.where(holes, np.float32(255) * (levels < 127.5), levels)
+    start = Posterior((~holes).astype(np.float32), levels, levels)
+    found = infer_channels(dressed, setups, corner, Schedule(range(1)), start).estimate
+    estimates = [s.backward(c, values.dtype, mean=True) for s, c in zip(scales, found, strict=True)]
+    return np.where(holes, estimates, values)

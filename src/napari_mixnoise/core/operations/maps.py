@@ -24,7 +24,7 @@ from .denoising import FilterProbability
 Axes = tuple[int, int] | None
 _DENSE = 0.05
 """Above this share, impulses hide each other from the test of sharpness."""
-_WARY = 0.92
+_WARY = 0.8
 """A sensitivity that halves the odds: replacing a clean pixel is the worse mistake."""
 # Stands in for the amounts that make no difference to a statistic, so none is estimated in vain.
 _ANY_NOISE: Settings = {

@@ -56,7 +56,7 @@ def repair_impulses(
 
     Clumps of up to 4x4 pixels, particle tracks and isolated NaN go too. Real spots stay if their
     standard deviation is at least 0.7 pixels, even if they are saturated. A pixel gets the median
-    of its clean neighbours, or the network's estimate where over 4% are replaced.
+    of its clean neighbours, or an estimate from similar patches where over 4% are replaced.
 
     Parameters
     ----------
