@@ -166,3 +166,9 @@ def test_a_recipe_keeps_the_axis_and_the_acquisition(movie):
     exec(recipe.code(), scope)
     assert_array_equal(recipe.run(movie), mn.denoise(movie, **settings))
     assert_array_equal(scope["result"], recipe.run(movie))
+
+
+def test_neighbours_do_no_harm_under_dense_impulses():
+    frames = np.stack([data.cell()[330 + t : 426 + t, 380:476] for t in range(4)]).astype("f4")
+    noisy = corrupt(frames, 3, 0.2)
+    assert psnr(frames, mn.denoise(noisy, along=0)) > psnr(frames, mn.denoise(noisy)) - 0.2

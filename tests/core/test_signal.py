@@ -13,7 +13,7 @@ from scipy import ndimage
 from skimage import data
 
 import napari_mixnoise as mn
-from benchmarks import real_data
+from benchmarks import real_data, series
 from benchmarks.material import psnr
 from benchmarks.simulated import CELL, analogue_frame, light_in_cells, star_field
 
@@ -158,3 +158,10 @@ def test_denying_impulses_spares_a_lone_bright_pixel(method):
     frame[40, 50] = 250
     assert mn.denoise(frame, method)[40, 50] < 120
     assert mn.denoise(frame, method, impulse=0)[40, 50] > 200
+
+
+def test_random_impulses_on_a_black_ground_are_not_taken_for_photons(reference):
+    scene = series.real_stack("stacks/golgi_zyx.tif")[0]
+    frame = mn.add_noise(scene, impulse=0.2, value_range=(0, 255), rng=0)
+    with warnings.catch_warnings(action="error"):
+        assert mn.denoise(frame).mean() < frame.mean() / 5

@@ -17,6 +17,8 @@ _SOME_OF_THE_LIGHT, _MUCH_OF_THE_LIGHT = 0.04, 0.3
 _FEWEST_PULSES = 30
 _PULSE_TAIL = (2.3, 7.5)
 """The 99.5th percentile over the median: 2 for uniform heights, 7.6 for exponential ones."""
+_THIN_TAIL = 1.25
+"""The same over the 90th percentile, which is 1.1 for uniform heights."""
 _LIKE_NEIGHBOURS = 0.15
 """A correlation between blocks that an uneven sensor does not reach."""
 _TALLEST_PULSE = 5.0
@@ -104,8 +106,9 @@ def _follows_a_picture(removed: Floats, cleaned: Floats) -> bool:
 
 def _is_even_light(heights: Floats, pixels: int) -> bool:
     """Pulses are many, with a short tail. Hot pixels have a long one, random impulses none."""
-    middle, top = np.quantile(heights, [0.5, 0.995])
-    return bool(len(heights) > 0.01 * pixels and _PULSE_TAIL[0] < top / middle < _PULSE_TAIL[1])
+    middle, high, top = np.quantile(heights, [0.5, 0.9, 0.995])
+    has_tail = _PULSE_TAIL[0] < top / middle < _PULSE_TAIL[1] and top > _THIN_TAIL * high
+    return bool(len(heights) > 0.01 * pixels and has_tail)
 
 
 def _first_pixels(mask: Mask) -> Mask:

@@ -33,11 +33,13 @@ _SCHEDULES = {
 }
 _TO_DETECT = Schedule(range(1))
 _VIEWS = {"fast": 1, "normal": 1, "best": 8}
-_DENSE = (0.012, 0.05)
+_DENSE, _DENSE_IN_SERIES = (0.012, 0.05), (0.025, 0.06)
 """The shares of impulses over which the passes fade in."""
 _REPEATING = (0.02, 0.06)
 """The same for the share of the picture with repeating texture."""
 _WEIGHT_FOR_IMPULSES, _WEIGHT_FOR_TEXTURE, _WEIGHT_AT_BEST = 0.92, 0.85, 0.4
+_WEIGHT_IN_SERIES = (0, 10, 25), (1, 0.8, 0.6)
+"""By sigma: the stronger the grain, the more the nearby planes are worth."""
 _BLOCK = 32
 _FINE = 0.24
 """In cycles a pixel."""
@@ -57,7 +59,7 @@ class AutoSetup(StrengthSetup):
     )
 
 
-def _weight(setups: Sequence[AutoSetup]) -> float:
+def _weight(setups: Sequence[AutoSetup], with_neighbours: bool = False) -> float:
     """Return the share of the passes in the result."""
 
     def weight(setup: AutoSetup) -> float:
@@ -65,6 +67,9 @@ def _weight(setups: Sequence[AutoSetup]) -> float:
         dense = np.interp(scene.impulse_density, _DENSE, [0, _WEIGHT_FOR_IMPULSES])
         repeating = np.interp(scene.repetition, _REPEATING, [0, _WEIGHT_FOR_TEXTURE])
         wanted = max(dense, repeating, _WEIGHT_AT_BEST * (setup.quality == "best"))
+        if with_neighbours:  # the passes know one plane, and undo some of what the others gave
+            most = np.interp(scene.sigma, *_WEIGHT_IN_SERIES)
+            wanted = dense = np.interp(scene.impulse_density, _DENSE_IN_SERIES, [0, most])
         harm = np.interp(scene.correlation, CORRELATED, [0, 1])
         if dense:
             harm *= np.interp(scene.sigma, _GRAINY, [0, 1])
@@ -114,8 +119,7 @@ class _Auto(NetworkFilter[AutoSetup]):
     def restore(self, scales: Sequence[Scale], setups: Sequence[AutoSetup], tile: Tile) -> Floats:
         start = restore_by_network(scales, setups, tile, _VIEWS[setups[0].quality])
         result = finish(start.estimate.copy(), start.filled, setups, tile)
-        # The passes know one plane only, and would undo what its neighbours gave.
-        if not tile.neighbours and (weight := _weight(setups)):
+        if weight := _weight(setups, bool(tile.neighbours)):
             posterior = _after_passes(start, scales, setups, tile, _SCHEDULES[setups[0].quality])
             result += np.float32(weight) * (
                 result_of(posterior, scales, setups)[tile.inside] - result
@@ -131,11 +135,13 @@ class _Auto(NetworkFilter[AutoSetup]):
         return 1 - _after_passes(start, scales, setups, tile, _TO_DETECT).p_clean[tile.inside]
 
     def is_slow(self, setups: Sequence[AutoSetup], with_neighbours: bool) -> bool:
-        return setups[0].quality == "best" or (not with_neighbours and _weight(setups) > 0)
+        return setups[0].quality == "best" or _weight(setups, with_neighbours) > 0
 
     def summary(self, setups: Sequence[AutoSetup], with_neighbours: bool) -> str:
-        if with_neighbours or not _weight(setups):
+        if not _weight(setups, with_neighbours):
             return super().summary(setups, with_neighbours)
+        if with_neighbours:
+            return "network with nearby planes, and bayes for dense impulses"
         if max(setup.scene.impulse_density for setup in setups) > _DENSE[0]:
             return "network and bayes, for dense impulses"
         is_best = setups[0].quality == "best"
