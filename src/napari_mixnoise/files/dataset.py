@@ -132,10 +132,14 @@ class Result:
         for index in arrays.slab_indices(self.shape, self.source.axes, itemsize / self.slab_scale):
             yield index, np.asarray(self.compute(index), self.dtype)
 
-    def whole(self) -> Array:
-        array = np.empty(self.shape, self.dtype)
+    def write_into(self, array: Any) -> None:
         for index, slab in self.slabs():
             array[index] = slab
+            del slab  # or it stays in memory while the next is computed
+
+    def whole(self) -> Array:
+        array = np.empty(self.shape, self.dtype)
+        self.write_into(array)
         return array
 
     def transposed(self, order: Sequence[int]) -> "Result":

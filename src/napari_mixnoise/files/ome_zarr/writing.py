@@ -74,7 +74,7 @@ def _write_like(path: Path, source: Store, results: list[Result], record: Record
                 finer = [each for each in written if min(np.subtract(each.shape, new.shape)) >= 0]
                 shrink(finer[-1], new, result.source.axes)
             else:
-                _fill(new, result)
+                result.write_into(new)
             written.append(new)
     if (path / XML).is_file():
         (path / XML).write_bytes(ome_xml.for_zarr(ElementTree.parse(path / XML).getroot(), results))
@@ -84,12 +84,6 @@ def _write_like(path: Path, source: Store, results: list[Result], record: Record
         warnings.filterwarnings("ignore", "Consolidated metadata|Object at .* is not recognized")
         for group in consolidated:
             zarr.consolidate_metadata(str(group))
-
-
-def _fill(array: Any, result: Result) -> None:
-    for index, slab in result.slabs():
-        array[index] = slab
-        del slab  # or it stays in memory while the next is computed
 
 
 def _drop_consolidated(path: Path) -> list[Path]:
@@ -167,7 +161,7 @@ def _write_image(group: Any, result: Result) -> None:
             fill_value=0,
         )
         if finer is None:
-            _fill(new, result)
+            result.write_into(new)
         else:
             shrink(finer, new, axes)
         transforms = [
