@@ -189,6 +189,7 @@ class DenoiseWidget(LayerWidget):
             self._on_frame(frame)
 
     def _follow(self, view: View | None) -> None:
+        super()._follow(view)
         self._acquisition.follow(self.source, view)
         frame, result = self.preview.frame, self.preview.state.result()
         after = result or (frame if frame and frame.finish is Finish.FINAL else None)

@@ -221,6 +221,7 @@ class ImpulseMapWidget(LayerWidget):
         self._warn(doubt for each in frame.details for doubt in each.warnings)
 
     def _follow(self, view: View | None) -> None:
+        super()._follow(view)
         self._acquisition.follow(self.source, view)
         self.cut.native.setVisible(self._flags)
         self.unpaint_button.native.setVisible(bool(self._strokes.pixels))
