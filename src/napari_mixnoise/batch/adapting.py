@@ -3,13 +3,12 @@
 from typing import Any
 
 from ..core.planes.layout import Layout
-from ..core.recipe import Recipe
+from ..core.recipe import ON_SERIES, Recipe
 from ..files.axes import SPECTRAL, UNNAMED
 from ..files.dataset import Dataset, Series
 
 Axis = str | int
 """A letter of the file's axes, or a place among them."""
-ON_SERIES = ("denoise", "repair_impulses")
 _UNNAMED = (UNNAMED, "I")  # tifffile calls a bare run of pages I
 
 

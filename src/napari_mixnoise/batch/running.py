@@ -9,13 +9,13 @@ from typing import Any, Literal
 from ..core.arrays import Array
 from ..core.compute.threads import CancelledError, Monitor
 from ..core.parameters import Call
-from ..core.recipe import Recipe, record
+from ..core.recipe import ON_SERIES, Recipe, record
 from ..files import formats
 from ..files.complaints import complaints
 from ..files.dataset import Dataset
 from ..files.progress import share_of
 from . import freshness
-from .adapting import ON_SERIES, Axis, check_along, unused_axes
+from .adapting import Axis, check_along, unused_axes
 from .defects import DefectFinding
 from .freshness import State
 from .paths import MASK_TAG, Job, find_inputs, job_for_file, jobs_for_folder

@@ -9,9 +9,9 @@ from ..core.arrays import Array, Image, is_lazy
 from ..core.operations.repair import Detection, repair
 from ..core.planes.apply import Outcome
 from ..core.planes.layout import Layout
-from ..core.recipe import Recipe
+from ..core.recipe import ON_SERIES, Recipe
 from ..files.dataset import Series
-from .adapting import ON_SERIES, layout_for
+from .adapting import layout_for
 
 
 @dataclass(frozen=True)

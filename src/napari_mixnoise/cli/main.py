@@ -14,7 +14,7 @@ from typing import Any
 import numpy as np
 
 from ..batch import Batch
-from ..batch.adapting import ON_SERIES, acquisition_of, check_along, find_axis
+from ..batch.adapting import acquisition_of, check_along, find_axis
 from ..batch.paths import find_inputs, names_a_file
 from ..batch.processing import load
 from ..batch.reports import sentence
@@ -23,7 +23,7 @@ from ..core.compute.threads import set_threads, thread_count
 from ..core.detectors.statistics import PROBABILITIES
 from ..core.noise.model import NoiseModel
 from ..core.operations.estimation import estimate_noise
-from ..core.recipe import OPERATIONS, Recipe
+from ..core.recipe import ON_SERIES, OPERATIONS, Recipe
 from ..files import formats
 from ..files.complaints import complaints
 from ..files.dataset import Series

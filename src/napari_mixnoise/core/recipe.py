@@ -37,7 +37,7 @@ OPERATIONS = (
     "impulse_probability",
     *(name for name in STATISTICS if name not in PROBABILITIES),
 )
-_ON_SERIES = ("denoise", "repair_impulses")
+ON_SERIES = ("denoise", "repair_impulses")
 _MOST_AXES = 63
 _AMOUNTS = [amount.name for amount in fields(Amounts)]
 _NOISING = (*_AMOUNTS, "correlation", "rng")
@@ -77,7 +77,7 @@ class Recipe:
         if (axes := self.settings.get("axes")) is not None and self.operation != "add_noise":
             settings["axes"] = _check_axes(axes)
         if (along := self.settings.get("along")) is not None:
-            if self.operation not in _ON_SERIES:
+            if self.operation not in ON_SERIES:
                 raise TypeError(f"{self.operation} has no setting 'along'; leave it out")
             settings["along"] = check_integer("along", along, 0, _MOST_AXES)
         object.__setattr__(self, "settings", settings)
@@ -110,7 +110,7 @@ class Recipe:
             for name, value in self.settings.items()
             if name not in ("axes", "along")
         }
-        taken = [f.name for f in fields(Acquisition) if self.operation in _ON_SERIES]
+        taken = [f.name for f in fields(Acquisition) if self.operation in ON_SERIES]
         told = {name: value for name in taken if (value := rest.pop(name, None)) is not None}
         amounts = Amounts(**{name: rest.pop(name) for name in _AMOUNTS if name in rest})
         match self.operation:

@@ -2,6 +2,8 @@
 
 from collections.abc import Collection, Sequence
 
+from ..core.planes.layout import looks_like_colour
+
 KINDS = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 """OME's five axes, in OME-Zarr's order."""
 UNNAMED = "Q"
@@ -10,7 +12,7 @@ SPECTRAL = "E"
 
 def guess_axes(shape: tuple[int, ...]) -> str:
     """Name the axes of a bare array as napari would."""
-    colour = len(shape) > 2 and shape[-1] in (3, 4) and shape[-2] > 4
+    colour = looks_like_colour(shape)
     return UNNAMED * (len(shape) - 2 - colour) + "YX" + "S" * colour
 
 

@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, Image, is_lazy
-from ..core.compute.threads import parallel_map
 from ..core.lazy import lazy
 from ..core.operations.defects import defects_of
 from ..core.operations.filling import Filling, fill
@@ -24,6 +23,7 @@ from ..core.planes.tiles import (
     Region,
     corner_of,
     grid,
+    map_tiles,
     neighbours_of,
     run_tile,
     run_tiles,
@@ -122,10 +122,7 @@ class Flags:
 
     def within(self, index: int, region: Region) -> Array:
         whole_tiles = snap(self.plan, region, self._planes.data.shape)
-        tiles = grid(self.plan, whole_tiles)
-        pieces = parallel_map(lambda tile: self._tile(index, tile), tiles, report=True)
-        across = sum(tile[0] == tiles[0][0] for tile in tiles)
-        joined = np.block([pieces[at : at + across] for at in range(0, len(pieces), across)])
+        joined = map_tiles(lambda tile: self._tile(index, tile), grid(self.plan, whole_tiles))
         return joined[:, *within(region, whole_tiles)]
 
     def known(self, view: View) -> Known:

@@ -228,6 +228,12 @@ def world_to_data(viewer: Viewer, layer: Layer) -> Array:
     return np.asarray(np.linalg.inv(to_world) * [*ratios, 1])[:-1]
 
 
+def data_to_world(viewer: Viewer, layer: Layer) -> Array:
+    """Return the inverse of `world_to_data`, with a last row that keeps the 1."""
+    to_data = np.vstack([world_to_data(viewer, layer), np.eye(layer.ndim + 1)[-1]])
+    return np.asarray(np.linalg.inv(to_data))
+
+
 @cache
 def _ratio(unit: Any, other: Any) -> float:
     first, second = ((1.0 * each).to_base_units().magnitude for each in (unit, other))

@@ -23,6 +23,11 @@ def run_network(name: str, **inputs: Array) -> list[Floats]:
     return [output[0] for output in session.run(None, batch)]
 
 
+def logistic(log_odds: Array) -> Array:
+    """Turn a network's log odds into a probability, in a form that cannot overflow."""
+    return np.asarray(0.5 + 0.5 * np.tanh(log_odds / 2))
+
+
 @cache
 def _session(name: str) -> Any:
     # Its uploader would report to its maker, and can hold up the exit for a minute when offline.

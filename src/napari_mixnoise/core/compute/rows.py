@@ -104,12 +104,6 @@ def decay_to_zero(x: Lanes) -> Lanes:
 
 
 @inline
-def logistic(x: Lanes) -> Lanes:
-    small = decay(minimum(abs(x), NEGLIGIBLE))
-    return where(x > 0, 1.0, small) / (1 + small)
-
-
-@inline
 def log2(positive: Lanes) -> Lanes:
     """Return the logarithm to 5 decimals, from the series of artanh."""
     whole = exponent_of(positive * math.sqrt(2))

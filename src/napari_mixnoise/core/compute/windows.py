@@ -4,7 +4,7 @@ from functools import cache
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Mask
 from .jit import inline, kernel
 from .lanes import LANES, Lanes, load, maximum, minimum, splat, store
 from .rows import blank, gaussian_taps, ranks, roomy, sort_window, sum_across, sum_down
@@ -16,6 +16,11 @@ def window_sum(values: Floats, taps: Floats, *, hollow: bool = False) -> Floats:
     out = blank(height, width)
     _window_sum(roomy(values), taps, hollow, width, blank(2, values.shape[1]), out)
     return out[:, :width]
+
+
+def count_in_5x5(mask: Mask) -> Floats:
+    """Count the flagged pixels around each pixel, itself included. The result keeps the shape."""
+    return window_sum(mirrored(mask.astype(np.float32), 2), np.ones(3, np.float32))
 
 
 def gaussian_blur(values: Floats, width: float) -> Floats:

@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..arrays import Array, Floats, Mask, places
 from ..compute.jit import inline, kernel
 from ..compute.lanes import LANES, Lanes, load, maximum, sqrt, store
-from ..compute.networks import run_network
+from ..compute.networks import logistic, run_network
 from ..compute.rows import blank, roomy, trim
 from ..compute.windows import median_of_nine, span_of_nine, window_sum
 from ..noise.model import NoiseModel
@@ -89,7 +89,7 @@ def probability(
         log_odds = np.where(
             levels[found.at] < _FINEST_STEP, np.maximum(as_shapes, log_odds), as_shapes
         )
-    judged = 0.5 + 0.5 * np.tanh(log_odds / 2)
+    judged = logistic(log_odds)
     chance[found.at] = steered(
         judged, found.context[:, 0], sensitivity**_ODDS_PER_SENSITIVITY, polarity
     )

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..arrays import Array, Floats, Mask
-from ..compute.networks import run_network
+from ..compute.networks import logistic, run_network
 from ..noise.octaves import SCALES, blocks, haar_details, opponent
 
 BLOCK = 2 * SCALES[-1]
@@ -46,7 +46,7 @@ def estimate_spectrum(values: Floats, usable: Mask, impulse: float) -> Spectrum 
         and (green := describe_blocks(values[1:2], usable, impulse))
     ):
         log_odds += run_network("spectrum", blocks=green[0])[0][0]  # a second opinion
-    belief = np.interp(0.5 + 0.5 * np.tanh(log_odds / 2), [_DOUBTFUL, _CERTAIN], [0, 1])
+    belief = np.interp(logistic(log_odds), [_DOUBTFUL, _CERTAIN], [0, 1])
     strengths = np.exp(outputs[2:].astype(float)).reshape(2, -1)
     return Spectrum(float(belief), reference * float(np.exp(outputs[1])), strengths)
 

@@ -18,6 +18,7 @@ from ..compute.jit import inline, kernel
 from ..compute.lanes import LANES, Lanes, load, maximum, minimum, splat, store, total, where
 from ..compute.rows import blank, insert_sorted, ranks, roomy, sort_window, trim
 from ..compute.threads import checkpoint
+from ..compute.windows import mirrored
 from ..parameters import Count
 from .base import SALT_PEPPER, LocalFilter, Setup
 
@@ -46,6 +47,12 @@ def restore(tile: Floats, widest: int, passes: int) -> Floats:
         _one_pass(roomy(tile), widest // 2, width, ranks(widest**2), out)
         tile = out[:, :width]
     return tile
+
+
+def without_salt_pepper(noisy: Floats, share: float) -> Floats:
+    """Run the filter at its defaults, as a start for another. The result keeps the shape."""
+    passes = passes_for(share)
+    return restore(mirrored(noisy, 2 * passes), 5, passes)
 
 
 @inline

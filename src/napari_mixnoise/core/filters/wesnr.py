@@ -55,8 +55,7 @@ def _start(noisy: Floats, setup: WesnrSetup) -> Floats:
     if setup.start == "adaptive_median":
         start = measure_truth(mirrored(noisy, 5), 11).adaptive_median
     else:
-        passes = alpha_trimmed.passes_for(setup.scene.salt_pepper)
-        start = alpha_trimmed.restore(mirrored(noisy, 2 * passes), 5, passes)
+        start = alpha_trimmed.without_salt_pepper(noisy, setup.scene.salt_pepper)
     if setup.median_start:  # neither start sees random impulses, and the encoding would keep them
         tolerance = 2 * setup.scene.sigma + np.interp(setup.scene.impulse, [0, 0.1], [80, 10])
         for size in (5, 3):

@@ -9,7 +9,7 @@ import numpy as np
 
 from ..arrays import Array, as_float, fill_missing
 from ..checks import check_choice, check_number
-from ..compute.windows import mirrored, window_sum
+from ..compute.windows import count_in_5x5
 from ..detectors.statistics import PROBABILITIES, STATISTICS
 from ..doubts import lost_light
 from ..parameters import Call
@@ -102,6 +102,6 @@ class Detection(Operation):
             flagged &= ~tile.missing[tile.inside]
             valueless = np.isnan(as_float(tile.original))  # a marker for no data stays
             for mask, missing, empty in zip(flagged, tile.missing, valueless, strict=True):
-                nearby = window_sum(mirrored(missing.astype(np.float32), 2), np.ones(3, np.float32))
+                nearby = count_in_5x5(missing)
                 mask |= empty & (nearby <= _MOST_ISOLATED)[tile.inside[1:]]
         return flagged

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, Image, Mask, is_lazy, saturate
 from ..compute.inpaint import inpaint
-from ..compute.windows import mirrored, window_sum
+from ..compute.windows import count_in_5x5
 from ..filters.base import Scene
 from ..filters.bayes.filter import BAYES, REACH, Schedule, infer_channels
 from ..filters.bayes.posterior import Posterior
@@ -100,8 +100,7 @@ class Filling(Operation):
 
 
 def _scattered(holes: Mask) -> Mask:
-    nearby = window_sum(mirrored(holes.astype(np.float32), 2), np.ones(3, np.float32))
-    return np.asarray(holes & (nearby < _SOLID))
+    return np.asarray(holes & (count_in_5x5(holes) < _SOLID))
 
 
 def _by_patches(values: Array, missing: Mask, scales: list[Scale], corner: Corner) -> Array:

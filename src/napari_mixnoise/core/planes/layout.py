@@ -37,9 +37,7 @@ class Layout:
                     f"channel_axis needs an image with at least 3 axes, got shape {shape}; "
                     "leave it out for a grey image"
                 )
-        elif (
-            axes is None and 2 < ndim != (along or 0) + 1 and shape[-1] in (3, 4) and shape[-2] > 4
-        ):
+        elif axes is None and along != ndim - 1 and looks_like_colour(shape):
             raise ValueError(
                 f"image of shape {shape} looks like colour: pass channel_axis=-1, "
                 f"or axes=(-2, -1) if its planes really are {shape[-1]} pixels wide"
@@ -96,6 +94,10 @@ class Layout:
     def colour(self, planes: Image) -> Image:
         """Leave out the alpha channel, if there is one."""
         return planes[..., :-1, :, :] if self.alpha else planes
+
+
+def looks_like_colour(shape: tuple[int, ...]) -> bool:
+    return len(shape) > 2 and shape[-1] in (3, 4) and shape[-2] > 4
 
 
 def _check_axes(axes: Any, ndim: int, channel: list[int]) -> list[int]:

@@ -1,7 +1,7 @@
 """Cut a plane into tiles, and run a plan on them."""
 
 import itertools
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import partial
 
@@ -137,8 +137,12 @@ def run_tiles(
     neighbours: Neighbours | None = None,
 ) -> Array:
     """Compute a region that is made of whole tiles."""
-    tiles = grid(plan, region)
     run = partial(run_tile, plan, plane, origin=origin, neighbours=neighbours)
+    return map_tiles(run, grid(plan, region))
+
+
+def map_tiles(run: Callable[[Region], Array], tiles: list[Region]) -> Array:
+    """Run on each tile of a `grid`, and join the pieces."""
     pieces = parallel_map(run, tiles, report=True)
     across = sum(tile[0] == tiles[0][0] for tile in tiles)
     return np.block([pieces[start : start + across] for start in range(0, len(pieces), across)])

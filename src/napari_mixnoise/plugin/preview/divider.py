@@ -3,11 +3,10 @@
 from collections.abc import Callable
 from typing import Any
 
-import numpy as np
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QFrame, QLabel, QWidget
 
-from ..views import Layer, View, Viewer, world_to_data
+from ..views import Layer, View, Viewer, data_to_world
 from .frames import Line
 
 _GRIP = 15  # pixels in which the pointer catches the line
@@ -28,8 +27,8 @@ class Divider:
         viewer, camera = self._viewer, self._viewer.scene.camera
         sign = 1 if str(camera.orientation2d[1]) == "right" else -1
         offset = (self.position - 0.5) * viewer.canvas.size[1] / camera.zoom
-        to_data = np.vstack([world_to_data(viewer, layer), np.eye(layer.ndim + 1)[-1]])
-        across = sign * np.linalg.inv(to_data)[viewer.dims.displayed[-1] - viewer.dims.ndim - 1]
+        to_world = data_to_world(viewer, layer)
+        across = sign * to_world[viewer.dims.displayed[-1] - viewer.dims.ndim - 1]
         rest = across @ [*view.place, 1] - sign * camera.center[-1] - offset
         return float(across[view.axes[0]]), float(across[view.axes[1]]), float(rest)
 

@@ -47,6 +47,11 @@ class Looks:
         if shown is not None:
             restyle(shown, self.after)
 
+    @property
+    def guessed_limits(self) -> list[float] | None:
+        """The contrast limits, for as long as they may be tightened."""
+        return self.after["contrast_limits"] if self.may_tighten else None
+
     def tighten(self, limits: tuple[float, float]) -> None:
         if self.may_tighten:
             self.follow(None)

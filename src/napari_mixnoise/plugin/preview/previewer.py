@@ -132,8 +132,7 @@ class Previewer:
         self._stop()
         self._viewports = {}
         self._draw()
-        if self.stage.owner is self.state:
-            self.stage.owner, self.stage.dismiss = None, lambda: None
+        self._leave_stage()
 
     def halt(self) -> None:
         self.state.halt()
@@ -142,8 +141,7 @@ class Previewer:
     def close(self) -> None:
         self.job.close()
         self._composing.close()
-        if self.stage.owner is self.state:
-            self.stage.owner, self.stage.dismiss = None, lambda: None
+        self._leave_stage()
 
     def update(
         self, sources: Sequence[Layer], views: Sequence[View], target: Target | None
@@ -168,6 +166,10 @@ class Previewer:
                 self._compose(latest.request, latest.frame)
         self._draw()
 
+    def _leave_stage(self) -> None:
+        if self.stage.owner is self.state:
+            self.stage.owner, self.stage.dismiss = None, lambda: None
+
     def _stop(self) -> None:
         self.job.cancel()
         self._composing.cancel()
@@ -183,10 +185,7 @@ class Previewer:
 
     def _with_limits(self, work: Work[Frame]) -> Work[Frame]:
         """Add to the work a check that the final picture will not look black."""
-        limits = [
-            looks.after["contrast_limits"] if looks.may_tighten else None
-            for looks in map(self.looks, self._sources)
-        ]
+        limits = [self.looks(source).guessed_limits for source in self._sources]
 
         def fitted(patch: Patch, old: list[float] | None) -> Patch:
             if old is None or patch.original is None:

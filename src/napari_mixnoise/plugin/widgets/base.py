@@ -127,8 +127,7 @@ class LayerWidget(PreviewPanel):
         """Call `make` in a worker, for each source and the settings, and add what it returns."""
         views = self.views()
         parts, target = self._parts(views), self._target(views, self._settings(views))
-        looks = [self.preview.looks(part.source) for part in parts]
-        limits = [each.after["contrast_limits"] if each.may_tighten else None for each in looks]
+        limits = [self.preview.looks(part.source).guessed_limits for part in parts]
 
         def work(task: Task) -> list[Made]:
             return [

@@ -19,7 +19,7 @@ from ..controls import Note, Row, column, narrow, side_by_side
 from ..jobs import Task, Work
 from ..preview.frames import Frame, Patch
 from ..results import Made, Part, record_of
-from ..views import View, Viewer, world_to_data
+from ..views import View, Viewer, data_to_world, world_to_data
 from .base import LayerWidget
 
 WEIGHT = "weight"
@@ -106,9 +106,8 @@ class ExplainWidget(LayerWidget):
         viewer, view = self._viewer, self.view()
         place = np.array([*view.place, 1.0])
         place[list(view.axes)] = self.row.value, self.column.value
-        to_data = np.vstack([world_to_data(viewer, self.source), np.eye(len(place))[-1]])
         shown = [axis - viewer.dims.ndim - 1 for axis in viewer.dims.displayed[-2:]]
-        to_world = np.linalg.inv(to_data)[shown]
+        to_world = data_to_world(viewer, self.source)[shown]
         step = np.linalg.norm(to_world[:, list(view.axes)], axis=0).max()
         side = max(_PIXELS_IN_ZOOM, 1.3 * len(self._maps().get(WEIGHT, ())))
         viewer.scene.camera.center = (0, *to_world @ place)

@@ -60,8 +60,7 @@ def _screen(noisy: Floats, scene: Scene, at_spike: Floats) -> tuple[Floats, Floa
     """Return the picture without its plainest impulses, and `_bounds`."""
     patched, sharp = noisy, np.zeros(noisy.shape, bool)
     if scene.salt_pepper:
-        passes = alpha_trimmed.passes_for(scene.salt_pepper)
-        restored = alpha_trimmed.restore(mirrored(noisy, 2 * passes), 5, passes)
+        restored = alpha_trimmed.without_salt_pepper(noisy, scene.salt_pepper)
         patched = np.where(at_spike, restored, noisy)
     if scene.impulse < _DENSE and not scene.denied:
         # The classifier knows the shapes of stars in light, and not in its square root.

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ...arrays import Array, Floats
-from ...compute.networks import run_network
+from ...compute.networks import logistic, run_network
 from ...compute.threads import checkpoint
 from ...noise.model import NoiseModel
 from ...noise.octaves import WHITE
@@ -26,7 +26,7 @@ class Prediction(NamedTuple):
 
     @property
     def probability(self) -> Floats:
-        return np.asarray(0.5 + 0.5 * np.tanh(self.log_odds / 2))
+        return logistic(self.log_odds)
 
 
 def predict(
