@@ -7,6 +7,7 @@ import time
 from pathlib import Path
 
 import imagecodecs
+import nd2
 import ngff_zarr
 import numpy as np
 import pytest
@@ -178,7 +179,7 @@ def test_a_jpeg_comes_out_upright_with_its_exif_and_profile(clean, orientation, 
         ("a/x.tif -o a/x.tif", "is the input"),
         ("a/x.tif -o out.jpg", "holds only uint8, not float32"),
         ("a/x.tif b/x.tif -o out", "both need the name"),
-        ("a/x.tif -o out.bmp", "must end in"),
+        ("a/x.tif -o out.gif", "must end in"),
         ("nothing*.tif", "nothing matches"),
         ("a/x.tif --impulse 20", "pass 0.2"),
         ("a/x.tif --trims 2", "pwmf has no parameter"),
@@ -310,3 +311,17 @@ def test_patterns_keep_folders_and_stacks_become_z_in_ome(stack, capsys):
             assert (file.is_ome, file.series[0].axes) == (True, axes)
     np.save("f.npy", stack[0, 0, 0] / 25500)
     assert refused(capsys, denoise("f.npy", "--dtype", "uint8"), "does not rescale")
+
+
+def test_the_estimate_has_a_line_for_each_channel(samples, capsys):
+    source = samples / "channels.nd2"
+    names, sigmas = ["Mono", "DAPI", "FITC BP", "TRITC BP"], []
+    assert main(["estimate", str(source)]) == main(["estimate", str(source), "--json"]) == 0
+    *lines, as_json = capsys.readouterr().out.splitlines()
+    for line, name, channel in zip(lines, names, nd2.imread(source), strict=True):
+        noise = mn.estimate_noise(channel)
+        assert line == f"{source}: {name}: {noise}"
+        sigmas.append((name, noise.sigma))
+    found = json.loads(as_json)
+    assert [(each["name"], each["sigma"]) for each in found["channels"]] == sigmas
+    assert found["sigma"] == mn.estimate_noise(nd2.imread(source)).sigma

@@ -7,8 +7,9 @@ from pathlib import Path
 import mrcfile
 import numpy as np
 import pytest
+import tifffile
 from astropy.io import fits
-from commands import copy, median, mixnoise, ome_images, refused
+from commands import copy, median, mixnoise, ome_images, pages, refused
 from numpy.testing import assert_allclose, assert_array_equal
 
 import napari_mixnoise as mn
@@ -126,3 +127,102 @@ def test_a_mask_can_be_fits_and_be_used_again(samples):
 def test_other_formats_do_not_become_fits(noisy, capsys):
     np.save("a.npy", noisy)
     assert refused(capsys, median("a.npy", "-o", "a.fits"), "only from FITS")
+
+
+def write_imod(volume, flags):
+    mrcfile.write("a.mrc", volume.view(np.int8))
+    with Path("a.mrc").open("rb+") as file:
+        file.seek(152)
+        file.write(b"IMOD" + flags.to_bytes(4, "little"))
+
+
+@pytest.mark.parametrize(("dtype", "flags"), [("u1", 8), ("i1", 9)])
+def test_imod_says_whether_its_bytes_are_signed(clean, dtype, flags):
+    volume = (np.stack([clean // 3] * 2) + 87).astype(np.uint8).view(dtype)
+    write_imod(volume, flags)
+    assert copy("a.mrc", "-o", "b.ome.tif") == copy("a.mrc", "-o", "b.mrc") == 0
+    assert_array_equal(tifffile.imread("b.ome.tif"), volume, strict=True)
+    with mrcfile.open("b.mrc") as file:
+        assert_array_equal(file.data.view(dtype), volume)
+        assert (file.header.dmax, file.header.tobytes()[156]) == (volume.max(), flags)
+
+
+def test_a_mask_of_signed_imod_bytes_is_marked_unsigned(noisy):
+    write_imod(noisy[None] // 2, 1)
+    assert mixnoise("detect", "a.mrc", "-o", "b.mrc") == 0
+    with mrcfile.open("b.mrc") as file:
+        assert (file.data.view("u1").max(), file.header.tobytes()[156]) == (255, 0)
+
+
+def filtered_units(noisy, *headers):
+    units = [fits.ImageHDU(noisy.astype("f4"), fits.Header(cards)) for cards in headers]
+    fits.HDUList([fits.PrimaryHDU(), *units]).writeto("a.fits")
+    assert median("a.fits", "-o", "b.fits") == 0
+    with fits.open("b.fits") as file:
+        return [bool((unit.data != noisy).any()) for unit in file[1:]]
+
+
+@pytest.mark.parametrize("first", ["SCI", "FLUX", "M31", None])
+@pytest.mark.parametrize(
+    "cards",
+    [
+        *({"EXTNAME": name} for name in ("APERTURE", "SEGMAP", "BADPIX", "PIXMASK", "INVVAR")),
+        *({"EXTNAME": "IMAGE", "HDUCLAS2": kind} for kind in ("ERROR", "QUALITY")),
+        {"EXTNAME": "SCI_MASK"},
+    ],
+    ids=str,
+)
+def test_what_describes_a_picture_is_copied(noisy, first, cards):
+    headers = [cards, *[{"EXTNAME": first}] * bool(first)]
+    assert filtered_units(noisy, *headers) == [False, True][: len(headers)]
+
+
+def test_each_chip_is_filtered_and_an_extension_in_doubt_is_copied_and_named(noisy, capsys):
+    headers = [{"EXTNAME": name} for name in ("S1", "S2", "N1", "MODEL")]
+    for number, header in enumerate(headers[:3]):
+        header["DETSEC"] = f"[{number}:9,1:9]"
+    assert filtered_units(noisy, *headers) == [True, True, True, False]
+    assert "go unfiltered: MODEL" in capsys.readouterr().err
+
+
+def test_bayerpat_declares_a_mosaic(noisy):
+    fits.writeto("a.fits", noisy, fits.Header({"BAYERPAT": "GRBG"}))
+    assert median("a.fits", "-o", "b.fits") == 0
+    assert_array_equal(fits.getdata("b.fits"), mn.denoise(noisy, "median", mosaic=True))
+
+
+@pytest.mark.parametrize(
+    "cards",
+    [{"PC3_3": 30, "CDELT3": 1}, {"PC3_3": 30}, {"PC3_3": 15, "CDELT3": 2}, {"CD3_3": 30}],
+    ids=str,
+)
+def test_a_step_is_scaled_by_the_matrix(stack, cards):
+    header = fits.Header({"CTYPE3": "TIME", "CUNIT3": "s"} | cards)
+    fits.writeto("a.fits", stack[0, :, 0], header)
+    assert copy("a.fits", "-o", "b.ome.tif") == 0
+    assert ome_images("b.ome.tif")[0].steps == {"t": 30}
+
+
+@pytest.mark.parametrize(
+    "card", [b"OBJECT  = 'M\t31'", b"OBJECT  = 'M 31' / \xb0C\tcold", b"OBJECT  = M 31"]
+)
+def test_a_card_against_the_standard_is_mended(noisy, card):
+    unit = fits.ImageHDU(noisy, fits.Header({"OBJECT": "x"}))
+    fits.HDUList([fits.PrimaryHDU(), unit]).writeto(content := io.BytesIO())
+    at = content.getvalue().index(b"OBJECT")
+    content.seek(at)
+    content.write(card.ljust(80))
+    Path("a.fits").write_bytes(content.getvalue())
+    assert copy("a.fits", "-o", "b.fits") == copy("a.fits", "-o", "b.ome.tif") == 0
+    with fits.open("b.fits") as file:
+        file.verify("exception")
+        assert file[1].header["OBJECT"] == "M 31"
+        assert_array_equal(file[1].data, noisy)
+
+
+def test_three_planes_are_colour(noisy):
+    colour = np.stack([noisy, noisy // 2, noisy // 3])
+    fits.writeto("a.fits", colour, fits.Header({"BAYERPAT": "RGGB"}))  # left from before developing
+    assert copy("a.fits", "-o", "b.png") == mixnoise("denoise", "a.fits", "--method", "nlm") == 0
+    assert_array_equal(pages("b.png")[0], np.moveaxis(colour, 0, -1))
+    assert_array_equal(fits.getdata("a_denoised.fits"), mn.denoise(colour, "nlm", channel_axis=0))

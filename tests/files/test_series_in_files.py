@@ -220,3 +220,17 @@ def test_each_plane_of_a_stream_gets_the_same_neighbours(monkeypatch, slab_plane
     expected = mn.denoise(frames, along=0)
     assert_array_equal(pixels("a_denoised.tif"), expected)
     assert (expected[8] != mn.denoise(frames[:9], along=0)[8]).mean() > 0.5
+
+
+def test_a_cluster_s_warnings_are_told_here_for_each_file(capfd):
+    from distributed import LocalCluster
+
+    rates = 0.1 * data.cell()[300:428, 350:478] / 128
+    for name in "ab":
+        np.save(f"{name}.npy", np.random.default_rng(0).poisson(rates).astype(np.uint16) * 100)
+    assert median("*.npy", "-o", "here") == 0
+    alone = capfd.readouterr().err
+    assert alone.count("warning: The result has lost") == 2
+    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
+        assert median("*.npy", "-o", "there", "--scheduler", cluster.scheduler_address) == 0
+        assert capfd.readouterr().err == alone

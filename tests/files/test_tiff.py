@@ -11,6 +11,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from PIL import Image
 
 import napari_mixnoise as mn
+from napari_mixnoise.files import formats
 
 COMPRESSION, PHOTOMETRIC, DESCRIPTION, SOFTWARE, PALETTE = 259, 262, 270, 305, 320
 X_RESOLUTION, RESOLUTION_UNIT, XMP, IPTC, PROFILE, NODATA = 282, 296, 700, 33723, 34675, 42113
@@ -192,3 +193,51 @@ def test_a_library_s_complaint_is_passed_on_with_the_file_s_name(volume, capsys)
     Path("a.tif").write_bytes(Path("a.tif").read_bytes().replace(b'"ZYX"', b'"YX" '))
     assert copy("a.tif") == 0
     assert capsys.readouterr().err.startswith("mixnoise: a.tif: warning: ")
+
+
+@pytest.mark.parametrize(("unit", "steps"), [("um", {"z": 1}), (None, {})])
+def test_imagej_leaves_out_a_step_of_one(volume, unit, steps):
+    metadata = {"axes": "ZYX"} | ({"unit": unit} if unit else {})
+    tifffile.imwrite("a.tif", volume, imagej=True, resolution=(1, 1), metadata=metadata)
+    assert copy("a.tif", "-o", "b.ome.tif") == 0
+    assert ome_images("b.ome.tif")[0].steps == steps | dict.fromkeys("xy" * bool(unit), 1)
+
+
+@pytest.mark.usefixtures("either_way")
+@pytest.mark.parametrize("photometric", ["minisblack", "miniswhite", "palette"])
+@pytest.mark.parametrize("bits", [2, 4])
+def test_fewer_than_8_bits_look_as_in_a_viewer(clean, bits, photometric):
+    values = np.tile(clean >> (8 - bits), (2, 1))
+    packed = np.packbits(np.unpackbits(values[..., None], axis=-1)[..., -bits:].reshape(256, -1), 1)
+    ramp = np.linspace(0, 65535, 2**bits).astype(np.uint16)
+    palette = [(320, "H", 3 * 2**bits, np.r_[ramp, ramp, 0 * ramp])] * (photometric == "palette")
+    tifffile.imwrite("a.tif", packed, metadata=None, extratags=[(321, *t[1:]) for t in palette])
+    with tifffile.TiffFile("a.tif", mode="r+") as file:
+        changed = {256: 160, 258: bits, 262: tifffile.PHOTOMETRIC[photometric.upper()].value}
+        for code, value in changed.items():
+            file.pages[0].tags[code].overwrite(value)
+        if palette:  # tifffile writes none of this length
+            file.filehandle.seek(file.pages[0].tags[321].offset)
+            file.filehandle.write((320).to_bytes(2, "little"))
+    assert copy("a.tif", "-o", "b.tif") == 0
+    with Image.open("a.tif") as before, Image.open("b.tif") as after:
+        assert_array_equal(after.convert("RGB"), before.convert("RGB"))
+
+
+@pytest.mark.parametrize(
+    "options",
+    [
+        {"rowsperstrip": 7},
+        {"tile": (32, 48)},
+        {"tile": (2, 16, 16), "volumetric": True},
+        {"rowsperstrip": 16, "planarconfig": "separate", "photometric": "minisblack"},
+    ],
+    ids=str,
+)
+def test_any_block_of_a_large_compressed_tiff_can_be_read(stack, monkeypatch, options):
+    monkeypatch.setattr("napari_mixnoise.files.arrays.SLAB_BYTES", 1000)
+    large = np.tile(stack[0], (1, 1, 20, 1))
+    tifffile.imwrite("a.tif", large, compression="zlib", **options)
+    [series] = formats.read(Path("a.tif")).series
+    for index in (np.s_[:], np.s_[1, 1, 1010:1100, 47:50], np.s_[1:, :, -1], np.s_[..., 69]):
+        assert_array_equal(series.data[index], large[index], strict=True)

@@ -120,3 +120,11 @@ def test_labels_are_copied_and_not_filtered(noisy):
 def test_a_listed_well_that_is_missing_is_named(capsys):
     store().attrs["plate"] = {"wells": [{"path": "A/1"}]}
     assert refused(capsys, median("a.zarr"), "A/1, which is missing")
+
+
+def test_a_negative_scale_is_kept_or_its_loss_is_named(clean, capsys):
+    image = ngff_zarr.to_ngff_image(clean, dims="yx", scale={"y": -2, "x": 2})
+    ngff_zarr.to_ngff_zarr("a.zarr", ngff_zarr.to_multiscales(image, []))
+    assert copy("a.zarr", "-o", "b.zarr") == copy("a.zarr", "-o", "b.ome.tif") == 0
+    assert ngff_zarr.from_ngff_zarr("b.zarr").images[0].scale == {"y": -2, "x": 2}
+    assert "b.ome.tif (without its mirroring" in capsys.readouterr().out

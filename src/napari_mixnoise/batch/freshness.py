@@ -12,10 +12,10 @@ from typing import Any
 from ..core.filters import DEFAULT_FILTER
 from ..core.operations.repair import DEFAULT_DETECTOR
 from ..core.recipe import Recipe
-from ..files import formats
+from ..files import formats, showing
 from .paths import Job
 
-OPTIONS = ("axes", "along", "mask_sha256", "defects_sha256", "result")
+OPTIONS = ("axes", "along", "mask_sha256", "defects_sha256", "result", showing.KEY)
 """The keys of a record's context that are settings."""
 _FIRST_OPTIONS = ("mask_sha256", "result")
 _FIRST_DEFAULTS = {"method": ("bayes", DEFAULT_FILTER), "detector": ("sharpness", DEFAULT_DETECTOR)}
@@ -55,7 +55,7 @@ def _from_output(job: Job) -> str:
 def _files(job: Job) -> Iterator[tuple[str, Path]]:
     for member in job.members or (job.source,):
         for file in sorted(member.rglob("*")) if member.is_dir() else [member]:
-            if file.is_file():
+            if file.is_file() and not formats.is_litter(file):
                 yield file.relative_to(member).as_posix(), file
 
 

@@ -1,6 +1,8 @@
 """Take one file through a recipe: at once if it is small, otherwise slab by slab."""
 
 import hashlib
+import warnings
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
@@ -11,6 +13,7 @@ from ..core.arrays import Array
 from ..core.checks import check_image
 from ..core.compute.threads import Monitor, thread_count
 from ..core.doubts import warn_once_each
+from ..core.narrowing import NoRoomError, check_room, check_unclipped, is_narrower
 from ..core.noise.model import NoiseModel
 from ..core.operations.repair import Detection
 from ..core.operations.synthesis import Noising
@@ -19,12 +22,14 @@ from ..core.planes.operation import Plan
 from ..core.planes.sample import read
 from ..core.recipe import Recipe
 from ..files import arrays, formats
+from ..files.arrays import Index
 from ..files.dataset import Dataset, Result, Series
 from ..files.progress import Progress, share_of
 from .adapting import Axis, adapted
 from .task import Task
 
 _MOST_NOISE_RECORDS = 256
+_FILTERS = ("denoise", "repair_impulses", "add_noise")
 _THREADS_PER_SLAB, _CLUSTER_THREADS_PER_SLAB = 16, 4
 """How many a slab keeps busy. A cluster also waits for each slab to travel."""
 
@@ -73,6 +78,8 @@ class Processing:
     def _promised(self, series: Series) -> Result:
         step, dtype = self.recipe.step(), series.data.dtype.newbyteorder("=")
         is_map = self.only_the_mask
+        if self._copies(series):
+            return Result.of(series)
         if self.only_the_mask:
             dtype = np.dtype(np.uint8)
         elif not isinstance(step, Noising | Detection):
@@ -84,6 +91,21 @@ class Processing:
         )
         return replace(Result.of(series), dtype=dtype, is_map=is_map, slab_scale=scale)
 
+    def _copies(self, series: Series) -> bool:
+        return (
+            series.kind != "picture"
+            and not self.only_the_mask
+            and self.recipe.operation in _FILTERS
+        )
+
+    def check_room(self, results: list[Result]) -> None:
+        """Refuse a type that is plainly too narrow. `results` are those that were promised."""
+        for result in (result for result in results if not result.is_map):
+            series, task = result.source, self.task(result.source)
+            if series.to_rgb and is_narrower(result.dtype, series.data.dtype):
+                raise NoRoomError(result.dtype, f"clip its colours, which are {series.data.dtype}")
+            check_room(series.data, task.layout, result.dtype, task.recipe.settings.get("nodata"))
+
     def results(self, dataset: Dataset, monitor: Monitor) -> tuple[list[Result], list[NoiseModel]]:
         """Return the results, and the noise found. Those of a large file are computed later."""
         count = len(dataset.series)
@@ -93,6 +115,12 @@ class Processing:
         noise: list[NoiseModel] = []
         for number, task in enumerate(map(self.task, dataset.series)):
             found: Outcome | Plan | None = None
+            promised = self._promised(task.series)
+            if self._copies(task.series):
+                name = task.series.name or "it"
+                warnings.warn(f"{name} holds labels or a map, so it is copied", stacklevel=1)
+                results.append(promised)
+                continue
             if is_small and not self.cluster_threads:
                 with share_of(monitor, number / count, 1 / count).watching():
                     found = task.follow(read(task.series.data), self.mask, self.defects)
@@ -105,12 +133,18 @@ class Processing:
             if found:
                 noise += found.noise
                 warn_once_each(found.warnings)
-            results.append(replace(self._promised(task.series), compute=compute))
-        _check_rounding(results[0], noise)
+            if not promised.is_map and is_narrower(promised.dtype, task.series.data.dtype):
+                compute = _unclipped(compute, task)
+            results.append(replace(promised, compute=compute))
         return results, noise[:_MOST_NOISE_RECORDS]
 
 
-def _check_rounding(result: Result, noise: list[NoiseModel]) -> None:
-    rounds = result.source.data.dtype.kind == "f" and result.dtype.kind != "f" and not result.is_map
-    if rounds and noise and max(np.ptp(model.value_range) for model in noise) < 2:
-        raise ValueError(f"{result.dtype} would round this image away; --dtype does not rescale")
+def _unclipped(compute: Callable[[Index], Array], task: Task) -> Callable[[Index], Array]:
+    """The sample may have missed what is bright."""
+
+    def checked(index: Index) -> Array:
+        slab = compute(index)
+        check_unclipped(read(task.series.data[index]), slab, task.recipe.settings.get("nodata"))
+        return slab
+
+    return checked

@@ -1,11 +1,11 @@
 """What became of each file, in words."""
 
-import traceback
 from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 
-_PACKAGE = Path(__file__).parents[1]
+from ..files.damage import was_raised_here
+from ..files.limits import memory_limit
 
 
 class Status(StrEnum):
@@ -35,8 +35,8 @@ def sentence(error: BaseException) -> str:
     text = " ".join(str(error).split())
     if isinstance(error, OSError) and error.strerror:
         return error.strerror + (f": {error.filename}" if error.filename else "")
-    frames = traceback.extract_tb(error.__traceback__)
-    ours = frames and Path(frames[-1].filename).is_relative_to(_PACKAGE)
-    if ours and isinstance(error, ValueError | TypeError | OSError):
+    if isinstance(error, MemoryError):
+        return f"it needs more than the {memory_limit() / 2**30:.1f} GiB of memory that there are"
+    if was_raised_here(error) and isinstance(error, ValueError | TypeError | OSError):
         return text
     return f"stopped by {type(error).__name__}" + (f": {text}" if text else "")

@@ -1,24 +1,28 @@
 """A batch behaves like `make`: it skips what is done, redoes what is outdated, and goes on."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import suppress
+from contextlib import nullcontext, suppress
 from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
 from ..core.arrays import Array
 from ..core.compute.threads import CancelledError, Monitor
+from ..core.narrowing import NoRoomError
 from ..core.parameters import Call
 from ..core.recipe import ON_SERIES, Recipe, record
-from ..files import formats
+from ..core.replay import CONTEXT_KEY
+from ..files import formats, showing
 from ..files.complaints import complaints
 from ..files.dataset import Dataset
 from ..files.progress import share_of
 from . import freshness
 from .adapting import Axis, check_along, unused_axes
+from .cluster import relayed_warnings
 from .defects import DefectFinding
 from .freshness import State
-from .paths import MASK_TAG, Job, find_inputs, job_for_file, jobs_for_folder
+from .inputs import find_inputs
+from .paths import MASK_TAG, Job, job_for_file, jobs_for_folder
 from .processing import Processing, load
 from .reports import Report, Status, sentence
 
@@ -52,6 +56,8 @@ class Batch:
     result: Literal["image", "mask", "defects"] = "image"
     """What a recipe for a repair writes."""
     cluster_threads: int = 0
+    for_showing: bool = False
+    """Whether each output is an 8-bit picture, instead of the values."""
 
     def jobs(self, paths: Iterable[str | Path], file: Path | None = None) -> list[Job]:
         """Pair files, and those in folders and patterns, with their outputs, or one with `file`."""
@@ -59,8 +65,9 @@ class Batch:
         if file:
             return [job_for_file(inputs, file, self.format)]
         tag = _TAGS.get(self.recipe.operation if self.result == "image" else self.result, MASK_TAG)
-        kind = self.format or ("tif" if self.result == "defects" else None)
-        return jobs_for_folder(inputs, self.output, kind, tag)
+        is_tiff = self.result == "defects" and not self.for_showing
+        kind = self.format or ("tif" if is_tiff else None)
+        return jobs_for_folder(inputs, self.output, kind, tag, self.for_showing)
 
     def recipe_with_axis(self, jobs: Sequence[Job]) -> Recipe:
         """A recipe counts axes, so `along` gets its number from the first file that has it."""
@@ -97,7 +104,8 @@ class Batch:
         )
 
     def _options(self) -> dict[str, Any]:
-        return self._processing.options() | ({"axes": self.axes} if self.axes else {})
+        given = {"axes": self.axes, showing.KEY: self.for_showing}
+        return self._processing.options() | {name: given[name] for name in given if given[name]}
 
     def _run(self, job: Job, monitor: Monitor) -> Report:
         def refused(reason: str) -> Report:
@@ -120,18 +128,22 @@ class Batch:
                 dataset = replace(dataset, warnings=(*dataset.warnings, *lacking))
             model, promised = self._processing.promised(dataset)
             try:
-                formats.check_can_hold(job.output, model, promised)
+                if self.for_showing:
+                    showing.check_name(job.output)
+                else:
+                    formats.check_can_hold(job.output, model, promised)
             except ValueError as error:
                 return refused(f"{job.source} cannot become {job.output}: {error}")
+            self._processing.check_room(promised)
             return self._process(job, dataset, model, context | self._options(), monitor)
+        except NoRoomError as error:
+            return refused(f"{job.source}: {error}".replace("since dtype", "since --dtype"))
         finally:
             dataset.close()
 
     def _obstacle(self, job: Job) -> str:
-        if (
-            self.result != "image"
-            and formats.FORMATS.get(job.output.suffix.lower()) == formats.JPEG
-        ):
+        is_jpeg = formats.FORMATS.get(job.output.suffix.lower()) == formats.JPEG
+        if self.result != "image" and is_jpeg and not self.for_showing:
             return f"{job.output}: JPEG would smear a mask; write a PNG or a TIFF"
         members = [member for member in job.members or (job.source,) if member.exists()]
         if not job.output.exists() or not any(map(job.output.samefile, members)):
@@ -149,10 +161,12 @@ class Batch:
         used = self._processing.task(dataset.series[0]).recipe
         if used != self.recipe:
             context = context | {"asked": self.recipe.to_dict()}
-        with complaints() as heard:
+        context = context | {CONTEXT_KEY: dataset.series[0].description()}
+        with complaints() as heard, relayed_warnings() if self.cluster_threads else nullcontext():
             results, noise = self._processing.results(dataset, monitor)
             made = record(Call(used.operation, used.settings), noise, **context)
-            losses = formats.write(job.output, model, results, made)
+            write = showing.write if self.for_showing else formats.write
+            losses = write(job.output, model, results, made)
         warnings = tuple(dict.fromkeys([*dataset.warnings, *heard]))
         could_use = used.operation in ON_SERIES and self.result == "image" and self.mask is None
         is_told = self.along is not None or "along" in used.settings

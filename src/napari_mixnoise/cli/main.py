@@ -1,35 +1,29 @@
 """Run a command. An error is one line on stderr and a status other than 0."""
 
-import json
+import io
 import os
 import signal
 import sys
 from argparse import Namespace
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import asdict
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..batch import Batch
-from ..batch.adapting import acquisition_of, check_along, find_axis
-from ..batch.paths import find_inputs, names_a_file
-from ..batch.processing import load
+from ..batch.paths import names_a_file
 from ..batch.reports import sentence
 from ..core.arrays import Array
 from ..core.compute.threads import set_threads, thread_count
 from ..core.detectors.statistics import PROBABILITIES
-from ..core.noise.model import NoiseModel
-from ..core.operations.estimation import estimate_noise
 from ..core.recipe import ON_SERIES, OPERATIONS, Recipe
-from ..files import formats
-from ..files.complaints import complaints
-from ..files.dataset import Series
+from ..files import formats, showing
+from .estimating import estimate
 from .listing import describe_filters
-from .options import SETTING, UsageError, parse
-from .reporting import INTERRUPTED, REFUSED, SOME_FAILED, run, say, warn
+from .options import UsageError, parse, settings_of
+from .reporting import INTERRUPTED, REFUSED, run, say
 
 _OPERATIONS = {
     "denoise": "denoise",
@@ -43,9 +37,10 @@ _MASKS: dict[str, Any] = {"detect": "mask", "find-defects": "defects"}
 
 def main(arguments: Sequence[str] | None = None) -> int:
     previous = signal.signal(signal.SIGTERM, signal.default_int_handler)
+    _print_any_name()
     try:
         options = parse(sys.argv[1:] if arguments is None else arguments)
-        others = {"view": _view, "estimate": _estimate, "filters": _filters}
+        others = {"view": _view, "estimate": estimate, "filters": _filters}
         return others.get(options.command, _process)(options)
     except KeyboardInterrupt:
         say("interrupted; run the same command again to do the rest")
@@ -55,6 +50,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return REFUSED
     finally:
         signal.signal(signal.SIGTERM, previous)
+
+
+def _print_any_name() -> None:
+    """Redirected output on Windows has few letters, and a name on Linux may be any bytes."""
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        is_utf8 = sys.stdout.encoding.lower() in ("utf-8", "utf8")
+        sys.stdout.reconfigure(errors="surrogateescape" if is_utf8 else "backslashreplace")
 
 
 @contextmanager
@@ -92,39 +94,8 @@ def _filters(options: Namespace) -> int:
     return 0
 
 
-def _estimate(options: Namespace) -> int:
-    status = 0
-    for path, *_ in find_inputs(options.inputs):
-        try:
-            with complaints() as heard:
-                dataset = load(path, options.axes)
-                heard += [] if options.along is None else check_along(dataset, options.along)
-                for series in dataset.series:
-                    noise = _noise(series, options)
-                    as_json = json.dumps({"file": str(path), **asdict(noise)})
-                    print(as_json if options.json else f"{path}: {noise}")
-            for warning in (*dataset.warnings, *heard):
-                warn(path, warning)
-        except Exception as error:  # one bad file must not stop the others
-            say(f"{path}: {sentence(error)}")
-            status = SOME_FAILED
-    return status
-
-
-def _noise(series: Series, options: Namespace) -> NoiseModel:
-    axis = None if options.along is None else find_axis(series, options.along)
-    layout, settings = series.layout.with_series(axis), acquisition_of(series) | _settings(options)
-    planes = layout.colour(layout.arrange(series.data))
-    return estimate_noise(planes, channel_axis=-3, along=None if axis is None else -4, **settings)
-
-
-def _settings(options: Namespace) -> dict[str, Any]:
-    given = {name: value for name, value in vars(options).items() if value is not None}
-    return {name.removeprefix(SETTING): given[name] for name in given if name.startswith(SETTING)}
-
-
 def _recipe(options: Namespace) -> Recipe:
-    operation, settings = _OPERATIONS[options.command], _settings(options)
+    operation, settings = _OPERATIONS[options.command], settings_of(options)
     if options.command == "detect" and "method" in settings:
         is_probability = settings["method"] in PROBABILITIES
         operation = "impulse_probability" if is_probability else settings.pop("method")
@@ -180,6 +151,8 @@ def _process(options: Namespace) -> int:
         raise UsageError(
             f"{recipe.operation} is a map of each plane; leave out --along and --defects"
         )
+    if options.for_showing and (is_file or options.format):
+        showing.check_name(output if output and is_file else Path(f"a.{options.format}"))
     is_repair = recipe.operation == "repair_impulses"
     with _threads(options.threads), _cluster(options.scheduler) as threads:
         batch = Batch(
@@ -193,6 +166,7 @@ def _process(options: Namespace) -> int:
             along=along,
             result=_MASKS.get(options.command, "image") if is_repair else "image",
             cluster_threads=threads,
+            for_showing=options.for_showing,
         )
         jobs = batch.jobs(options.inputs, output if is_file else None)
         if getattr(options, "save_recipe", None):

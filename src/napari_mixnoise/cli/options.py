@@ -23,6 +23,7 @@ _EXAMPLES = """examples:
   mixnoise denoise cells.tif                        writes cells_denoised.tif
   mixnoise denoise 'raw/*.nd2' -o clean --along z
   mixnoise denoise volume.zarr -o clean.zarr --recipe recipe.json
+  mixnoise denoise photo.dng --for-showing          writes photo_denoised.jpg
   mixnoise find-defects darks.tif -o hot_pixels.tif
   mixnoise repair frames -o repaired --defects hot_pixels.tif
   mixnoise estimate cells.tif --json
@@ -57,6 +58,12 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     return parser().parse_args(kept)
 
 
+def settings_of(options: argparse.Namespace) -> dict[str, Any]:
+    """Return the options given that are a recipe's settings."""
+    given = {name: value for name, value in vars(options).items() if value is not None}
+    return {name.removeprefix(SETTING): given[name] for name in given if name.startswith(SETTING)}
+
+
 def parser() -> argparse.ArgumentParser:
     text = "Remove Gaussian or shot noise and impulses."
     top = _Parser(prog="mixnoise", description=text, epilog=_EXAMPLES)
@@ -71,7 +78,7 @@ def parser() -> argparse.ArgumentParser:
     _detect(command("detect", "Write the mask that repair would use, or a map."))
     _find_defects(command("find-defects", "Write the mask of a sensor's hot and dead pixels."))
     _add_noise(command("add-noise", "Add noise, to test or to teach."))
-    _estimate(command("estimate", "Print the noise found in each file."))
+    _estimate(command("estimate", "Print the noise found in each file and channel."))
     filters = command("filters", "Describe the filters, or the settings of one.", None)
     filters.add_argument("name", nargs="?", choices=FILTERS, metavar="NAME")
     view = command("view", "Open napari with Denoise docked.", None)
@@ -84,7 +91,7 @@ def _denoise(command: Any) -> None:
     group = command.add_argument_group("filter")
     _setting(group, "method", f"One of those below. The default is {DEFAULT_FILTER}.")
     _declared(group, FILTERS[DEFAULT_FILTER].parameters)
-    _setting(group, "dtype", "The result's type, such as float32.")
+    _setting(group, "dtype", "The result's type, such as float32. It does not rescale.")
     _acquisition(command, still=True)
     _amounts(command)
     owners = {name: entry.parameters for name, entry in FILTERS.items()}
@@ -149,6 +156,7 @@ def _writing(command: Any, recipes: bool = True) -> None:
     add("-o", "--output", metavar="PATH", help="A file or a folder. By default beside the input.")
     text = f"Convert to {', '.join(OUTPUT_FORMATS)}."
     add("--format", choices=OUTPUT_FORMATS, metavar="FORMAT", help=text)
+    add("--for-showing", action="store_true", help="Make an 8-bit JPEG, PNG or WebP to look at.")
     add("--overwrite", action="store_true", help="Replace outputs, whatever made them.")
     add("--threads", type=count, metavar="N", help="By default all cores. Fewer need less memory.")
     add("--scheduler", metavar="ADDRESS", help="Run on this dask.distributed cluster.")

@@ -9,11 +9,12 @@ from typing import Any
 
 import numpy as np
 
-from .arrays import Image
+from .arrays import Image, is_lazy
 from .checks import check_choice, check_image, check_integer, suggestion
 from .detectors.statistics import PROBABILITIES, STATISTICS
 from .doubts import warn_once_each
 from .filters import DEFAULT_FILTER
+from .narrowing import check_room, check_unclipped
 from .noise.model import Amounts, NoiseModel
 from .operations.denoising import Denoising
 from .operations.maps import Mapping
@@ -23,6 +24,7 @@ from .parameters import Call, Settings
 from .planes.acquisition import Acquisition
 from .planes.apply import Outcome, apply
 from .planes.layout import Layout
+from .replay import FileArray
 from .version import __version__
 
 FORMAT = 1
@@ -53,7 +55,8 @@ class Recipe:
 
     A setting that is left out, None or ``"estimate"`` is found from each image. The setting
     ``axes`` names the two picture axes, and ``along`` the axis of depth or time. Both count from 0
-    and skip the axis of colours or channels, as a napari layer does.
+    and skip the axis of colours or channels, as a napari layer does. A recipe that was read from a
+    file's record knows where that axis lies, and so runs on the file's whole array too.
 
     Examples
     --------
@@ -66,6 +69,7 @@ class Recipe:
 
     operation: str
     settings: Settings = field(default_factory=dict)
+    _file: FileArray | None = field(default=None, compare=False, repr=False, kw_only=True)
 
     def __post_init__(self) -> None:
         check_choice("operation", self.operation, OPERATIONS)
@@ -157,18 +161,36 @@ class Recipe:
     ) -> Image:
         """Do what the recipe says. The arguments are those of `denoise`."""
         image = check_image(image)
+        layout = self._layout_of(image.shape, channel_axis, axes, alpha, along)
+        nodata, is_converted = self.settings.get("nodata"), self.settings.get("dtype") is not None
+        if is_converted:
+            check_room(image, layout, np.dtype(self.settings["dtype"]), nodata)
+        outcome = self.follow(image, layout)
+        if is_converted and not is_lazy(image):
+            check_unclipped(image, outcome.image, nodata)
+        warn_once_each(outcome.warnings)
+        return outcome.image
+
+    def _layout_of(
+        self, shape: tuple[int, ...], channel_axis: Any, axes: Any, alpha: bool, along: Any
+    ) -> Layout:
+        file, channels = self._file, None
+        if file and file.fits(shape):
+            is_left_to_us = channel_axis is None and axes is None and along is None and not alpha
+            if is_left_to_us:
+                return self.layout(file.layout(shape), file.channels)
+            channels = file.channels
+        elif file and not file.axes and along is None and channel_axis is None and len(shape) > 2:
+            along = file.find_along(self.settings["along"], shape)
         # Neither noise nor a recipe with axes needs telling whether the last axis is colour.
         is_told = channel_axis is None and (
             self.operation == "add_noise" or "axes" in self.settings
         )
         layout = Layout.of(
-            image.shape, channel_axis, axes or ((-2, -1) if is_told else None), alpha, along
+            shape, channel_axis, axes or ((-2, -1) if is_told else None), alpha, along
         )
         own_axes = {name: value for name, value in self.settings.items() if name != "axes"}
-        recipe = replace(self, settings=own_axes) if axes else self
-        outcome = self.follow(image, recipe.layout(layout))
-        warn_once_each(outcome.warnings)
-        return outcome.image
+        return (replace(self, settings=own_axes) if axes else self).layout(layout, channels)
 
     def follow(
         self, image: Image, layout: Layout, mask: Image = None, defects: Image = None
@@ -186,7 +208,8 @@ class Recipe:
         given = {
             name: value for name, value in {**self.settings, **layout}.items() if value is not None
         }
-        channel = given.get("channel_axis", -1)
+        in_file = self._file.channels if self._file else None
+        channel = given.get("channel_axis", -1) if in_file is None else in_file
         if "axes" in self.settings and layout.get("axes") is None:
             given["axes"] = tuple(axis + (0 <= channel <= axis) for axis in self.settings["axes"])
         if "along" in self.settings and layout.get("along") is None:
@@ -219,7 +242,7 @@ class Recipe:
             raise ValueError(f'a recipe needs "format": {FORMAT}, got {version!r}')
         if "operation" not in stored:
             raise ValueError('a recipe needs "operation", such as "denoise"')
-        return cls(stored["operation"], stored.get("settings", {}))
+        return cls(stored["operation"], stored.get("settings", {}), _file=FileArray.of(stored))
 
     def save(self, path: str | os.PathLike[str]) -> None:
         Path(path).write_text(json.dumps(self.to_dict(), indent=2) + "\n", encoding="utf-8")

@@ -12,6 +12,8 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, Image
+from . import limits
+from .damage import cut_short, explained
 
 Index = tuple[slice, ...]
 Opener = Callable[[Path], AbstractContextManager[Any]]
@@ -38,7 +40,10 @@ def lazily(reader: Any, axes: str) -> Image:
     """Wrap an array on disk, with chunks that are planes or large pieces of them."""
     import dask.array as da
 
+    limits.check_shape(reader.shape, axes)
     stored = getattr(reader, "chunks", None) or [2048 if axis in "YXS" else 1 for axis in axes]
+    piece = math.prod(map(min, stored, reader.shape)) * reader.dtype.itemsize
+    limits.check_memory(2 * piece, "the pieces that it is stored in", "store it in smaller ones")
     chunks = [
         step * max(1024 // step, 1) if axis in "YX" else step
         for step, axis in zip(stored, axes, strict=True)
@@ -58,7 +63,7 @@ class RawArray:
         self.shape, self.dtype, self.ndim = tuple(shape), dtype.newbyteorder("="), len(shape)
         self._mapping = (str(path.resolve()), dtype, "r", offset, self.shape, order)
         if offset + math.prod(shape) * dtype.itemsize > path.stat().st_size:
-            raise ValueError("the file is truncated")
+            raise cut_short()
 
     def __getitem__(self, index: Any) -> Array:
         return np.array(np.memmap(*self._mapping)[index], self.dtype)  # type: ignore[call-overload]
@@ -125,9 +130,21 @@ class LibraryArray:
         shape = extent(tuple(spans))
         if not all(shape):
             return np.empty(shape, self.dtype)[tuple(picks)]
-        with self._handle.opened() as file:
-            block = np.array(self._read(file, tuple(spans)), self.dtype)
-        return block.reshape(shape)[tuple(picks)]
+        with explained(), self._handle.opened() as file:
+            block = np.array(self._read(file, tuple(spans)), self.dtype).reshape(shape)
+        return block[tuple(picks)]
+
+
+class StoredArray:
+    """A Zarr array, whose damaged chunks are explained."""
+
+    def __init__(self, array: Any) -> None:
+        self._array, self.chunks, self.dtype = array, array.chunks, array.dtype
+        self.shape, self.ndim = array.shape, array.ndim
+
+    def __getitem__(self, index: Any) -> Array:
+        with explained():
+            return np.asarray(self._array[index])
 
 
 def extent(index: Index) -> tuple[int, ...]:

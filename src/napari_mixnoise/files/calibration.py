@@ -39,6 +39,10 @@ _NAMES = {symbol: name for name, symbol in SYMBOLS.items()} | {
     "sec": "second",
     "hr": "hour",
 }
+FINEST_PRINT = 600
+"""Up to this many dots per inch, a resolution says how to print a picture, not what it shows."""
+_JITTER = 0.01
+"""Frames that keep to their step within this share of it count as even."""
 _SCREEN_RESOLUTIONS = (1, 72, 96)
 """What programs write when they know no size."""
 
@@ -80,6 +84,13 @@ def resolution(spacing: Spacing, unit: str) -> tuple[float, float] | None:
         return None
     across, down = (METERS[unit] / (step * METERS[name]) for step, name in steps)
     return (across, down) if max(across, down) < 2**32 else None
+
+
+def uneven(times: Sequence[float]) -> tuple[float, ...]:
+    """Return the times since the first, or nothing if their mean step says it all."""
+    step, since = mean_step(times) or 0, [float(time - times[0]) for time in times]
+    is_even = all(abs(time - frame * step) <= _JITTER * step for frame, time in enumerate(since))
+    return () if is_even or not step > 0 else tuple(since)
 
 
 def mean_step(times: Sequence[float]) -> float | None:

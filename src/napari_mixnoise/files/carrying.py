@@ -7,10 +7,12 @@ import numpy as np
 
 from ..core.arrays import Array, saturate
 from .arrays import Index
-from .dataset import Dataset, Result
+from .calibration import FINEST_PRINT
+from .dataset import DPI, Dataset, Result
 
 CALIBRATION, CHANNELS = "calibration", "channel names and colours"
 NODATA, NOTES, PHOTO = "no-data value", "notes", "photo"
+TIMES, MIRRORING = "uneven frame times", "mirroring (a negative scale)"
 VALUE_SCALE = "the calibration of its values"
 
 
@@ -18,7 +20,9 @@ def as_written(result: Result, same_format: bool) -> Result:
     """Put the values as other programs will read them, where the source's rule cannot follow."""
     series = result.source
     if result.is_map:
-        plain = replace(series, nodata=None, value_scale=None, to_rgb=None, mosaic=False)
+        plain = replace(
+            series, nodata=None, value_scale=None, to_rgb=None, mosaic=False, contrast=()
+        )
         return replace(result, source=plain)
     if series.to_rgb and not (same_format and result.keeps_values):
         picture = series.in_rgb(saturate(result.whole().astype(np.float32), series.data.dtype))
@@ -46,14 +50,17 @@ def without_a_place(
     # The simple formats keep the description in our record, which other programs do not read.
     remark = ", but for a copy in the record" * (recorded and CALIBRATION not in holds)
     for series in (result.source for result in results):
+        is_for_print = DPI in source.photo and max(source.photo[DPI]) <= FINEST_PRINT
         present = {
-            CALIBRATION: series.spacing or any(series.origin.values()),
+            CALIBRATION: (series.spacing and not is_for_print) or any(series.origin.values()),
             CHANNELS: series.channel_names or series.channel_colors,
             NODATA: series.nodata is not None,
         }
         yield from (
             f"its {name}{remark}" for name in present if present[name] and name not in holds
         )
+        unrecorded = {TIMES: series.times, MIRRORING: series.mirrored}
+        yield from (f"its {name}" for name in unrecorded if unrecorded[name] and name not in holds)
         if NOTES not in holds:
             yield from (f"its {title}" for title in series.notes)
         if series.value_scale:

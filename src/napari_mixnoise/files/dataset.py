@@ -2,12 +2,13 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import KW_ONLY, dataclass, field, replace
-from typing import Any
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
 from ..core.arrays import Array, Image
 from ..core.planes.layout import Layout
+from ..core.planes.tiles import Region
 from . import arrays
 from .arrays import Handle, Index
 from .axes import picture_axes
@@ -15,6 +16,19 @@ from .calibration import Spacing
 
 Record = dict[str, Any]
 EXIF, XMP, IPTC, PROFILE, DPI = "EXIF", "XMP", "IPTC", "colour profile", "print resolution"
+
+
+class Darkroom(Protocol):
+    """Develops a raw file's mosaic as it lies on the sensor, so that pixels keep their places."""
+
+    @property
+    def orientation(self) -> int:
+        """As EXIF counts them."""
+
+    def whole(self, mosaic: Array) -> Array: ...
+
+    def part(self, mosaic: Array, region: Region) -> Array:
+        """Develop the pixels of `region`, quickly."""
 
 
 @dataclass(frozen=True)
@@ -31,8 +45,16 @@ class Series:
     _: KW_ONLY
     origin: dict[str, float] = field(default_factory=dict)
     """Where the first pixel lies, in the units of `spacing`."""
+    mirrored: str = ""
+    """The axes whose steps are negative."""
+    times: tuple[float, ...] = ()
+    """When each frame was taken, after the first and in the unit of `spacing`, if not evenly."""
     channel_colors: tuple[str, ...] = ()
     """As RRGGBB."""
+    contrast: tuple[tuple[float, float], ...] = ()
+    """The values that each channel was last shown between."""
+    kind: Literal["picture", "labels", "map"] = "picture"
+    """Labels and maps describe a picture, and filtering would falsify them."""
     name: str = ""
     levels: tuple[Image, ...] = ()
     """The coarser levels of a pyramid."""
@@ -43,6 +65,7 @@ class Series:
     """The offset and the factor that turn stored values into measured ones."""
     to_rgb: Callable[[Array], Array] | None = None
     """Turns values that are filtered as they are stored, Lab or a mosaic, into a picture."""
+    darkroom: Darkroom | None = None
     notes: dict[str, str] = field(default_factory=dict)
     """The instrument's own metadata as text, by title, for a format with room for any text."""
     native: Any = None
@@ -62,14 +85,21 @@ class Series:
         return Layout.of(self.data.shape, colour, picture, self.alpha)
 
     def shown(self) -> "Series":
-        """Return what a viewer should show. A mosaic stays one, so that it can be filtered."""
+        """Return the values that a viewer should filter. A mosaic stays one."""
         return self.in_rgb(np.asarray(self.data)) if self.to_rgb and not self.mosaic else self
 
     def in_rgb(self, values: Array) -> "Series":
         assert self.to_rgb
         axes = self.axes if "S" in self.axes else self.axes + "S"
         data = self.to_rgb(values)
-        return replace(self, data=data, axes=axes, to_rgb=None, mosaic=False, levels=())
+        return replace(
+            self, data=data, axes=axes, to_rgb=None, darkroom=None, mosaic=False, levels=()
+        )
+
+    def description(self) -> dict[str, Any]:
+        """Return what a record needs for a replay on this array."""
+        shape = [int(side) for side in self.data.shape]
+        return {"axes": self.axes, "shape": shape, "picture": self.picture, "alpha": self.alpha}
 
 
 @dataclass(frozen=True)
@@ -81,7 +111,9 @@ class Dataset:
     _: KW_ONLY
     native: Any = None
     photo: dict[str, Any] = field(default_factory=dict)
-    """What TIFF, PNG and JPEG all have a place for, under the keys above."""
+    """What TIFF, PNG, JPEG and WebP all have a place for, under the keys above."""
+    orientation: int = 1
+    """How the stored pixels were turned to stand upright, as EXIF counts it."""
     own: tuple[str, ...] = ()
     """Names for what only an output of the same format will have."""
     losses: tuple[str, ...] = ()
@@ -89,6 +121,8 @@ class Dataset:
     warnings: tuple[str, ...] = ()
     peculiarity: str = ""
     """What would make the same values a different picture in another format."""
+    as_seen: Callable[[Array], Array] | None = None
+    """Undoes the peculiarity, on a picture of 8 bits."""
     handles: tuple[Handle, ...] = ()
 
     def close(self) -> None:

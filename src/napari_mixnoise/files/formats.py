@@ -10,11 +10,12 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.compute.threads import Monitor
-from . import carrying
+from . import carrying, signatures
 from .arrays import Index
 from .atomic import drafting
-from .carrying import CALIBRATION, CHANNELS, NODATA, NOTES, PHOTO
+from .carrying import CALIBRATION, CHANNELS, MIRRORING, NODATA, NOTES, PHOTO, TIMES
 from .complaints import complaints
+from .damage import UnreadableError, explained
 from .dataset import Dataset, Record, Result, Series
 from .progress import Progress
 
@@ -46,36 +47,84 @@ class Format(NamedTuple):
             ) from None
 
 
-_OME = frozenset({CALIBRATION, CHANNELS, NOTES})
+_OME = frozenset({CALIBRATION, CHANNELS, NOTES, TIMES})
 TIFF = Format("TIFF", "tiff", holds=_OME | {PHOTO, NODATA}, many=True)
-ZARR = Format("OME-Zarr", "ome_zarr", holds=_OME, many=True)
+ZARR = Format("OME-Zarr", "ome_zarr", holds=_OME | {MIRRORING}, many=True)
 JPEG = Format("JPEG", "pictures.jpeg", holds=frozenset({PHOTO}))
+PNG = Format("PNG", "pictures.png", holds=frozenset({PHOTO}))
+WEBP = Format("WebP", "pictures.webp", holds=frozenset({PHOTO}))
 RAW = Format("camera raw", "instruments.camera", False, package="rawpy")
-_MRC = Format("MRC", "instruments.mrc", package="mrcfile")
-_FITS = Format("FITS", "instruments.fits", many=True, package="astropy")
-_RAW_SUFFIXES = ".dng .cr2 .cr3 .nef .nrw .arw .raf .orf .rw2 .pef .srw"
+MRC = Format("MRC", "instruments.mrc", package="mrcfile")
+FITS = Format("FITS", "instruments.fits", many=True, package="astropy")
+_BMP, _PNM = Format("BMP", "pictures.bmp"), Format("PNM", "pictures.pnm")
+PICTURES = {kind.title: kind for kind in (PNG, JPEG, WEBP, _BMP, _PNM)}
+_RAW_SUFFIXES = """
+    .dng .cr2 .cr3 .crw .nef .nrw .arw .sr2 .srf .raf .orf .rw2 .rwl .pef .srw .3fr .iiq .erf
+    .kdc .dcr .mef .mos .mrw
+"""
 FORMATS = {
     **dict.fromkeys((".tif", ".tiff", ".btf", ".tf8"), TIFF),
-    ".ome": TIFF._replace(writable=False),  # the description of a set of TIFF files
-    ".png": Format("PNG", "pictures.png", holds=frozenset({PHOTO})),
-    **dict.fromkeys((".jpg", ".jpeg"), JPEG),
+    # The description of a set of TIFF files, and Zeiss's and MetaMorph's own kinds of TIFF.
+    **dict.fromkeys((".ome", ".lsm", ".stk"), TIFF._replace(writable=False)),
+    ".png": PNG,
+    **dict.fromkeys((".jpg", ".jpeg", ".jpe", ".jfif"), JPEG),
+    ".webp": WEBP,
+    ".bmp": _BMP,
+    **dict.fromkeys((".pgm", ".ppm", ".pnm"), _PNM),
     ".npy": Format("NPY", "npy"),
     ".zarr": ZARR,
-    **dict.fromkeys((".mrc", ".mrcs", ".map", ".rec", ".st"), _MRC),
-    **dict.fromkeys((".fits", ".fit", ".fts"), _FITS),
-    **dict.fromkeys((".fits.gz", ".fits.fz"), _FITS._replace(writable=False)),
+    **dict.fromkeys((".mrc", ".mrcs", ".map", ".rec", ".st"), MRC),
+    **dict.fromkeys((".fits", ".fit", ".fts"), FITS),
+    **dict.fromkeys((".fits.gz", ".fits.fz"), FITS._replace(writable=False)),
     ".nd2": Format("ND2", "instruments.nikon", False, package="nd2"),
     ".czi": Format("CZI", "instruments.zeiss", False, package="czifile"),
     ".lif": Format("LIF", "instruments.leica", False, package="liffile"),
     **dict.fromkeys(_RAW_SUFFIXES.split(), RAW),
 }
 WRITABLE = tuple(suffix for suffix, kind in FORMATS.items() if kind.writable)
-OTHER_VENDORS = frozenset({".lsm", ".oib", ".oir", ".vsi", ".ims", ".dv", ".dm3", ".dm4", ".raw"})
+_UNREAD_SUFFIXES = """
+    .oib .oif .oir .vsi .ims .dv .r3d .ics .zvi .lof .xlef .lei .sld .pic .ipl .sif .spe .dcimg
+    .sdt .ptu .flex .dm3 .dm4 .emd .eer .ser .svs .ndpi .scn .mrxs .bif .qptiff .dcm .nii
+    .nii.gz .nrrd .mha .mhd .xisf .fz .raw .x3f .gif .heic .heif .avif .jxl .jp2 .j2k .jxr .psd
+    .exr .tga .pbm .pfm .mpo .avi
+"""
+UNREAD = frozenset(_UNREAD_SUFFIXES.split())
+"""Images that we cannot read. In a folder they are named, and not passed over like other files."""
 
 
 def suffix_of(path: Path) -> str:
     double = "".join(path.suffixes[-2:]).lower()
-    return double if double in FORMATS else path.suffix.lower()
+    return double if double in FORMATS or double in UNREAD else path.suffix.lower()
+
+
+def stem_and_suffix(path: Path) -> tuple[str, str]:
+    """Part a name as it is spelt. ".ome" belongs to the suffix."""
+    stem = path.name[: len(path.name) - len(suffix_of(path))]
+    if stem.lower().endswith((".ome", ".companion")):
+        stem = stem.rpartition(".")[0]
+    return stem, path.name[len(stem) :]
+
+
+def result_suffix(source: Path) -> str:
+    """Return the ending of a result that keeps the most of `source`."""
+    suffix, kind = stem_and_suffix(source)[1], FORMATS.get(suffix_of(source), TIFF)
+    if is_store(source):
+        return suffix if kind == ZARR else f"{suffix}.zarr"
+    if kind.writable:
+        return suffix
+    return {RAW.title: ".tif", FITS.title: ".fits"}.get(kind.title, ".ome.tif")
+
+
+def is_litter(path: Path) -> bool:
+    """What macOS and Windows leave beside files and in folders."""
+    return path.name.startswith("._") or path.name in (".DS_Store", "Thumbs.db", "desktop.ini")
+
+
+def why_unread(path: Path) -> str:
+    return (
+        f"{suffix_of(path)} is a format that mixnoise does not read: open it in napari, if need be "
+        "through a reader plugin such as napari-bioio, and denoise it there or save it as TIFF"
+    )
 
 
 def is_store(path: Path) -> bool:
@@ -88,11 +137,8 @@ def can_read(path: Path) -> bool:
 
 def format_of(path: Path) -> Format:
     suffix = ".zarr" if is_store(path) else suffix_of(path)
-    if suffix in OTHER_VENDORS:
-        raise ValueError(
-            f"{suffix} is a vendor's format that mixnoise does not read: open it in napari through "
-            "a reader plugin, such as napari-bioio, and denoise it there or save it as TIFF"
-        )
+    if suffix in UNREAD:
+        raise ValueError(why_unread(path))
     if suffix not in FORMATS:
         raise ValueError(f"the name must end in one of {', '.join(FORMATS)}")
     return FORMATS[suffix]
@@ -100,10 +146,36 @@ def format_of(path: Path) -> Format:
 
 def read(path: Path) -> Dataset:
     """Read a file, lazily where its format allows. Missing pixel data is an error."""
-    module = format_of(path).load()
-    with complaints() as heard:
+    format_of(path).load()  # a missing package is no fault of the file's
+    module = _true_format(path).load()
+    with complaints() as heard, explained():
         dataset: Dataset = module.read(path)
     return replace(dataset, warnings=(*dataset.warnings, *heard))
+
+
+def _true_format(path: Path) -> Format:
+    """Pictures often bear each other's names, and viewers show them all the same."""
+    named = format_of(path)
+    if named == ZARR:
+        if not is_store(path):
+            path.stat()  # says so if there is nothing at all
+            raise UnreadableError("it is not a Zarr store, or the store is cut short")
+        return named
+    found = signatures.title_of(path)
+    if not path.stat().st_size:
+        raise UnreadableError("the file is cut short: it is empty")
+    if named.title in PICTURES and found in PICTURES:
+        return PICTURES[found]
+    is_wrapped = suffix_of(path) == ".ome" or (named.title, found) == (FITS.title, "gzip")
+    is_unsure = (
+        named.title not in signatures.CERTAIN if not found else (named, found) == (RAW, "TIFF")
+    )
+    if found == named.title or is_wrapped or is_unsure:
+        return named
+    article = "an" if named.title in ("NPY", "ND2", "MRC") else "a"
+    raise UnreadableError(
+        f"it is not {article} {named.title} file" + f", but starts like {found}" * bool(found)
+    )
 
 
 def read_record(path: Path) -> Record | None:
@@ -136,6 +208,8 @@ def check_can_hold(path: Path, source: Dataset, results: list[Result]) -> None:
         problem = kind.load().objection(path, source, results)
     if problem:
         advice = "" if kind == TIFF else "; write a TIFF instead, with --format tif"
+        if kind.title in PICTURES and len(results) == 1:
+            advice = f"; for a picture to look at, pass --for-showing, or else{advice[1:]}"
         raise ValueError(f"{kind.title} {problem}{advice}")
 
 
@@ -159,15 +233,18 @@ def save(
     monitor: Monitor | None = None,
 ) -> list[str]:
     """Write arrays that come from no file, streaming the lazy ones."""
+    source, results = Dataset("", list(series)), results_of(series, monitor)
+    check_can_hold(path, source, results)
+    return write(path, source, results, record)
+
+
+def results_of(series: Sequence[Series], monitor: Monitor | None) -> list[Result]:
     progress = Progress(monitor or Monitor(), sum(entry.data.size for entry in series))
 
     def pieces(data: Any) -> Callable[[Index], Array]:
         return lambda index: progress.computed(data[index])
 
-    source = Dataset("", list(series))
-    results = [
+    return [
         Result(entry, np.dtype(entry.data.dtype).newbyteorder("="), pieces(entry.data))
         for entry in series
     ]
-    check_can_hold(path, source, results)
-    return write(path, source, results, record)

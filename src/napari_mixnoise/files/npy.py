@@ -8,15 +8,23 @@ from numpy.lib import format as npy_format
 from . import records
 from .arrays import RawArray, lazily
 from .axes import guess_axes
+from .damage import UnreadableError
 from .dataset import Dataset, Record, Result, Series
 
 read_record = records.read_sidecar
 
 
 def read(path: Path) -> Dataset:
+    with path.open("rb") as file:
+        is_first_version = npy_format.read_magic(file) == (1, 0)
+        read_header = getattr(npy_format, f"read_array_header_{2 - is_first_version}_0")
+        if read_header(file)[2].hasobject:
+            raise UnreadableError("it holds Python objects, and is not an image")
     mapped = np.load(path, mmap_mode="r", allow_pickle=False)
     if mapped.ndim < 2:
-        raise ValueError(f"an image needs at least 2 axes, and this array has shape {mapped.shape}")
+        raise UnreadableError(
+            f"an image needs at least 2 axes, and this array has shape {mapped.shape}"
+        )
     order = "C" if mapped.flags.c_contiguous else "F"
     raw = RawArray(path, mapped.offset, mapped.shape, mapped.dtype, order)
     axes, record = guess_axes(mapped.shape), read_record(path)

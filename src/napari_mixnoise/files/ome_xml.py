@@ -1,19 +1,22 @@
 """OME's XML. A source's is kept whole but for what describes the storage; others get a new one."""
 
+import itertools
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
 from .axes import KINDS, ome_axes
-from .calibration import SYMBOLS, mean_step, spacing_of
+from .calibration import SYMBOLS, mean_step, spacing_of, uneven
 from .dataset import Result, Series
 
 _SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 CREATOR = "napari-mixnoise"
+KIND = "kind of image"
+"""The title of the note that marks labels."""
 _STEPS = {"X": "PhysicalSizeX", "Y": "PhysicalSizeY", "Z": "PhysicalSizeZ", "T": "TimeIncrement"}
 _ORIGINS = {"X": "PositionX", "Y": "PositionY", "Z": "PositionZ", "T": "DeltaT"}
 TYPES = {f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32)} | {
@@ -36,9 +39,12 @@ def description(root: Element, image: Element) -> dict[str, Any]:
         for axis, name in _STEPS.items()
     }
     timed = [p for p in planes if "DeltaT" in p and p.get("TheZ") == p.get("TheC") == "0"]
+    times = sorted(float(plane["DeltaT"]) for plane in timed)
     if timed and "T" not in spacing_of(steps):
-        times = sorted(float(plane["DeltaT"]) for plane in timed)
         steps["T"] = mean_step(times), timed[0].get("DeltaTUnit", "s")
+    is_timed = (
+        str(len(timed)) == pixels.get("SizeT") and timed[0].get("DeltaTUnit", "s") == steps["T"][1]
+    )
     # Other programs write the stage's position here, which is not where a layer belongs.
     first = planes[0] if planes and root.get("Creator") == CREATOR else {}
     channels = pixels.findall("{*}Channel")
@@ -48,6 +54,7 @@ def description(root: Element, image: Element) -> dict[str, Any]:
         "name": image.get("Name", ""),
         "spacing": spacing_of(steps),
         "origin": {axis: float(first[name]) for axis, name in _ORIGINS.items() if name in first},
+        "times": uneven(times) if is_timed else (),
         "channel_names": names if any(names) else (),
         "channel_colors": tuple(f"{int(rgba) >> 8 & 0xFFFFFF:06X}" for rgba in colours)
         if all(re.fullmatch(r"-?\d+", rgba) for rgba in colours)
@@ -73,6 +80,7 @@ def fitted(result: Result, *, samples: bool) -> list[Result]:
         axes=named,
         spacing={letters.get(axis, axis): step for axis, step in series.spacing.items()},
         origin={letters.get(axis, axis): start for axis, start in series.origin.items()},
+        mirrored="".join(letters.get(axis, axis) for axis in series.mirrored),
     )
     if not samples:
         order = [letter for letter in KINDS if letter in named]
@@ -95,7 +103,8 @@ def describe(results: Sequence[Result]) -> Element:
         if result.source.name:
             image.set("Name", _NOT_XML.sub("", result.source.name))
         image.append(_pixels(result.source, number))
-        for note in result.source.notes.items():
+        marks = {KIND: "labels"} if result.source.kind == "labels" else {}
+        for note in (result.source.notes | marks).items():
             name = notes.setdefault(note, f"Annotation:{len(notes)}")
             SubElement(image, _tag("AnnotationRef"), ID=name)
     annotations = SubElement(root, _tag("StructuredAnnotations")) if notes else root
@@ -145,9 +154,20 @@ def _pixels(series: Series, number: int) -> Element:
         for colour in series.channel_colors[index : index + 1]:
             channel.set("Color", str(int.from_bytes(bytes.fromhex(f"{colour}FF"), signed=True)))
     SubElement(pixels, _tag("TiffData"))
-    if len(plane) > len("ZCT"):
+    if len(series.times) == series.side("T"):
+        pixels.extend(_timed_planes(series, plane))
+    elif len(plane) > len("ZCT"):
         SubElement(pixels, _tag("Plane"), plane)
     return pixels
+
+
+def _timed_planes(series: Series, first: dict[str, str]) -> Iterator[Element]:
+    """Each plane of a frame gets the time at which that frame began."""
+    start, unit = series.origin.get("T", 0), SYMBOLS.get(series.spacing.get("T", (1, ""))[1], "s")
+    for t, z, c in itertools.product(*(range(series.side(letter)) for letter in "TZC")):
+        place = {"TheT": str(t), "TheZ": str(z), "TheC": str(c)}
+        time = {"DeltaT": repr(float(start + series.times[t])), "DeltaTUnit": unit}
+        yield Element(_tag("Plane"), ({} if t or z or c else first) | place | time)
 
 
 def for_tiff(root: Element, results: Sequence[Result]) -> bytes:

@@ -32,13 +32,17 @@ def write_sidecar(path: Path, record: Record | None) -> None:
         sidecar(path).write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
 
 
+def with_context(record: Record, more: dict[str, Any]) -> Record:
+    return record | {"context": record.get("context", {}) | more}
+
+
 def with_description(record: Record | None, series: Series) -> Record | None:
     """Add the axes and the calibration, for a format that has no place of its own for them."""
     if record is None:
         return None
     image = {name: getattr(series, name) for name in _DESCRIBED}
     image |= {"axes": series.axes, "shape": [int(side) for side in series.data.shape]}
-    return record | {"context": record.get("context", {}) | {"image": image}}
+    return with_context(record, {"image": image})
 
 
 def described(series: Series, record: Record | None) -> Series:

@@ -1,9 +1,9 @@
 """FITS. The science images are filtered, and every other extension is copied byte for byte."""
 
 import json
-import re
 from collections.abc import Iterator
 from contextlib import contextmanager
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any, BinaryIO
@@ -15,16 +15,12 @@ from ...core.arrays import Array
 from ...core.recipe import KEY
 from .. import arrays, records
 from ..arrays import Handle, Index, LibraryArray, lazily
-from ..axes import UNNAMED
-from ..calibration import spacing_of, unit_name
+from ..damage import cut_short
 from ..dataset import Dataset, Record, Result, Series
+from . import fits_units
 
 _BLOCK = 2880
 _MOST_NOISE_RECORDS = 4  # a header is read by people
-_NOT_SCIENCE = re.compile(
-    r"(.*[_ .-])?(I?VAR(IANCE)?|ERR(ORS?)?|UNCERT\w*|SIGMA|RMS|STAT|DQ|QUAL(ITY)?|FLAGS?|MASK|BPM"
-    r"|WHT|WEIGHTS?|CON|CTX|EXP(MAP)?|PSF)([_ .-].*|\d*)"
-)
 _ABOUT_STORAGE = ("BZERO", "BSCALE", "BLANK", "DATAMIN", "DATAMAX", "CHECKSUM", "DATASUM")
 
 
@@ -44,14 +40,11 @@ def read(path: Path) -> Dataset:
     handle = Handle(_opened, path)
     try:
         with handle.opened() as file:
-            chosen = _science(file)
-            last = file[-1].fileinfo()
-            if (
-                not last["file"].compression
-                and last["datLoc"] + last["datSpan"] - _BLOCK >= path.stat().st_size
-            ):
-                raise ValueError("the file is truncated")
-            series = [_series(file, number, handle) for number in chosen]
+            _check_complete(file)
+            images = fits_units.images(file)
+            pictures = fits_units.pictures(images)
+            chosen = pictures or list(images)
+            series = [_series(file, number, images[number], handle) for number in chosen]
             others = [
                 unit.name or "unnamed"
                 for n, unit in enumerate(file)
@@ -62,52 +55,53 @@ def read(path: Path) -> Dataset:
         handle.close()
     return Dataset(
         "FITS",
-        series,
+        series if pictures else [replace(each, kind="map") for each in series],
         read_record(path),
         native=handle,
         own=tuple(f"its extension {name}" for name in others),
         losses=("its compression",) if packed else (),
+        warnings=_doubts(images, chosen),
         handles=(handle,),
     )
 
 
-def _science(file: Any) -> list[int]:
-    """Variances, masks and models describe an image, and smoothing would falsify them."""
-    images = {
-        number: unit.name.upper()
-        for number, unit in enumerate(file)
-        if unit.is_image and len(unit.shape) > 1 and all(unit.shape)
-    }
-    if not images:
-        raise ValueError("the file holds no image")
-    named = [number for number, name in images.items() if name.startswith("SCI")]
-    plain = [number for number, name in images.items() if not _NOT_SCIENCE.fullmatch(name)]
-    return named or plain or list(images)
+def _check_complete(file: Any) -> None:
+    """Many programs leave out the padding at the end. astropy passes over half a header."""
+    unit, place = file[-1], file[-1].fileinfo()
+    stream, end = place["file"], place["datLoc"] + place["datSpan"]
+    is_packed = isinstance(unit, fits.CompImageHDU)
+    if not stream.compression and stream.size < (
+        end - _BLOCK if is_packed else place["datLoc"] + unit.size
+    ):
+        raise cut_short()
+    if stream.compression or stream.size > end:
+        stream.seek(end)
+        if stream.read(8) == b"XTENSION":
+            raise cut_short()
 
 
-def _series(file: Any, number: int, handle: Handle) -> Series:
+def _doubts(images: dict[int, Any], chosen: list[int]) -> tuple[str, ...]:
+    """A file that names its science images leaves no doubt about the others."""
+    names = [fits_units.name_of(images[n]) or f"number {n}" for n in images if n not in chosen]
+    if not names or fits_units.is_science(images[chosen[0]]):
+        return ()
+    return (f"these extensions are not taken for pictures, and go unfiltered: {', '.join(names)}",)
+
+
+def _series(file: Any, number: int, header: Any, handle: Handle) -> Series:
     unit = file[number]
-    header, axes = unit.header, UNNAMED * (len(unit.shape) - 2) + "YX"
-    steps = {}
-    for place in range(1, len(axes) + 1):
-        name = unit_name(header.get(f"CUNIT{place}", ""))
-        if (
-            place > 2
-            and str(header.get(f"CTYPE{place}")).upper() in ("TIME", "UTC")
-            and "T" not in axes
-        ):
-            axes = f"{axes[:-place]}T{axes[1 - place :]}"
-        if name and axes[-place] != UNNAMED:
-            steps[axes[-place]] = header.get(f"CDELT{place}"), name
+    axes = fits_units.axes_of(header, unit.shape)
     zero, scale, blank = header.get("BZERO", 0), header.get("BSCALE", 1), header.get("BLANK")
     dtype = _physical_type(header["BITPIX"], zero, scale)
     reader = partial(_read, number, dtype, zero, scale, blank)
     chunks = (*[1] * (len(axes) - 2), 1024, unit.shape[-1])  # whole rows read fastest
-    headers = dict.fromkeys(file[at].header.tostring("\n", False, False) for at in (0, number))
+    both = fits_units.header_of(file[0]), header
+    headers = dict.fromkeys(each.tostring("\n", False, False) for each in both)
     return Series(
         lazily(LibraryArray(handle, reader, unit.shape, dtype, chunks), axes),
         axes,
-        spacing=spacing_of(steps),
+        spacing=fits_units.spacing(header, axes),
+        mosaic="S" not in axes and fits_units.is_mosaic(header),
         name=unit.name * (number > 0),
         nodata=blank + int(zero) if isinstance(blank, int) and dtype.kind != "f" else None,
         notes={"FITS header": "\n".join(headers)},
@@ -152,7 +146,7 @@ def _read(
 
 def objection(path: Path, source: Dataset, results: list[Result]) -> str:
     if source.format != "FITS":
-        return "is written only from FITS"
+        return "is written only from FITS, with all the planes of an image"
     odd = [r.dtype.name for r in results if r.dtype.name == "float16" or r.dtype.itemsize > 8]
     return f"cannot hold {odd[0]}" if odd else ""
 
@@ -160,7 +154,7 @@ def objection(path: Path, source: Dataset, results: list[Result]) -> str:
 def write(path: Path, source: Dataset, results: list[Result], record: Record | None) -> list[str]:
     by_number = {result.source.native: result for result in results}
     with source.native.opened() as file:
-        units = [(unit.header.copy(), unit.fileinfo()) for unit in file]
+        units = [(fits_units.header_of(unit), unit.fileinfo()) for unit in file]
     with path.open("wb") as output:
         for number, (header, place) in enumerate(units):
             if number in by_number:
@@ -199,7 +193,7 @@ def _write_image(output: BinaryIO, header: Any, result: Result, record: Record |
     if nodata is not None and dtype.kind != "f":
         header["BLANK"] = int(nodata) - offset
     if record:
-        header[KEY] = json.dumps(record | {"noise": record["noise"][:_MOST_NOISE_RECORDS]})
+        header[KEY] = json.dumps(record | {"noise": record.get("noise", [])[:_MOST_NOISE_RECORDS]})
         header.setdefault("LONGSTRN", "OGIP 1.0")
     output.write(header.tostring().encode("ascii"))
     for _, slab in result.slabs():

@@ -13,6 +13,7 @@ from ...core.arrays import Array
 from ..arrays import Handle, Index, LibraryArray, lazily
 from ..axes import SPECTRAL, UNNAMED
 from ..calibration import mean_step, spacing_of
+from ..damage import UnreadableError, cut_short
 from ..dataset import Dataset, Series
 from .scenes import from_frames, wavelength_names
 
@@ -41,12 +42,12 @@ def read(path: Path) -> Dataset:
                     continue
                 block = image.memory_block
                 if block.offset + block.size > path.stat().st_size:
-                    raise ValueError("the file is truncated")
+                    raise cut_short()
                 series += _tiles(_series(image, index, handle))
     finally:
         handle.close()
     if not series:
-        raise ValueError("the file holds no image")
+        raise UnreadableError("the file holds no image")
     return Dataset("LIF", series, losses=tuple(losses), handles=(handle,))
 
 

@@ -13,9 +13,14 @@ from .. import records
 from ..arrays import RawArray, lazily
 from ..axes import UNNAMED
 from ..calibration import spacing_of
+from ..damage import UnreadableError
 from ..dataset import Dataset, Record, Result, Series
 
 _TYPES = ("int8", "uint8", "int16", "uint16", "float16", "float32")
+_HEADER_BYTES = 1024
+_IMOD_OFFSET, _IMOD_STAMP = 152, int.from_bytes(b"IMOD", "little")
+_SIGNED, _HALF_BYTES = 1, 16
+"""Among the flags that follow IMOD's stamp."""
 read_record = records.read_sidecar
 
 
@@ -26,10 +31,12 @@ class Headers:
 
 
 def read(path: Path) -> Dataset:
+    if path.stat().st_size < _HEADER_BYTES:
+        raise UnreadableError("it is not an MRC file, or it is cut short")
     # Microscopes often leave out the format's stamps. What is amiss becomes a warning.
     with mrcfile.open(path, header_only=True, permissive=True) as file:
         header = file.header.copy()
-    shape, dtype = utils.data_shape_from_header(header), utils.data_dtype_from_header(header)
+    shape, dtype = utils.data_shape_from_header(header), _stored_type(header)
     with path.open("rb") as file:
         extended = file.read(header.nbytes + int(header.nsymbt))[header.nbytes :]
     depth = UNNAMED if path.suffix.lower() == ".mrcs" else "Z"  # particles are no volume
@@ -53,18 +60,48 @@ def read(path: Path) -> Dataset:
     return Dataset("MRC", [series], read_record(path), native=Headers(header, extended), own=own)
 
 
+def _imod_flags(header: Any) -> int | None:
+    stamp, flags = np.frombuffer(header.tobytes(), header.mode.dtype, 2, _IMOD_OFFSET)
+    return int(flags) if stamp == _IMOD_STAMP else None
+
+
+def _stored_type(header: Any) -> np.dtype[Any]:
+    """The standard's bytes are signed. IMOD says which its own are, and older programs show it."""
+    flags = _imod_flags(header)
+    if header.mode in (3, 16, 101) or (header.mode == 0 and (flags or 0) & _HALF_BYTES):
+        raise UnreadableError("it holds complex, colour or 4-bit values; convert it with IMOD")
+    if header.mode not in (0, 1, 2, 4, 6, 12) or min(header.nx, header.ny, header.nz) < 1:
+        raise UnreadableError("it is not an MRC file")
+    is_unsigned = header.dmin >= 0 and header.dmax > 127 if flags is None else not flags & _SIGNED
+    if header.mode == 0 and is_unsigned:
+        return np.dtype(np.uint8)
+    return np.dtype(utils.data_dtype_from_header(header))
+
+
+def _header_for(old: Any, dtype: np.dtype[Any]) -> tuple[Any, np.dtype[Any]]:
+    """Also return the type to store. Without IMOD's flags, unsigned bytes need 16 bits."""
+    header, flags = old.copy(), _imod_flags(old)
+    if dtype.itemsize > 1 or (flags is None and _stored_type(old) != dtype):
+        header.mode = utils.mode_from_dtype(dtype)
+        return header, utils.data_dtype_from_header(header)
+    header.mode = 0
+    if flags is not None:
+        words = header.reshape(1).view(np.ndarray).view(header.mode.dtype)
+        words[_IMOD_OFFSET // 4 + 1] = flags & ~_SIGNED | _SIGNED * (dtype.kind == "i")
+    return header, dtype
+
+
 def objection(path: Path, source: Dataset, results: list[Result]) -> str:
     if not isinstance(source.native, Headers):
-        return "is written only from MRC"
+        return "is written only from MRC, with all its planes"
     if results[0].dtype.name not in _TYPES:
         return f"holds only {', '.join(_TYPES)}, not {results[0].dtype.name}"
     return ""
 
 
 def write(path: Path, source: Dataset, results: list[Result], record: Record | None) -> list[str]:
-    [result], header = results, source.native.main.copy()
-    header.mode = utils.mode_from_dtype(result.dtype)
-    stored = utils.data_dtype_from_header(header)
+    [result] = results
+    header, stored = _header_for(source.native.main, result.dtype)
     low, high, count, mean, squares = np.inf, -np.inf, 0, 0.0, 0.0
     with path.open("wb") as file:
         file.write(header.tobytes() + source.native.extended)

@@ -1,13 +1,15 @@
 """Zeiss's CZI. Each scene is a series, put together from the blocks that are asked for.
 
 The czifile of 2019, which is all that Python 3.11 gets, differs from today's in nearly every name.
-`_blocks` and `_pixels` hide that.
+`_block` and `_pixels` hide that.
 """
 
+import struct
 from collections import defaultdict
 from functools import partial
 from pathlib import Path
 from typing import Any, NamedTuple
+from uuid import UUID
 from xml.etree import ElementTree
 
 import czifile
@@ -17,11 +19,13 @@ import numpy as np
 from ...core.arrays import Array
 from ..arrays import Handle, Index, LibraryArray, extent, lazily, positions
 from ..axes import UNNAMED
-from ..calibration import Spacing, mean_step, spacing_of
+from ..calibration import mean_step, spacing_of, uneven
+from ..damage import UnreadableError
 from ..dataset import Dataset, Series
 
 _IS_OLD = not hasattr(czifile.CziFile, "scenes")
 _ZSTD, _ZSTD_WITH_HEADER = 5, 6
+_MASK_ID = UUID("cbe3ea67-5bfc-492b-a16a-ece378031448").bytes_le
 _IMAGE = "./Metadata/Information/Image/Dimensions"
 
 
@@ -32,8 +36,13 @@ class Block(NamedTuple):
     plane: dict[str, int]
     corner: tuple[int, int]
     shape: tuple[int, int, int]
-    """Rows, columns and samples."""
+    """The rows, columns and samples that it covers."""
+    stored: tuple[int, int, int]
     dtype: np.dtype[Any]
+
+    @property
+    def is_coarse(self) -> bool:
+        return self.stored[0] < self.shape[0] or self.stored[1] < self.shape[1]
 
 
 def read(path: Path) -> Dataset:
@@ -45,15 +54,12 @@ def read(path: Path) -> Dataset:
             for block in blocks:
                 scenes[block.scene].append(block)
             if not scenes:
-                raise ValueError("the file holds no image")
+                raise UnreadableError("the file holds no image")
             _check_last_block(file, blocks)
-            losses = ["the time and the stage position of each frame", "its attachments"]
+            losses = ["the stage position and the exact time of each plane", "its attachments"]
             losses += ["its pyramid"] * (len(blocks) < len(file.subblock_directory))
             root = ElementTree.fromstring(xml)
-            described: dict[str, Any] = _channels(root) | {
-                "spacing": _spacing(file, root),
-                "notes": {"CZI XML": xml},
-            }
+            described = _calibration(file, root, blocks) | {"notes": {"CZI XML": xml}}
     finally:
         handle.close()
     names = {
@@ -63,6 +69,7 @@ def read(path: Path) -> Dataset:
         Series(
             *_scene(scenes[scene], handle),
             name=names.get(scene) or f"Scene {number}" * (len(scenes) > 1),
+            **_channels(root, scenes[scene]),
             **described,
         )
         for number, scene in enumerate(sorted(scenes), 1)
@@ -71,24 +78,44 @@ def read(path: Path) -> Dataset:
 
 
 def _blocks(file: Any) -> list[Block]:
-    """Return those at full resolution, in the order in which tiles cover each other."""
-    blocks = []
+    """Return those that make up the images, in the order in which tiles cover each other."""
     entries = sorted(enumerate(file.subblock_directory), key=lambda pair: pair[1].mosaic_index or 0)
-    for number, entry in entries:
-        letters = (entry.axes if _IS_OLD else entry.dims)[:-1]
-        start, stored, covered = (
-            dict(zip(letters, map(int, values), strict=False))
-            for values in (entry.start, entry.stored_shape, entry.shape)
+    blocks = [_block(number, entry) for number, entry in entries if not entry.pyramid_type]
+    # Some programs do not mark a pyramid. Fast Airyscan has planes only in coarse blocks.
+    fine = {_plane_of(block) for block in blocks if not block.is_coarse}
+    blocks = [block for block in blocks if not block.is_coarse or _plane_of(block) not in fine]
+    zooms = {(b.stored[0] / b.shape[0], b.stored[1] / b.shape[1]) for b in blocks}
+    if all(max(zoom) <= 1 for zoom in zooms):
+        return blocks
+    if len(zooms) > 1:
+        raise UnreadableError("its blocks differ in resolution; export it from ZEN as OME-TIFF")
+    # PALM stores more pixels than it covers, and all of them are wanted.
+    [zoom] = zooms
+    return [
+        block._replace(
+            corner=(int(block.corner[0] * zoom[0]), int(block.corner[1] * zoom[1])),
+            shape=block.stored,
         )
-        if entry.pyramid_type or stored["X"] < covered["X"]:
-            continue
-        if any(stored[letter] > 1 for letter in letters if letter not in "YX"):
-            raise ValueError("its blocks hold several planes each; export it from ZEN as OME-TIFF")
-        scene = start.pop("S", 0) if _IS_OLD else max(entry.scene_index, 0)
-        top, left = (start.pop(axis) * stored[axis] // covered[axis] for axis in "YX")
-        shape = stored["Y"], stored["X"], int(entry.stored_shape[-1])
-        blocks.append(Block(number, scene, start, (top, left), shape, np.dtype(entry.dtype).base))
-    return blocks
+        for block in blocks
+    ]
+
+
+def _block(number: int, entry: Any) -> Block:
+    letters = (entry.axes if _IS_OLD else entry.dims)[:-1]
+    start, stored, covered = (
+        dict(zip(letters, map(int, values), strict=False))
+        for values in (entry.start, entry.stored_shape, entry.shape)
+    )
+    if any(stored[letter] > 1 for letter in letters if letter not in "YX"):
+        raise UnreadableError("its blocks hold several planes each; export it from ZEN as OME-TIFF")
+    scene = start.pop("S", 0) if _IS_OLD else max(entry.scene_index, 0)
+    corner, samples = (start.pop("Y"), start.pop("X")), int(entry.stored_shape[-1])
+    shape, kept = ((sides["Y"], sides["X"], samples) for sides in (covered, stored))
+    return Block(number, scene, start, corner, shape, kept, np.dtype(entry.dtype).base)
+
+
+def _plane_of(block: Block) -> tuple[Any, ...]:
+    return block.scene, *sorted(block.plane.items())
 
 
 def _check_last_block(file: Any, blocks: list[Block]) -> None:
@@ -98,15 +125,41 @@ def _check_last_block(file: Any, blocks: list[Block]) -> None:
     )
 
 
-def _pixels(file: Any, block: Block) -> Array:
+def _pixels(file: Any, block: Block) -> tuple[Array, Array]:
+    """Also return which of them are valid. Those of a coarse block are repeated to fill it."""
     entry = file.subblock_directory[block.number]
     if not _IS_OLD:
-        pixels = entry.read_segment_data(file).data()
-    elif entry.compression in (_ZSTD, _ZSTD_WITH_HEADER):
-        pixels = _unpacked(entry.data_segment().data(raw=True), entry.compression, block)
+        segment = entry.read_segment_data(file)
+        pixels, valid = segment.data(), segment.mask()
     else:
-        pixels = entry.data_segment().data(resize=False)
-    return np.reshape(pixels, block.shape)
+        segment = entry.data_segment()
+        valid = _mask(segment.attachments())
+        if entry.compression in (_ZSTD, _ZSTD_WITH_HEADER):
+            pixels = _unpacked(segment.data(raw=True), entry.compression, block)
+        else:
+            pixels = segment.data(resize=False)
+    pixels = np.reshape(pixels, block.stored)
+    is_masked = valid is not None and valid.shape == block.stored[:2]
+    valid = valid[..., None] if is_masked else np.broadcast_to(True, (*block.stored[:2], 1))
+    if block.stored == block.shape:
+        return pixels, valid
+    nearest = np.ix_(
+        *(np.arange(block.shape[n]) * block.stored[n] // block.shape[n] for n in (0, 1))
+    )
+    return pixels[nearest], valid[nearest]
+
+
+def _mask(attachments: bytes) -> Any:
+    """Find the mask of valid pixels, which the old czifile does not know."""
+    before, found, rest = attachments.partition(_MASK_ID)
+    if not found:
+        return None
+    rest = rest if len(before) == len(_MASK_ID) else rest[4:]  # a chunk gives its size first
+    width, height, kind, stride = struct.unpack_from("<4I", rest)
+    if kind:
+        return None
+    rows = np.frombuffer(rest, np.uint8, height * stride, 16).reshape(height, stride)
+    return np.unpackbits(rows, axis=1, count=width).astype(bool)
 
 
 def _unpacked(stored: bytes, compression: int, block: Block) -> Array:
@@ -115,7 +168,7 @@ def _unpacked(stored: bytes, compression: int, block: Block) -> Array:
     values = np.frombuffer(imagecodecs.zstd_decode(stored[len(header) :]), np.uint8)
     if header[1:] == b"\x01\x01" and block.dtype.itemsize == 2:  # all low bytes, then all high
         values = values.reshape(2, -1).T.ravel()
-    pixels = values.view(block.dtype).reshape(block.shape)
+    pixels = values.view(block.dtype).reshape(block.stored)
     return pixels[..., [2, 1, 0, 3][: block.shape[2]]] if block.shape[2] > 2 else pixels
 
 
@@ -137,7 +190,9 @@ def _scene(blocks: list[Block], handle: Handle) -> tuple[Any, str, bool]:
         planes[place].append(block._replace(corner=tuple(block.corner - corner)))
     stack = [len(rank) for rank in ranks]
     if absent := int(np.prod(stack)) - len(planes):
-        raise ValueError(f"{absent} of the {absent + len(planes)} planes of a scene are missing")
+        raise UnreadableError(
+            f"{absent} of the {absent + len(planes)} planes of a scene are missing"
+        )
     samples = max(block.shape[2] for block in blocks)
     axes = "".join(letter if letter in "TCZ" else UNNAMED for letter in letters) + "YXS"
     dtype = np.result_type(*{block.dtype for block in blocks})
@@ -163,13 +218,20 @@ def _read(planes: dict[tuple[int, ...], list[Block]], dtype: Any, file: Any, spa
                 target.append(slice(low - span.start, high - span.start))
             if all(part.start < part.stop for part in source):
                 colours = samples if block.shape[2] > 1 else slice(None)
-                canvas[tuple(target)] = _pixels(file, block)[(*source, colours)]
+                pixels, valid = _pixels(file, block)
+                np.copyto(canvas[*target], pixels[*source, colours], where=valid[*source])
     return result
 
 
-def _channels(root: Any) -> dict[str, Any]:
+def _channels(root: Any, blocks: list[Block]) -> dict[str, Any]:
+    """The description may list channels that a scene does not have."""
     shown = root.findall("./Metadata/DisplaySetting/Channels/Channel")
     channels = root.findall(f"{_IMAGE}/Channels/Channel") or shown
+    present = sorted({block.plane.get("C", 0) for block in blocks})
+    channels, shown = (
+        [each[at] for at in present] if present[-1] < len(each) and present[0] >= 0 else each
+        for each in (channels, shown)
+    )
     names = tuple(channel.get("Name", "") for channel in channels)
     colours = tuple(channel.findtext("Color", "")[-6:].upper() for channel in shown)
     return {
@@ -178,11 +240,14 @@ def _channels(root: Any) -> dict[str, Any]:
     }
 
 
-def _spacing(file: Any, root: Any) -> Spacing:
+def _calibration(file: Any, root: Any, blocks: list[Block]) -> dict[str, Any]:
     distances = root.iterfind("./Metadata/Scaling/Items/Distance")
     steps = {d.get("Id"): (d.findtext("Value"), "m") for d in distances if d.get("Id") in (*"XYZ",)}
-    interval = root.findtext(f"{_IMAGE}/T/Positions/Interval/Increment")
-    return spacing_of(steps | {"T": (float(interval or 0) or mean_step(_times(file)), "s")})
+    asked, times = root.findtext(f"{_IMAGE}/T/Positions/Interval/Increment"), _times(file)
+    if len(times) != len({block.plane.get("T") for block in blocks}):
+        return {"spacing": spacing_of(steps | {"T": (float(asked or 0) or mean_step(times), "s")})}
+    spacing = spacing_of(steps | {"T": (mean_step(times) or asked, "s")})
+    return {"spacing": spacing, "times": uneven(times)}
 
 
 def _times(file: Any) -> list[float]:

@@ -9,8 +9,8 @@ from ...core.arrays import saturate
 from ..arrays import slab_indices
 
 
-def shrink(finer: Any, coarser: Any, axes: str) -> None:
-    """Average blocks of the level above."""
+def shrink(finer: Any, coarser: Any, axes: str, *, are_labels: bool) -> None:
+    """Average blocks of the level above. Labels have no average, so each block gives its first."""
     shape, edges = coarser.shape, []
     for large, small in zip(finer.shape, shape, strict=True):
         whole = round(large / small)
@@ -20,6 +20,9 @@ def shrink(finer: Any, coarser: Any, axes: str) -> None:
     for index in slab_indices(shape, axes, weight):
         bounds = [edge[span.start : span.stop + 1] for edge, span in zip(edges, index, strict=True)]
         block = finer[tuple(slice(bound[0], bound[-1]) for bound in bounds)]
+        if are_labels:
+            coarser[index] = block[np.ix_(*(bound[:-1] - bound[0] for bound in bounds))]
+            continue
         for axis, bound in enumerate(bounds):
             if len(bound) - 1 < block.shape[axis]:
                 counts = np.diff(bound).reshape(-1, *(1,) * (len(shape) - axis - 1))

@@ -12,14 +12,25 @@ import zarr
 
 from ...core.recipe import KEY
 from .. import ome_xml
-from ..arrays import lazily
+from ..arrays import StoredArray, lazily
 from ..axes import declared_axes, guess_axes
 from ..calibration import spacing_of, unit_name
+from ..damage import UnreadableError
 from ..dataset import Dataset, Record, Series
 
-NOTES = "notes"
+NOTES, TIMES, LABELS = "notes", "frame_times", "image-label"
 XML = "OME/METADATA.ome.xml"
-_READ = {KEY, NOTES, "ome", "version", "multiscales", "omero", "bioformats2raw.layout"}
+_READ = {
+    KEY,
+    NOTES,
+    TIMES,
+    LABELS,
+    "ome",
+    "version",
+    "multiscales",
+    "omero",
+    "bioformats2raw.layout",
+}
 
 
 @dataclass(frozen=True)
@@ -53,11 +64,11 @@ def read(path: Path) -> Dataset:
             if axes.endswith("YX") and guess_axes(root.shape)[-1] != "S"
             else guess_axes(root.shape)
         )
-        series = [Series(lazily(root, axes), axes, native=[""])]
+        series = [Series(lazily(StoredArray(root), axes), axes, native=[""])]
     else:
         series = list(_images(root))
     if not series:
-        raise ValueError("the store holds no OME-Zarr image; name one of its arrays instead")
+        raise UnreadableError("the store holds no OME-Zarr image; name one of its arrays instead")
     if (path / XML).is_file():
         series = _with_xml(series, (path / XML).read_text(encoding="utf-8"))
     own = [f"its {name} attribute" for name in {**root.attrs, **_ome(root)} if name not in _READ]
@@ -108,7 +119,7 @@ def _images(group: Any, in_plate: bool = False) -> Iterator[Series]:
     if "multiscales" not in ome:
         for name in _children(group):
             if name not in group:
-                raise ValueError(
+                raise UnreadableError(
                     f"it lists {group.path}/{name}, which is missing".replace(" /", " ")
                 )
             yield from _images(group[name], in_plate or "plate" in ome)
@@ -146,21 +157,27 @@ def _image(group: Any, pyramid: Any) -> Series:
     channels = _ome(group).get("omero", {}).get("channels", ())
     names = tuple(channel.get("label") or "" for channel in channels)
     colours = tuple(str(channel.get("color", "")).lstrip("#").upper() for channel in channels)
+    windows = [channel.get("window", {}) for channel in channels]
+    has_windows = all({"start", "end"} <= window.keys() for window in windows)
     unknown = {
         f"unit of {axis}": unit
         for axis, unit in zip(axes, units, strict=True)
         if unit and not unit_name(unit)
     }
     return Series(
-        lazily(levels[0], axes),
+        lazily(StoredArray(levels[0]), axes),
         axes,
         False,
         spacing,
         names if any(names) else (),
         origin=origin,
+        mirrored="".join(axis for axis, step in zip(axes, steps, strict=True) if step < 0),
+        times=tuple(group.attrs.get(TIMES, ())),
+        contrast=tuple((each["start"], each["end"]) for each in windows) if has_windows else (),
+        kind="labels" if LABELS in _ome(group) else "picture",
         channel_colors=colours if all(re.fullmatch("[0-9A-F]{6}", c) for c in colours) else (),
         name=(pyramid.get("name") or "").strip("/"),
-        levels=tuple(lazily(level, axes) for level in levels[1:]),
+        levels=tuple(lazily(StoredArray(level), axes) for level in levels[1:]),
         notes=unknown | (notes if isinstance(notes := group.attrs.get(NOTES), dict) else {}),
         native=[level.path for level in levels],
     )

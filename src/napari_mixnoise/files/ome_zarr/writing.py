@@ -17,7 +17,7 @@ from .. import arrays, ome_xml
 from ..axes import KINDS
 from ..dataset import Dataset, Record, Result, Series
 from .pyramid import shrink
-from .reading import NOTES, XML, Store
+from .reading import LABELS, NOTES, TIMES, XML, Store
 
 _CHUNK = 1024
 _SAMPLES = {"Red": "FF0000", "Green": "00FF00", "Blue": "0000FF", "Alpha": "FFFFFF"}
@@ -72,7 +72,9 @@ def _write_like(path: Path, source: Store, results: list[Result], record: Record
             new = _array_like(path / level, root[level] if level else root, result)
             if written:
                 finer = [each for each in written if min(np.subtract(each.shape, new.shape)) >= 0]
-                shrink(finer[-1], new, result.source.axes)
+                shrink(
+                    finer[-1], new, result.source.axes, are_labels=result.source.kind == "labels"
+                )
             else:
                 result.write_into(new)
             written.append(new)
@@ -144,7 +146,8 @@ def _with_channels(result: Result) -> Result:
 
 def _write_image(group: Any, result: Result) -> None:
     series, axes = result.source, result.source.axes
-    steps = [series.spacing.get(letter, (1.0, ""))[0] for letter in axes]
+    signs = [-1 if letter in series.mirrored else 1 for letter in axes]
+    steps = np.multiply(signs, [series.spacing.get(letter, (1.0, ""))[0] for letter in axes])
     starts = [series.origin.get(letter, 0.0) for letter in axes]
     shape, finer = result.shape, None
     datasets: list[Any] = []
@@ -163,7 +166,7 @@ def _write_image(group: Any, result: Result) -> None:
         if finer is None:
             result.write_into(new)
         else:
-            shrink(finer, new, axes)
+            shrink(finer, new, axes, are_labels=series.kind == "labels")
         transforms = [
             {"type": "scale", "scale": (steps * zooms).tolist()},
             {"type": "translation", "translation": (starts + steps * (zooms - 1) / 2).tolist()},
@@ -179,6 +182,10 @@ def _write_image(group: Any, result: Result) -> None:
     group.attrs["multiscales"] = [pyramid | ({"name": series.name} if series.name else {})]
     if series.channel_names or series.channel_colors:
         group.attrs["omero"] = {"channels": _channels(series, new)}
+    if series.kind == "labels":
+        group.attrs[LABELS] = {"version": "0.4"}
+    if series.times:
+        group.attrs[TIMES] = series.times
     if series.notes:
         group.attrs[NOTES] = series.notes
 

@@ -1,1 +1,1 @@
-"""PNG and JPEG, read as a viewer shows them: upright, without a palette, at full depth."""
+"""Single pictures, read as a viewer shows them: upright, without a palette, at full depth."""

@@ -1,4 +1,4 @@
-"""What PNG and JPEG share."""
+"""What the formats for one picture share."""
 
 import re
 from collections.abc import Callable
@@ -6,20 +6,17 @@ from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import psutil
 from PIL import ExifTags, ImageFile
 
 from ...core.arrays import Array
-from .. import records
-from ..calibration import from_resolution
+from .. import exif, limits, records
+from ..calibration import FINEST_PRINT, from_resolution
 from ..dataset import DPI, EXIF, PROFILE, XMP, Dataset, Record, Result, Series
 
-_FINEST_PRINT = 600
-"""Up to this many dots per inch, a picture's resolution says how to print it, not what it shows."""
+_PROFILE_SPACE = slice(16, 20)
 _COPIES = 4
 """How many times over a picture is in memory, between decoding and encoding."""
 _XMP_ORIENTATION = re.compile(rb'(tiff:Orientation(?:="|>))\d')
-_FLIPS = {2: (1,), 3: (0, 1), 4: (0,), 6: (1,), 7: (0, 1), 8: (0,)}
 
 
 def dataset(
@@ -27,26 +24,47 @@ def dataset(
 ) -> Dataset:
     """Pillow's own limit on pixels refuses large photos. Ours is the memory."""
     needed = _COPIES * picture.width * picture.height * len(picture.getbands())
-    if needed > (memory := psutil.virtual_memory().total):
-        raise ValueError(
-            f"{picture.width} x {picture.height} pixels need {needed / 2**30:.0f} GiB, over this "
-            f"machine's memory of {memory / 2**30:.0f} GiB; a TIFF or a Zarr would be streamed"
-        )
-    pixels, exif, info = decode(), picture.getexif(), picture.info
-    orientation: Any = exif.pop(ExifTags.Base.Orientation, 1)
-    turned = orientation in (5, 6, 7, 8)
-    pixels = np.flip(pixels.swapaxes(0, 1) if turned else pixels, _FLIPS.get(orientation, ()))
-    dots = [float(count) for count in info.get("dpi", (0, 0))][:: -1 if turned else 1]
+    size = f"{picture.width} x {picture.height} pixels"
+    limits.check_memory(needed, size, "a TIFF or a Zarr would be streamed")
+    pixels, tags, info = decode(), picture.getexif(), picture.info
+    orientation: Any = tags.get(ExifTags.Base.Orientation, 1)
+    pixels = exif.upright(pixels, orientation)
+    dots = [float(count) for count in info.get("dpi", (0, 0))]
+    dots = dots[::-1] if exif.swaps_axes(orientation) else dots
     photo = {
-        EXIF: len(exif) and exif.tobytes(),
-        XMP: _XMP_ORIENTATION.sub(rb"\g<1>1", info.get("xmp", b"")),
+        EXIF: len(tags) and exif.for_upright(info.get("exif") or tags.tobytes()),
+        XMP: _XMP_ORIENTATION.sub(rb"\g<1>1", info.get("xmp") or b""),
         PROFILE: picture.mode != "CMYK" and info.get("icc_profile"),  # it would describe inks
         DPI: min(dots) > 0 and tuple(dots),
     }
-    spacing = from_resolution(dots, "inch") if round(min(dots)) > _FINEST_PRINT else {}
+    spacing = from_resolution(dots, "inch") if round(min(dots)) > FINEST_PRINT else {}
     series = Series(pixels, "YXS"[: pixels.ndim], pixels.shape[2:] in ((2,), (4,)), spacing)
-    kept = {name: value for name, value in photo.items() if value}
-    return Dataset(str(picture.format), [records.described(series, record)], record, photo=kept)
+    return Dataset(
+        str(picture.format),
+        [records.described(series, record)],
+        record,
+        photo={name: value for name, value in photo.items() if value},
+        orientation=orientation,
+    )
+
+
+def grey_if_it_is(pixels: Array) -> Array:
+    """Take the colours that a palette gave, perhaps with opacity."""
+    if np.ptp(pixels[..., :3], axis=-1).any():
+        return pixels
+    return pixels[..., 0] if pixels.shape[-1] == 3 else pixels[..., [0, 3]]
+
+
+def photo_for(
+    source: Dataset, result: Result, *, is_grey: bool
+) -> tuple[dict[str, Any], list[str]]:
+    """Leave out a profile for other colours than those stored, and name that loss."""
+    photo = dict(source.photo)
+    space = photo.get(PROFILE, b"")[_PROFILE_SPACE]
+    is_unfit = space in (b"CMYK", b"Lab ", b"RGB " if is_grey else b"GRAY")
+    if is_unfit or result.is_map:
+        photo.pop(PROFILE, None)
+    return photo, [f"its {PROFILE}"] * (is_unfit and not result.is_map)
 
 
 def objection(result: Result, holds: tuple[str, ...], most: int) -> str:

@@ -15,6 +15,7 @@ from . import common
 
 QUALITY = 97
 _LONGEST_SEGMENT = 65000
+_LONGEST = {EXIF: 65533, XMP: 65504, IPTC: _LONGEST_SEGMENT}
 _LONGEST_SIDE = 65500
 _WRITTEN_ANEW = (b"JFIF", b"JFXX", b"Exif\0", b"ICC_PROFILE", b"Adobe", b"http://ns.adobe.com/xap/")
 _MORE_PICTURES = b"MPF\0"
@@ -27,11 +28,6 @@ def read_record(path: Path) -> Record | None:
 
 
 def read(path: Path) -> Dataset:
-    with path.open("rb") as file:
-        if file.read(4) == b"\x89PNG":  # under the wrong name
-            from . import png
-
-            return png.read(path)
     with JpegImagePlugin.JpegImageFile(path) as picture:
         dataset = common.dataset(picture, lambda: _decode(picture), read_record(path))
         iptc = picture.info.get("photoshop", {}).get(_IPTC_RESOURCE)
@@ -65,10 +61,9 @@ def objection(path: Path, source: Dataset, results: list[Result]) -> str:
 
 def write(path: Path, source: Dataset, results: list[Result], record: Record | None) -> list[str]:
     series = common.flattened(results[0])
-    too_long = [
-        name for name in (EXIF, XMP, IPTC) if len(source.photo.get(name, "")) > _LONGEST_SEGMENT
-    ]
-    photo = {name: value for name, value in source.photo.items() if name not in too_long}
+    photo, lost = common.photo_for(source, results[0], is_grey=series.data.ndim == 2)
+    too_long = [name for name, most in _LONGEST.items() if len(photo.get(name, "")) > most]
+    photo = {name: value for name, value in photo.items() if name not in too_long}
     segments = list(source.native) if source.format == "JPEG" else []
     if IPTC in photo and source.format != "JPEG":
         resource = struct.pack(">4sHHI", b"8BIM", _IPTC_RESOURCE, 0, len(photo[IPTC])) + photo[IPTC]
@@ -80,4 +75,4 @@ def write(path: Path, source: Dataset, results: list[Result], record: Record | N
     Image.fromarray(series.data).save(
         path, "JPEG", quality=QUALITY, subsampling=0, extra=b"".join(segments), **options
     )
-    return [f"its {name}" for name in too_long]
+    return lost + [f"its {name}" for name in too_long]

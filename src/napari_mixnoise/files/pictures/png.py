@@ -16,14 +16,28 @@ from ...core.arrays import Array
 from ...core.recipe import KEY
 from .. import records
 from ..calibration import METERS, resolution
-from ..dataset import DPI, EXIF, IPTC, PROFILE, XMP, Dataset, Record, Result
+from ..damage import UnreadableError, cut_short
+from ..dataset import DPI, EXIF, IPTC, PROFILE, XMP, Dataset, Record, Result, Series
 from . import common
 
 Chunk = tuple[bytes, bytes]
 _SIGNATURE_BYTES, _HEADER_BYTES = 8, 33  # without and with the IHDR chunk
 _RECORD_START, _XMP_START = KEY.encode() + b"\0", b"XML:com.adobe.xmp\0"
-_WRITTEN_ANEW = {b"IHDR", b"PLTE", b"IDAT", b"tRNS", b"iCCP", b"eXIf", b"pHYs"}
-_TIED_TO_THE_PALETTE = {b"bKGD", b"hIST", b"sBIT"}
+_WRITTEN_ANEW = {b"IHDR", b"PLTE", b"IDAT", b"tRNS", b"iCCP", b"eXIf", b"pHYs", b"tIME"}
+_TIED_TO_THE_STORAGE = {b"bKGD", b"sBIT"}
+_STILL_TRUE = {
+    b"gAMA",
+    b"cHRM",
+    b"sRGB",
+    b"cICP",
+    b"mDCV",
+    b"cLLI",
+    b"sCAL",
+    b"pCAL",
+    b"sPLT",
+    b"sTER",
+}
+"""Of the chunks that are marked unsafe to copy, these hold for filtered pixels too."""
 _NAMES = dict.fromkeys((b"tEXt", b"zTXt", b"iTXt"), "text") | {b"gAMA": "gamma"}
 
 
@@ -36,7 +50,7 @@ def _chunks(path: Path) -> Iterator[Chunk]:
             try:
                 kind, start, length = stream.read()
             except (struct.error, SyntaxError):
-                raise ValueError("the file is truncated, or is not a PNG") from None
+                raise cut_short() from None
             if kind == b"IEND":
                 return
             yield kind, b"" if kind == b"IDAT" else file.read(length)
@@ -50,27 +64,28 @@ def read_record(path: Path) -> Record | None:
 
 
 def read(path: Path) -> Dataset:
-    with path.open("rb") as file:
-        if file.read(2) == b"\xff\xd8":  # a JPEG under the wrong name
-            from . import jpeg
-
-            return jpeg.read(path)
     chunks = list(_chunks(path))
     with PngImagePlugin.PngImageFile(path) as picture:
         if getattr(picture, "n_frames", 1) > 1:
-            raise ValueError("an animated PNG is not supported; save its frames as a TIFF stack")
+            raise UnreadableError(
+                "an animated PNG is not supported; save its frames as a TIFF stack"
+            )
         dataset = common.dataset(picture, lambda: _decode(path, picture), read_record(path))
-        stale = (
-            _TIED_TO_THE_PALETTE if picture.mode in "P1" or picture.has_transparency_data else ()
-        )
+        is_recoded = picture.mode in "P1" or picture.has_transparency_data
+    valid = _STILL_TRUE if is_recoded else _STILL_TRUE | _TIED_TO_THE_STORAGE
     others = [
         (kind, content)
         for kind, content in chunks
         if kind not in _WRITTEN_ANEW and not content.startswith((_RECORD_START, _XMP_START))
     ]
-    kept = [chunk for chunk in others if chunk[0] not in stale]
-    lost = [chunk for chunk in others if chunk[0] in stale]
+    kept = [chunk for chunk in others if chunk[0] in valid or _is_safe_to_copy(chunk[0])]
+    lost = [chunk for chunk in others if chunk not in kept]
     return replace(dataset, native=kept, own=_names(kept), losses=_names(lost))
+
+
+def _is_safe_to_copy(kind: bytes) -> bool:
+    """The others depend on the pixels, as Apple's offsets in iDOT do."""
+    return kind[3:].islower()
 
 
 def _names(chunks: list[Chunk]) -> tuple[str, ...]:
@@ -81,9 +96,7 @@ def _decode(path: Path, picture: PngImagePlugin.PngImageFile) -> Array:
     if picture.mode == "1":
         return np.asarray(picture.convert("L"))
     pixels: Array = imagecodecs.png_decode(path.read_bytes())  # Pillow keeps 8 bits of colour
-    if picture.mode == "P" and not np.ptp(pixels[..., :3], axis=-1).any():
-        return pixels[..., 0] if pixels.shape[-1] == 3 else pixels[..., [0, 3]]
-    return pixels
+    return common.grey_if_it_is(pixels) if picture.mode == "P" else pixels
 
 
 def objection(path: Path, source: Dataset, results: list[Result]) -> str:
@@ -91,11 +104,15 @@ def objection(path: Path, source: Dataset, results: list[Result]) -> str:
 
 
 def write(path: Path, source: Dataset, results: list[Result], record: Record | None) -> list[str]:
-    series, photo = common.flattened(results[0]), source.photo
+    series = common.flattened(results[0])
+    photo, lost = common.photo_for(source, results[0], is_grey=series.side("S") < 3)
     chunks = list(source.native) if source.format == "PNG" else []
+    if chunks and _storage(series) != _storage(source.series[0]):
+        lost += _names([chunk for chunk in chunks if chunk[0] in _TIED_TO_THE_STORAGE])
+        chunks = [chunk for chunk in chunks if chunk[0] not in _TIED_TO_THE_STORAGE]
     if record := records.with_description(record, series):
         chunks.append((b"tEXt", _RECORD_START + json.dumps(record).encode()))
-    if PROFILE in photo and not results[0].is_map:
+    if PROFILE in photo:
         chunks.append((b"iCCP", b"ICC Profile\0\0" + zlib.compress(photo[PROFILE])))
     if EXIF in photo:
         chunks.append((b"eXIf", photo[EXIF].removeprefix(b"Exif\0\0")))
@@ -108,4 +125,8 @@ def write(path: Path, source: Dataset, results: list[Result], record: Record | N
     for kind, content in chunks:
         PngImagePlugin.putchunk(metadata, kind, content)
     path.write_bytes(encoded[:_HEADER_BYTES] + metadata.getvalue() + encoded[_HEADER_BYTES:])
-    return [f"its {IPTC}"] * (IPTC in photo)
+    return lost + [f"its {IPTC}"] * (IPTC in photo)
+
+
+def _storage(series: Series) -> tuple[str, int]:
+    return series.data.dtype.name, series.side("S")

@@ -1,7 +1,11 @@
 """Palettes and Lab: what a TIFF's values are, when they are not plain grey or RGB."""
 
+from typing import Any
+
 import numpy as np
+import tifffile
 from numpy.lib.stride_tricks import sliding_window_view
+from PIL import Image
 
 from ...core.arrays import Array, Mask, saturate
 
@@ -19,6 +23,21 @@ _D50_TO_D65 = np.array(
 def in_16_bits(palette: Array) -> Array:
     """Some programs fill a palette with 8-bit values."""
     return palette if palette.max() > 255 else palette * np.uint16(_LEVEL)
+
+
+def in_8_bits(values: Any, bits: int) -> Any:
+    """Stretch fewer bits as a viewer does, so that white stays white."""
+    return (values.astype(np.uint16) * 255 // (2**bits - 1)).astype(np.uint8)
+
+
+def as_seen(pixels: Array, photometric: int) -> Array:
+    """Turn 8 bits of inverted grey, of inks or of YCbCr into grey or RGB."""
+    if photometric == tifffile.PHOTOMETRIC.MINISWHITE and pixels.ndim == 2:
+        return ~pixels
+    modes = {(tifffile.PHOTOMETRIC.SEPARATED, 4): "CMYK", (tifffile.PHOTOMETRIC.YCBCR, 3): "YCbCr"}
+    if (mode := modes.get((photometric, pixels.shape[-1]))) is None or pixels.ndim == 2:
+        return pixels
+    return np.asarray(Image.frombytes(mode, pixels.shape[1::-1], pixels.tobytes()).convert("RGB"))
 
 
 def off_the_ramp(palette: Array) -> Mask:

@@ -1,9 +1,7 @@
 """Read a TIFF: its pixels, lazily if they are many, and all that it says about them."""
 
 import json
-import math
-from collections.abc import Iterator
-from contextlib import contextmanager
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -14,11 +12,13 @@ import numpy as np
 import tifffile
 
 from ...core.arrays import Array, Image, Mask
-from .. import arrays, ome_xml, records
+from .. import arrays, exif, limits, ome_xml, records
 from ..arrays import Handle, Index, LibraryArray, RawArray, lazily
 from ..axes import named_by_steps
-from ..dataset import Dataset, Record, Series
-from . import colours, dialects, sets, tags
+from ..calibration import FINEST_PRINT
+from ..damage import UnreadableError
+from ..dataset import DPI, EXIF, Dataset, Record, Series
+from . import checks, colours, dialects, segments, sets, tags
 
 PHOTOMETRIC = tifffile.PHOTOMETRIC
 _PECULIAR = {
@@ -66,29 +66,24 @@ def read_record(path: Path) -> Record | None:
 
 
 def read(path: Path) -> Dataset:
-    handle = Handle(_with_arrays, path)
+    handle = Handle(sets.opened, path)
     try:
-        with handle.opened() as (file, _):
+        with handle.opened() as file:
             return _dataset(path, file, handle)
     finally:
         handle.close()
 
 
-@contextmanager
-def _with_arrays(path: Path) -> Iterator[tuple[Any, dict[tuple[int, int], Any]]]:
-    with sets.opened(path) as file:
-        yield file, {}
-
-
 def _dataset(path: Path, file: Any, handle: Handle) -> Dataset:
     if not file.series:
-        raise ValueError("the file holds no image")
+        raise UnreadableError("the file holds no image")
     xml = sets.description(path)[1]
     is_ome, page = file.series[0].kind == "ome", file.pages.first
-    _check_complete(file, xml if is_ome else "")
+    checks.check_complete(file, xml if is_ome else "")
     imagej = {} if is_ome else dict(file.imagej_metadata or {})
     series = []
-    for index, entry in enumerate(file.series):
+    entries = file.series[:1] if page.is_lsm else file.series  # its second holds thumbnails
+    for index, entry in enumerate(entries):
         with tags.reopened(entry.keyframe.parent):
             series.append(_series(file, index, handle, imagej))
     if is_ome:
@@ -96,29 +91,45 @@ def _dataset(path: Path, file: Any, handle: Handle) -> Dataset:
     if info := (file.imagej_metadata or {}).get("Info"):
         series = [replace(each, notes=each.notes | {"ImageJ info": info}) for each in series]
 
-    losses = [name for entry in file.series for name in _losses(entry)]
+    losses = [name for entry in entries for name in _losses(entry)]
     if stray := _stray_pages(file):
         losses.append(f"{stray} of its pages, which its description leaves out")
     if xml and not is_ome:
         losses.append("its OME-XML, which does not match its pages")
     first = series[0]
     imagej_only = dialects.imagej_only(imagej, first.side("C") if "C" in first.axes else 0)
-    own = [tags.name(tag) for tag in first.native.tags if tags.is_worth_naming(tag)]
+    photo = tags.photo(page, Path(file.filehandle.path)) | _print_resolution(first)
+    own = [tags.name(tag) for tag in first.native.tags if tags.is_worth_naming(tag, EXIF in photo)]
     if first.native.palette is not None and np.ptp(first.native.palette, axis=0).any():
         own.append("its palette")
     # In a classic TIFF, readers work out where ScanImage's frames are instead of looking.
-    flavour = Flavour(xml * is_ome, imagej, imagej_only, page.is_scanimage, page.is_stk)
+    needs_ome = page.is_stk or page.is_lsm
+    flavour = Flavour(xml * is_ome, imagej, imagej_only, page.is_scanimage, needs_ome)
     return Dataset(
         "TIFF",
         series,
         records.parse(page.tags.valueof(tags.RECORD)),
         native=flavour,
-        photo=tags.photo(page, Path(file.filehandle.path)),
+        photo=photo,
         own=(*own, *imagej_only),
         losses=tuple(dict.fromkeys(losses)),
         peculiarity=_peculiarity(page),
+        as_seen=_as_seen(page),
         handles=(handle,),
     )
+
+
+def _print_resolution(series: Series) -> dict[str, Any]:
+    steps = [series.spacing.get(axis, (1, "")) for axis in "XY"]
+    is_for_print = all(unit == "inch" and round(1 / step) <= FINEST_PRINT for step, unit in steps)
+    return {DPI: tuple(round(1 / step, 6) for step, _ in steps)} if is_for_print else {}
+
+
+def _as_seen(page: Any) -> Callable[[Array], Array] | None:
+    photometric, orientation = _photometric(page), page.tags.valueof(tags.ORIENTATION, 1)
+    if not _peculiarity(page):
+        return None
+    return lambda pixels: exif.upright(colours.as_seen(pixels, photometric), orientation)
 
 
 def _peculiarity(page: Any) -> str:
@@ -129,6 +140,8 @@ def _peculiarity(page: Any) -> str:
 
 def _photometric(page: Any) -> int:
     decoded = page.photometric == PHOTOMETRIC.YCBCR and page.compression in _JPEG
+    if page.is_lsm:  # its channels are dyes, whatever the tag says
+        return int(PHOTOMETRIC.MINISBLACK)
     return int(PHOTOMETRIC.RGB if decoded else page.photometric)
 
 
@@ -140,35 +153,9 @@ def _with_ome(series: list[Series], xml: str) -> list[Series]:
         facts["spacing"] = entry.spacing | facts["spacing"]
         ours = root.get("Creator") == ome_xml.CREATOR
         notes = ome_xml.notes(root, image) if ours else {"OME-XML": xml}
-        described.append(replace(entry, **facts, notes=entry.notes | notes))
+        kind = "labels" if notes.pop(ome_xml.KIND, "") == "labels" else entry.kind
+        described.append(replace(entry, **facts, kind=kind, notes=entry.notes | notes))
     return described
-
-
-def _check_complete(file: Any, xml: str) -> None:
-    """tifffile reads a cut-off stack as a shorter one, and a missing plane as a black one."""
-    first = file.series[0]
-    planes = math.prod(
-        n for n, axis in zip(first.shape, first.axes, strict=True) if axis not in "YXS"
-    )
-    promised = 0 if xml or file.is_micromanager else (file.imagej_metadata or {}).get("images", 0)
-    file.filehandle.seek(file.pages.next_page_offset or 0)
-    goes_on = any(file.filehandle.read(file.tiff.offsetsize)) and not file.is_scanimage
-    if planes < promised or goes_on or _is_cut_off(file.pages[-1]):
-        raise ValueError("the file is truncated")
-    for entry in file.series:
-        if entry.kind in ("ome", "mmstack", "ndtiff"):
-            pages = list(entry.pages)
-            if absent := sum(page is None for page in pages):
-                raise ValueError(f"{absent} of the {len(pages)} planes that it lists are missing")
-            if cut := next(filter(_is_cut_off, pages), None):
-                raise ValueError(f"{cut.parent.filename} is truncated")
-    if xml and len(ome_xml.stored_images(ElementTree.fromstring(xml))) != len(file.series):
-        raise ValueError("some of the images that it lists are missing")
-
-
-def _is_cut_off(page: Any) -> bool:
-    ends = map(sum, zip(page.dataoffsets, page.databytecounts, strict=False))
-    return bool(max(ends, default=0) > page.parent.filehandle.size)
 
 
 def _stray_pages(file: Any) -> int:
@@ -181,8 +168,8 @@ def _losses(entry: Any) -> Iterator[str]:
     yield from tags.carried(first)[1]
     if entry.is_pyramidal or first.subifds:
         yield "its pyramid"
-    last = entry.pages[-1] if len(entry.pages) > 1 else None
-    if last is not None and last.offset and tags.differ(first, last):
+    last = entry[len(entry) - 1] if len(entry) > 1 else None
+    if last is not None and last.offset and not first.is_lsm and tags.differ(first, last):
         yield "the tags of its later pages"
 
 
@@ -190,36 +177,41 @@ def _series(file: Any, index: int, handle: Handle, imagej: dict[str, Any]) -> Se
     entry = file.series[index]
     page, axes = entry.keyframe, entry.axes
     if "Y" not in axes or "X" not in axes:
-        raise ValueError(f"an image needs the axes Y and X, and this one has {axes}")
+        raise UnreadableError(f"an image needs the axes Y and X, and this one has {axes}")
     levels = [_pixels(file, index, level, handle) for level in range(len(entry.levels))]
-    photometric, to_rgb = page.photometric, None
+    photometric, to_rgb = _photometric(page), None
     palette = (
         page.colormap if photometric in (PHOTOMETRIC.PALETTE, PHOTOMETRIC.MINISBLACK) else None
     )
+    palette = None if page.is_lsm else palette
+    bits = int(np.max(page.bitspersample))
     # In ImageJ's and OME's files, and with 16 bits, a palette is only a way to display.
     may_index = photometric == PHOTOMETRIC.PALETTE and not (imagej or entry.kind == "ome")
     if (
         palette is not None
         and may_index
-        and page.bitspersample <= 8
-        and not colours.is_ramp(palette)
+        and (bits < 8 or (bits == 8 and not colours.is_ramp(palette)))
     ):
-        levels, palette = [colours.looked_up(np.asarray(levels[0]), palette)], None
+        levels, palette = [colours.looked_up(_whole(entry), palette)], None
         axes += "S" * (levels[0].ndim - len(axes))
     elif entry.dtype == bool:
         levels, palette = [level.astype(np.uint8) * np.uint8(255) for level in levels], None
+    elif isinstance(page.bitspersample, int) and bits < 8 and entry.dtype == np.uint8:
+        levels, palette = [colours.in_8_bits(level, bits) for level in levels], None
     elif dialects.is_signed(imagej) and entry.dtype == np.uint16:
         levels = [(level ^ np.uint16(2**15)).astype(np.int16) for level in levels]
     elif photometric in _LAB and "S" in axes and entry.dtype.kind in "ui":
-        levels = [np.asarray(levels[0]).view(f"u{entry.dtype.itemsize}")]
+        levels = [_whole(entry).view(f"u{entry.dtype.itemsize}")]
         if photometric == PHOTOMETRIC.CIELAB:
             levels = [colours.sign_flipped(levels[0], axes.index("S"))]
         to_rgb = partial(colours.lab_to_rgb, axis=axes.index("S"))
 
     measured = dialects.instrument_spacing(page)
-    axes = named_by_steps(axes, measured)
+    axes = named_by_steps(axes, measured).replace("P", "R" if page.is_lsm else "P")
     stored = _page(file, index, axes, palette)
-    steps = dialects.spacing(page, imagej or stored.shaped) | measured
+    # ImageJ leaves out a step of 1.
+    settings = {"spacing": 1 if "Z" in axes else None} | imagej if imagej else stored.shaped
+    steps = dialects.spacing(page, settings) | measured
     if "S" in axes:
         alpha = levels[0].shape[axes.index("S")] in (2, 4) and any(page.extrasamples[-1:])
     else:
@@ -241,6 +233,8 @@ def _series(file: Any, index: int, handle: Handle, imagej: dict[str, Any]) -> Se
         native=stored,
     )
     channels = series.side("C") if "C" in axes else 0
+    if page.is_lsm:
+        return replace(series, **dialects.lsm_description(file.lsm_metadata, series))
     return replace(series, **dialects.imagej_description(imagej, channels, steps))
 
 
@@ -266,7 +260,7 @@ def _page(file: Any, index: int, axes: str, palette: Array | None) -> Page:
         palette,
         None if palette is None or file.is_imagej else colours.annotations(palette),
         bool(dialects.instrument_spacing(page)),
-        page.extrasamples,
+        () if page.is_lsm else page.extrasamples,
         resolution,
         tags.carried(page)[0],
         "\n".join(free),
@@ -280,6 +274,7 @@ def _is_structured(text: str, page: Any) -> bool:
 
 def _pixels(file: Any, index: int, level: int, handle: Handle) -> Image:
     entry = file.series[index].levels[level]
+    limits.check_shape(entry.shape, entry.axes)
     if sum(each.nbytes for each in file.series) <= arrays.SLAB_BYTES:
         return entry.asarray()
     if entry.dataoffset is not None and not entry.is_multifile:
@@ -287,20 +282,16 @@ def _pixels(file: Any, index: int, level: int, handle: Handle) -> Image:
         dtype = np.dtype(entry.dtype).newbyteorder(owner.byteorder)
         raw = RawArray(Path(owner.filehandle.path), entry.dataoffset, entry.shape, dtype)
         return lazily(raw, entry.axes)
-    chunks = _zarr_array(file, index, level).chunks
-    read = partial(_read_chunks, (index, level))
-    return lazily(LibraryArray(handle, read, entry.shape, entry.dtype, chunks), entry.axes)
+    read = partial(_read_block, index, level)
+    stored = LibraryArray(handle, read, entry.shape, entry.dtype, segments.chunks(entry))
+    return lazily(stored, entry.axes)
 
 
-def _zarr_array(file: Any, index: int, level: int) -> Any:
-    """Through Zarr, tifffile decodes only the tiles or strips that are asked for."""
-    import zarr
+def _whole(entry: Any) -> Array:
+    """Not through dask, whose threads would wait for the file that this one holds."""
+    limits.check_memory(4 * entry.nbytes, "its colours", "convert it to RGB")
+    return np.asarray(entry.asarray())
 
-    return zarr.open(file.series[index].aszarr(level=level), mode="r")
 
-
-def _read_chunks(key: tuple[int, int], opened: Any, spans: Index) -> Array:
-    file, stores = opened
-    if key not in stores:
-        stores[key] = _zarr_array(file, *key)
-    return np.asarray(stores[key][spans])
+def _read_block(index: int, level: int, file: Any, spans: Index) -> Array:
+    return segments.read_block(file.series[index].levels[level], spans)

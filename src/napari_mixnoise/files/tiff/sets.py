@@ -11,6 +11,8 @@ from xml.etree.ElementTree import Element
 import tifffile
 
 from .. import ome_xml
+from ..damage import UnreadableError
+from .checks import check_declared
 
 _MOST_NAMES = 3
 _SCANIMAGE_LINKS_UP_TO = 2**31
@@ -25,7 +27,7 @@ def description(path: Path) -> tuple[Path, str]:
         return path, xml
     holder = _beside(path, pointer.get("MetadataFile", ""))
     if not holder.is_file():
-        raise ValueError(f"its description, {holder.name}, is missing")
+        raise UnreadableError(f"its description, {holder.name}, is missing")
     return holder, _own_xml(holder)
 
 
@@ -80,7 +82,7 @@ def opened(path: Path) -> Iterator[Any]:
     files = list(dict.fromkeys(file for _, file in references))
     if missing := [file.name for file in files if not file.is_file()]:
         more = f" and {len(missing) - _MOST_NAMES} more" * (len(missing) > _MOST_NAMES)
-        raise ValueError(f"its data set lacks {', '.join(missing[:_MOST_NAMES])}{more}")
+        raise UnreadableError(f"its data set lacks {', '.join(missing[:_MOST_NAMES])}{more}")
     # Micro-Manager's own index knows no calibration, and its OME-XML does.
     options: dict[str, Any] = {"is_mmstack": False} if references else {}
     if references:
@@ -90,6 +92,7 @@ def opened(path: Path) -> Iterator[Any]:
             run[:] = [] if file == path else [_naming(run, file, path)]
         options["omexml"] = ome_xml.xml_bytes(root).decode()
     with tifffile.TiffFile(path, **options) as file:
+        check_declared(file, xml)
         corrections = _corrections(file)
         if not corrections:
             yield file

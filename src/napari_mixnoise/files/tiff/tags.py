@@ -9,15 +9,16 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import tifffile
-from PIL import Image, TiffImagePlugin
+from PIL import TiffImagePlugin
 
+from .. import exif
 from ..dataset import EXIF, IPTC, PROFILE, XMP
+from ..exif import EXIF_IFD, GPS_IFD, INTEROPERABILITY_IFD
 
 RECORD, DESCRIPTION, ORIENTATION, SOFTWARE, GDAL_NODATA = 65100, 270, 274, 305, 42113
 PHOTO = {XMP: 700, IPTC: 33723, PROFILE: 34675}
 _BYTE, _ASCII, _LONG, _UNDEFINED, _IFD, _IFD8 = 1, 2, 4, 7, 13, 18
-_EXIF_IFD, _GPS_IFD, _INTEROPERABILITY_IFD = 34665, 34853, 40965
-_MORE_IFDS = (400, _INTEROPERABILITY_IFD)
+_MORE_IFDS = (400, INTEROPERABILITY_IFD)
 _STORAGE = {
     *(254, 255, 256, 257, 258, 259, 262, 266, 273, 277, 278, 279, 284, 288, 289, 292, 293),
     *(317, 322, 323, 324, 325, 330, 338, 339, 347, *range(512, 522), 529, 530, 531, 532),
@@ -25,7 +26,7 @@ _STORAGE = {
 }
 _WRITTEN_ANEW = {
     *(DESCRIPTION, 282, 283, 296, 297, 320, 50838, 50839, RECORD, GDAL_NODATA),
-    *(_EXIF_IFD, _GPS_IFD, *PHOTO.values()),
+    *(EXIF_IFD, GPS_IFD, *PHOTO.values()),
 }
 _ABOUT_VALUES = {280, 281, 340, 341}
 """The least and greatest value, in the type of the pixels."""
@@ -87,8 +88,10 @@ def _little_endian(tag: Any) -> bytes:
     return values.astype(f"<u{size}").tobytes()
 
 
-def is_worth_naming(tag: Tag) -> bool:
+def is_worth_naming(tag: Tag, has_exif: bool) -> bool:
     """A program's name is not missed. ScanImage keeps all its settings in that tag."""
+    if has_exif and tag.code in exif.OF_THE_PAGE:
+        return False
     return tag.code != ORIENTATION and (tag.code != SOFTWARE or b"\n" in tag.value)
 
 
@@ -100,7 +103,7 @@ def differ(first: Any, other: Any) -> bool:
     """Does a later page have metadata of its own?"""
     with reopened(other.parent):
         other = other.aspage()
-    ignored = _STORAGE | _ABOUT_VALUES | {297, _EXIF_IFD, *_UNMOVABLE}
+    ignored = _STORAGE | _ABOUT_VALUES | {297, EXIF_IFD, *_UNMOVABLE}
     ignored |= {DESCRIPTION} if other.is_ome else set()
     return any(
         tag.code not in first.tags or _stored(tag) != _stored(first.tags[tag.code])
@@ -119,30 +122,11 @@ def nodata(page: Any) -> float | None:
 
 def photo(page: Any, path: Path) -> dict[str, Any]:
     blocks = {name: _stored(page.tags[code]) for name, code in PHOTO.items() if code in page.tags}
-    if _EXIF_IFD in page.tags or _GPS_IFD in page.tags:
-        blocks[EXIF] = exif_of(path)
+    if any(code in page.tags for code in (EXIF_IFD, GPS_IFD, *exif.AUTHORSHIP)):
+        with path.open("rb") as file:
+            stored = exif.loaded(file)
+            blocks[EXIF] = exif.block_of(stored, exif.directories(stored))
     return {name: block for name, block in blocks.items() if block}
-
-
-def exif_of(path: Path) -> bytes:
-    """Return the EXIF of a file that is built like a TIFF, as a JPEG would hold it."""
-    stored, exif = Image.Exif(), Image.Exif()
-    with path.open("rb") as file:
-        header = file.read(16)
-        if header[:4] not in TiffImagePlugin.PREFIXES:
-            return b""
-        file.seek(0)
-        stored.load_from_fp(file)
-        exif.update({code: stored[code] for code in (271, 272, 306, 315, 33432) if code in stored})
-        exif.update(_directories(stored))
-    return exif.tobytes() if len(exif) else b""
-
-
-def _directories(exif: Image.Exif) -> dict[int, dict[int, Any]]:
-    found = {code: dict(exif.get_ifd(code)) for code in (_EXIF_IFD, _GPS_IFD) if code in exif}
-    if _INTEROPERABILITY_IFD in found.get(_EXIF_IFD, ()):
-        found[_EXIF_IFD][_INTEROPERABILITY_IFD] = exif.get_ifd(_INTEROPERABILITY_IFD)
-    return {code: entries for code, entries in found.items() if entries}
 
 
 def photo_tags(blocks: dict[str, Any], with_exif: bool) -> list[Tag]:
@@ -153,11 +137,9 @@ def photo_tags(blocks: dict[str, Any], with_exif: bool) -> list[Tag]:
         if name in blocks
     ]
     if with_exif and EXIF in blocks:
-        exif = Image.Exif()
-        exif.load(blocks[EXIF])
-        texts = {code: text for code, text in exif.items() if isinstance(text, str)}
-        tags += [text_tag(code, text) for code, text in texts.items()]
-        tags += [Tag(code - 1, _LONG, 1, 0) for code in _directories(exif)]
+        stored = exif.loaded(blocks[EXIF])
+        tags += [text_tag(code, text) for code, text in exif.texts(stored).items()]
+        tags += [Tag(code - 1, _LONG, 1, 0) for code in exif.directories(stored)]
     return tags
 
 
@@ -167,12 +149,10 @@ def text_tag(code: int, text: str) -> Tag:
 
 def add_exif(path: Path, block: bytes) -> None:
     """tifffile writes no directories within a page, so Pillow's are appended to the file."""
-    exif = Image.Exif()
-    exif.load(block)
     with tifffile.TiffFile(path) as written:
         places = {tag.code + 1: tag.offset for tag in written.pages.first.tags}
     with path.open("rb+") as file:
-        for code, entries in _directories(exif).items():
+        for code, entries in exif.directories(exif.loaded(block)).items():
             directory = TiffImagePlugin.ImageFileDirectory_v2(prefix=b"II", group=code)
             directory.update(entries)
             end = file.seek(0, 2)

@@ -30,6 +30,7 @@ _CLASSIC_BYTES = 2**32 - 2**26
 _WORST_EXPANSION = 1.5  # of LZW, on noise
 _STRIP_BYTES = 2**18
 _NO_FLAVOUR = Flavour("", {}, [], False, False)
+_PICTURES = ("PNG", "JPEG", "WebP", "BMP", "PNM")
 _IMAGEJ_AXES = re.compile("T?[ZI]?C?YXS?")
 
 
@@ -64,7 +65,9 @@ def _kind(path: Path, source: Dataset, results: list[Result]) -> str:
             return IMAGEJ
     if not all(result.source.axes.endswith(("YX", "YXS")) for result in results):
         return OME
-    if source.format in ("PNG", "JPEG") or (source.format == "TIFF" and not flavour.imagej):
+    if any(result.source.kind == "labels" for result in results):
+        return OME
+    if source.format in _PICTURES or (source.format == "TIFF" and not flavour.imagej):
         return PLAIN
     described = len(results) > 1 or any(
         s.spacing or s.origin or s.channel_names or s.channel_colors or s.notes
@@ -76,7 +79,8 @@ def _kind(path: Path, source: Dataset, results: list[Result]) -> str:
 def objection(path: Path, source: Dataset, results: list[Result]) -> str:
     if any(result.dtype.itemsize > 8 for result in results):
         return "cannot hold values of over 64 bits"
-    odd = [result.dtype.name for result in results if result.dtype.name not in ome_xml.TYPES]
+    types = [result.dtype.name for result in results if result.source.kind != "labels"]
+    odd = [name for name in types if name not in ome_xml.TYPES]
     if odd and _kind(path, source, results) == OME and odd[0] != "float16":
         return f"with OME's metadata cannot hold {odd[0]}; pass --dtype float64"
     return ""
@@ -126,10 +130,26 @@ def write(path: Path, source: Dataset, results: list[Result], record: Record | N
 
 def _as_ome(flavour: Flavour, results: list[Result]) -> tuple[list[Result], bytes]:
     results = [replace(r, dtype=np.dtype("f4")) if r.dtype == "f2" else r for r in results]
+    results = list(map(_in_32_bits, results))
     if flavour.ome and all(r.source.axes == r.source.native.axes for r in results):
         return results, ome_xml.for_tiff(ElementTree.fromstring(flavour.ome), results)
     results = [image for result in results for image in ome_xml.fitted(result, samples=True)]
     return results, ome_xml.for_tiff(ome_xml.describe(results), results)
+
+
+def _in_32_bits(result: Result) -> Result:
+    """Labels are 64 bits wide by NumPy's default, and OME has no such type."""
+    if result.dtype.kind == "f" or result.dtype.itemsize < 8:
+        return result
+    narrow = np.dtype(f"{result.dtype.kind}4")
+
+    def checked(index: Index) -> Array:
+        slab = np.asarray(result.compute(index))
+        if (slab != slab.astype(narrow)).any():
+            raise ValueError(f"OME-TIFF holds no labels beyond {narrow}; write an OME-Zarr instead")
+        return slab
+
+    return replace(result, dtype=narrow, compute=checked)
 
 
 def _info_tags(result: Result) -> list[tags.Tag]:
@@ -196,7 +216,7 @@ def _resolution(result: Result, kind: str, photo: dict[str, Any]) -> dict[str, A
     page = _stored(result)
     if page and (kind == IMAGEJ or (kind == PLAIN and not page.has_instrument_spacing)):
         return page.resolution
-    if DPI in photo:
+    if DPI in photo and result.source.spacing.get("X", (1, "inch"))[1] == "inch":
         return {"resolution": photo[DPI], "resolutionunit": "inch"}
     if dots := resolution(result.source.spacing, "centimeter"):
         return {"resolution": dots, "resolutionunit": "centimeter"}

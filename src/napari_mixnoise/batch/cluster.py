@@ -1,0 +1,56 @@
+"""Bring the warnings of a cluster's workers back to the run that caused them."""
+
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
+from typing import Any
+from uuid import uuid4
+
+from ..core import doubts
+
+_ANNOTATION = "mixnoise_warnings"
+_DOUBTS = {
+    name: kind
+    for name, kind in vars(doubts).items()
+    if isinstance(kind, type) and issubclass(kind, Warning)
+}
+
+
+@contextmanager
+def relayed_warnings() -> Iterator[None]:
+    """Warn here, when the block ends, of what the tasks that it started have warned of."""
+    import dask
+    from distributed import WorkerPlugin, get_client
+
+    class Relay(WorkerPlugin):  # type: ignore[misc]
+        def setup(self, worker: Any) -> None:
+            _relay_from_this_process()
+
+    client, topic = get_client(), f"{_ANNOTATION}-{uuid4().hex}"
+    client.register_plugin(Relay(), name=_ANNOTATION)  # also for workers that join later
+    with dask.annotate(**{_ANNOTATION: topic}):
+        yield
+    for _, told in client.get_events(topic):
+        warnings.warn(told["text"], _DOUBTS.get(told["kind"], UserWarning), stacklevel=1)
+
+
+def _relay_from_this_process() -> None:
+    """A cluster may be shared, so the warnings of others' tasks go where they went."""
+    from distributed import get_worker
+
+    for kind in _DOUBTS.values():  # or only the first file's would be shown
+        warnings.simplefilter("always", kind)
+    show = warnings.showwarning
+    if getattr(show, "__module__", "") == __name__:
+        return
+
+    def relay(message: Warning | str, category: type[Warning], *place: Any, **more: Any) -> None:
+        with suppress(ValueError, KeyError, AttributeError, TypeError):  # it is no task of ours
+            worker = get_worker()
+            topic = worker.state.tasks[worker.get_current_task()].annotations[_ANNOTATION]
+            if issubclass(category, UserWarning | RuntimeWarning):
+                worker.log_event(topic, {"kind": category.__name__, "text": str(message)})
+                return
+        show(message, category, *place, **more)
+
+    warnings.showwarning = relay
