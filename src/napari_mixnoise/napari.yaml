@@ -63,19 +63,21 @@ contributions:
       filename_patterns:
         [
           "*.ome.tif", "*.ome.tiff", "*.ome.btf", "*.ome.tf8", "*.ome", "*.ome.zarr",
-          "*.nd2", "*.czi", "*.lif", "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st",
+          "*.nd2", "*.czi", "*.lif", "*.lsm", "*.stk",
+          "*.mrc", "*.mrcs", "*.map", "*.rec", "*.st",
           "*.fits", "*.fit", "*.fts", "*.fits.gz", "*.fits.fz",
           "*.dng", "*.cr2", "*.cr3", "*.nef", "*.nrw", "*.arw", "*.raf", "*.orf", "*.rw2",
-          "*.pef", "*.srw",
+          "*.pef", "*.srw", "*.crw", "*.sr2", "*.srf", "*.rwl", "*.3fr", "*.iiq", "*.erf", "*.kdc",
+          "*.dcr", "*.mef", "*.mos", "*.mrw",
         ]
   writers:
     - command: napari-mixnoise.write
       display_name: OME-TIFF
-      layer_types: ["image+", "labels*"]
+      layer_types: ["image*", "labels*"]
       filename_extensions: [".ome.tif", ".ome.tiff"]
     - command: napari-mixnoise.write
       display_name: OME-Zarr
-      layer_types: ["image+", "labels*"]
+      layer_types: ["image*", "labels*"]
       filename_extensions: [".ome.zarr", ".zarr"]
   menus:
     napari/layers/measure:

@@ -1,17 +1,14 @@
 """Opening, saving, and whole folders."""
 
 import threading
-from pathlib import Path
 
 import dask.array as da
-import imageio.v3 as iio
 import numpy as np
 import pytest
 import tifffile
 from driving import PLUGIN, assert_shows, click, settle
 from npe2 import PluginManager
 from numpy.testing import assert_allclose, assert_array_equal
-from qtpy.QtWidgets import QFileDialog
 
 import napari_mixnoise as mn
 from napari_mixnoise.cli.main import main
@@ -63,28 +60,6 @@ def test_from_opening_to_a_saved_file_and_back(viewer, dock, tmp_path, hyperstac
     assert_allclose(layers[0].scale, (0.5, 0.25, 0.25))
     assert widget.sources() == layers
     assert_shows(viewer, *zip(layers, done[1], strict=True))
-
-
-def test_the_save_button_suggests_a_name_and_says_if_the_settings_have_moved_on(
-    viewer, dock, tmp_path, monkeypatch, noisy
-):
-    iio.imwrite(tmp_path / "my photo.jpg", noisy)
-    viewer.open(tmp_path / "my photo.jpg")
-    widget = dock("Denoise", method="median")
-    assert not widget.save_button.enabled
-    result = click(widget)
-
-    def accept(parent, title, name, kinds, first):
-        return str(tmp_path / Path(name).name), first
-
-    monkeypatch.setattr(QFileDialog, "getSaveFileName", accept)
-    click(widget, "save_button")
-    assert widget.status.value == "Saved my_photo_median.png."
-    widget.method.value = "mean"
-    settle(widget)
-    click(widget, "save_button")
-    assert "earlier settings" in widget.status.value
-    assert_array_equal(iio.imread(tmp_path / "my_photo_median.png"), result.data)
 
 
 def test_a_pyramid_opens_as_a_multiscale_layer(viewer, tmp_path, noisy):

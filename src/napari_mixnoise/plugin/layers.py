@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -10,12 +11,15 @@ from napari.layers import Labels
 from napari.utils.colormaps import Colormap, DirectLabelColormap
 
 from ..core.arrays import Image
+from ..files import formats
 from .views import Layer, Viewer
 
 PREVIEW = "mixnoise_preview"
 """The key that marks a preview layer's metadata."""
 FILE = "mixnoise_file"
 """The key for what a layer's file says, and napari has no place for."""
+ORIGIN = "origin"
+"""Under that: the file's path, and which of its images and channels the layer is."""
 _LOOKS = ("colormap", "gamma", "contrast_limits", "interpolation2d", "blending", "opacity")
 
 
@@ -33,6 +37,14 @@ def _usable(viewer: Viewer, kind: Any) -> list[Layer]:
         for layer in viewer.layers
         if isinstance(layer, kind) and PREVIEW not in layer.metadata
     ]
+
+
+def file_facts(layer: Layer) -> dict[str, Any]:
+    """Return what is known of a layer's file, whichever reader opened it."""
+    path = Path(layer.source.path or "")
+    if FILE in layer.metadata or not (path.is_file() and formats.can_read(path)):
+        return dict(layer.metadata.get(FILE, {}))
+    return {ORIGIN: {"path": str(path.absolute())}}
 
 
 def is_opaque(layer: Layer) -> bool:

@@ -16,10 +16,11 @@ from ..core.planes.viewport import Viewport
 from ..core.recipe import KEY, record
 from .browsing import browse_in_background
 from .channels import IMAGE, channels_of
-from .layers import FILE, make_layer, placement
+from .layers import FILE, file_facts, make_layer, placement
 from .preview.frames import Patch
 from .preview.looks import Looks, fitting_limits
 from .preview.stage import Stage
+from .raws import RawPhoto
 from .views import Layer, View
 
 
@@ -118,8 +119,8 @@ def options_for(made: Made, source: Layer, looks: Looks, suffix: str, image: str
         looks.tighten(made.limits)
     named = made.record | {"context": made.record["context"] | {"source": source.name}}
     metadata = {KEY: named, IMAGE: image}
-    if FILE in source.metadata and not made.style:
-        metadata[FILE] = source.metadata[FILE]
+    if not made.style and (facts := file_facts(source)):
+        metadata[FILE] = facts
     options = made.style or looks.options()
     return options | {"name": f"{source.name} {suffix}", "metadata": metadata}
 
@@ -144,6 +145,13 @@ def _place_over(stage: Stage, source: Layer) -> int:
     if channels_of(stage.viewer, source) == [source]:
         under += stage.covering([source], ())
     return int(max(map(stage.viewer.layers.index, under))) + 1
+
+
+def as_shown(made: Made, part: Part) -> Made:
+    """Develop, in a worker, an image that was made from a raw photo's mosaic."""
+    if made.style or not (part.view.in_colour and part.view.raw):
+        return made
+    return replace(made, levels=[RawPhoto(made.levels[0], part.view.raw.darkroom).developed()])
 
 
 def with_limits(made: Made, part: Part, limits: list[float] | None) -> Made:

@@ -16,6 +16,7 @@ from ..core.planes.layout import Layout
 from ..core.planes.tiles import Region
 from ..files.axes import UNNAMED
 from ..files.calibration import METERS
+from . import raws
 
 Layer: TypeAlias = Any
 Viewer: TypeAlias = Any
@@ -49,6 +50,8 @@ class View:
     """Changes when the layer is moved or scaled."""
     along: int | None = None
     """The axis whose planes are taken as neighbours in depth or time."""
+    in_colour: "View | None" = field(default=None, compare=False, repr=False)
+    """The layer as it is shown, if this is the mosaic behind it."""
 
     @classmethod
     def of(cls, viewer: Viewer, layer: Layer) -> "View":
@@ -87,6 +90,16 @@ class View:
             levels=levels_of(layer),
             placement=to_data.tobytes(),
         )
+
+    @property
+    def raw(self) -> raws.RawPhoto | None:
+        return raws.behind((self.in_colour or self).levels[0])
+
+    def as_taken(self) -> "View":
+        """Return the view of a raw photo's mosaic. Any other layer is as it was taken."""
+        if self.raw is None or self.in_colour:
+            return self
+        return replace(self, rgb=False, levels=[self.raw.mosaic], in_colour=self)
 
     @property
     def data(self) -> Image:
@@ -192,6 +205,11 @@ def as_image(data: Any, *, lazily: bool = False) -> Image:
     if not is_lazy(data) and (lazily or not isinstance(data, np.ndarray)):
         return da.from_array(data, chunks=getattr(data, "chunks", None) or 1024, name=False)
     return data
+
+
+def finest(layer: LayerData) -> Image:
+    data, options, _ = layer
+    return as_image(data[0] if options.get("multiscale") else data)
 
 
 def axis_names(viewer: Viewer, layer: Layer) -> list[str]:

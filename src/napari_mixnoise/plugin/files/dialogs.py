@@ -1,12 +1,12 @@
 """Ask for files, and wait for one to be written."""
 
 from pathlib import Path
-from typing import TypeVar
+from typing import NamedTuple, TypeVar
 
 from qtpy.QtCore import QEventLoop, Qt, QTimer
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QProgressDialog, QWidget
 
-from ...files import formats
+from ...files import formats, showing
 from ..jobs import Job, Task, Work
 
 Result = TypeVar("Result")
@@ -16,9 +16,15 @@ IMAGES = "Images ({});;All files (*)".format(
 )
 RECIPES = "Recipes (*.json)"
 _SAVED_AS = {
-    "OME-TIFF (*.ome.tif *.tif *.tiff)": ".ome.tif",
+    "OME-TIFF (*.ome.tif)": ".ome.tif",
+    "TIFF (*.tif *.tiff)": ".tif",
     "OME-Zarr (*.zarr)": ".ome.zarr",
     "PNG (*.png)": ".png",
+}
+_FOR_SHOWING = {
+    "For showing: 8-bit JPEG (*.jpg *.jpeg)": ".jpg",
+    "For showing: 8-bit PNG (*.png)": ".png",
+    "For showing: 8-bit WebP (*.webp)": ".webp",
 }
 _LOOK_MS = 30
 _last_folder = Path()
@@ -55,20 +61,41 @@ def ask_for_name(parent: QWidget, title: str, name: str, kinds: str) -> Path | N
     )
 
 
-def ask_where_to_save(parent: QWidget, name: str) -> Path | None:
-    first = next(kind for kind, suffix in _SAVED_AS.items() if name.endswith(suffix))
+class Destination(NamedTuple):
+    path: Path
+    for_showing: bool
+
+
+def ask_where_to_save(parent: QWidget, name: str) -> Destination | None:
+    """The kind of file is where the user asks for a picture for showing."""
+    suffix = formats.stem_and_suffix(Path(name))[1]
+    own = f"{formats.format_of(Path(name)).title} (*{suffix})"
+    first = next((kind for kind in _SAVED_AS if _SAVED_AS[kind] == suffix), own)
+    kinds = {first: suffix} | _SAVED_AS | _FOR_SHOWING
     answer, kind = QFileDialog.getSaveFileName(
-        parent, "Save", str(_last_folder / name), ";;".join(_SAVED_AS), first
+        parent, "Save", str(_last_folder / name), ";;".join(kinds), first
     )
-    if (path := _remembered(answer)) is None or formats.suffix_of(path) in formats.FORMATS:
-        return path
-    path = path.with_name(path.name + _SAVED_AS.get(kind, ".ome.tif"))
+    if (typed := _remembered(answer)) is None:
+        return None
+    path = _with_suffix(typed, kinds.get(kind, suffix), suggested=suffix, kind=kind)
     # The dialog asked about the name as it was typed, and not about this one.
     yes = QMessageBox.StandardButton.Yes
     is_free = (
-        not path.exists() or QMessageBox.question(parent, "Save", f"Replace {path.name}?") == yes
+        path == typed
+        or not path.exists()
+        or QMessageBox.question(parent, "Save", f"Replace {path.name}?") == yes
     )
-    return path if is_free else None
+    return Destination(path, kind in _FOR_SHOWING) if is_free else None
+
+
+def _with_suffix(typed: Path, wanted: str, *, suggested: str, kind: str) -> Path:
+    """An ending that the user typed counts. Some dialogs leave ours as another kind is chosen."""
+    found = formats.FORMATS.get(formats.suffix_of(typed))
+    if found is None:
+        return typed.with_name(typed.name + wanted)
+    stem, suffix = formats.stem_and_suffix(typed)
+    is_unfit = kind in _FOR_SHOWING and (found not in showing.FORMATS or ".ome." in suffix)
+    return typed.with_name(stem + wanted) if suffix == suggested or is_unfit else typed
 
 
 def with_progress(title: str, work: Work[Result]) -> Result | None:

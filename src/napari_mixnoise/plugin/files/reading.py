@@ -6,19 +6,20 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from napari.layers._source import layer_source
-from napari.utils.colormaps import AVAILABLE_COLORMAPS
 from napari.utils.notifications import show_warning
 
 from ...batch.reports import sentence
 from ...core.arrays import Image, as_float, is_lazy
 from ...core.planes.sample import read, read_sample
 from ...core.recipe import KEY
-from ...files import formats
-from ...files.axes import UNNAMED
+from ...files import formats, showing
 from ...files.dataset import Series
 from ..channels import IMAGE, new_image_id
-from ..layers import FILE
-from ..views import Layer, LayerData, Viewer
+from ..layers import FILE, ORIGIN
+from ..raws import RawPhoto
+from ..views import Layer, LayerData, Viewer, finest
+from .arranging import Arrangement, stacked
+from .origins import stamp_of
 
 _IN_MEMORY_BYTES = 2**28
 _COLOURS = {
@@ -30,8 +31,7 @@ _COLOURS = {
     "FFFF00": "yellow",
     "FFFFFF": "gray",
 }
-_USUAL_COLOURS = ("magenta", "green", "cyan", "yellow", "red", "blue")
-_MOST_CHANNELS_ON_SHOW = len(_USUAL_COLOURS)
+_MOST_CHANNELS_ON_SHOW = 6
 
 
 class Opened(NamedTuple):
@@ -41,16 +41,18 @@ class Opened(NamedTuple):
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
-    """napari's hook. It offers us every folder, of which we take Zarr stores alone."""
-    paths = [Path(path)] if isinstance(path, str | Path) else list(map(Path, path))
-    if not all(map(formats.can_read, paths)):
+    """napari's hook. It offers us every folder and URL, and gives a list if it wants a stack."""
+    names = [path] if isinstance(path, str | Path) else list(path)
+    if any("://" in str(name) or not formats.can_read(Path(name)) for name in names):
         return None
 
     def read_all(_: Any) -> list[LayerData]:
-        found = list(map(read_file, paths))
+        # The files of one data set are one image.
+        paths = {formats.members(Path(name))[0]: Path(name) for name in names if len(names) > 1}
+        found = list(map(read_file, paths.values() or [Path(names[0])]))
         for warning in (warning for opened in found for warning in opened.warnings):
             show_warning(warning)
-        return [layer for opened in found for layer in opened.layers]
+        return found[0].layers if len(found) == 1 else _stack(found)
 
     return read_all
 
@@ -59,15 +61,19 @@ def read_file(path: Path) -> Opened:
     """Read a small file whole, and a large one as it is browsed."""
     path = next((part for part in (path, *path.parents[:1]) if formats.is_store(part)), path)
     try:
+        origin = {"path": str(path.absolute()), "stamp": stamp_of(path)}
         dataset = formats.read(path)
         is_small = sum(series.data.nbytes for series in dataset.series) <= _IN_MEMORY_BYTES
-        stem, layers = stem_of(path), []
+        stem, layers = formats.stem_and_suffix(path)[0] or path.name, []
         for number, series in enumerate(dataset.series):
             name = f"{stem} {series.name or number + 1}" if len(dataset.series) > 1 else stem
-            for data, options in _layers(series.shown(), name, in_memory=is_small):
-                options["visible"] &= number == 0
+            told = origin | {"series": number}
+            for data, options, kind in _layers(series.shown(), name, told, in_memory=is_small):
+                options["visible"] &= number == 0 or kind == "labels"
                 options["metadata"] |= {KEY: dataset.record} if dataset.record else {}
-                layers.append((data, options, "image"))
+                if dataset.format == formats.RAW.title and (series.darkroom or not series.mosaic):
+                    options["contrast_limits"] = [0, showing.raw_white(data)]
+                layers.append((data, options, kind))
     except Exception as error:  # a damaged file can make its library raise anything
         raise ValueError(f"Cannot open {path.name}: {sentence(error)}") from error
     if is_small:
@@ -77,70 +83,69 @@ def read_file(path: Path) -> Opened:
 
 def add_opened(viewer: Viewer, opened: Opened) -> list[Layer]:
     with layer_source(path=str(opened.path)):
-        layers = [viewer.add_image(data, **options) for data, options, _ in opened.layers]
+        layers = [
+            getattr(viewer, f"add_{kind}")(data, **more) for data, more, kind in opened.layers
+        ]
     viewer.reset_view()
     return layers
 
 
-def stem_of(path: Path) -> str:
-    return path.name[: -len(formats.suffix_of(path)) or None].removesuffix(".ome")
+def _stack(files: Sequence[Opened]) -> list[LayerData]:
+    """Join the files' layers along a new first axis, at full resolution."""
+    shapes = [[finest(layer).shape for layer in opened.layers] for opened in files]
+    for opened, its in zip(files, shapes, strict=True):
+        if its != shapes[0]:
+            raise ValueError(
+                f"Cannot stack {opened.path.name} on {files[0].path.name}: their shapes differ."
+            )
+    layers = []
+    for parts in zip(*(opened.layers for opened in files), strict=True):
+        _, options, kind = parts[0]
+        first = {"scale": 1, "units": "pixel", "translate": 0, "axis_labels": "file"}
+        options = options | {name: [first[name], *options[name]] for name in first}
+        facts = {name: fact for name, fact in options["metadata"][FILE].items() if name != ORIGIN}
+        options |= {
+            "multiscale": False,
+            "metadata": {IMAGE: options["metadata"][IMAGE], FILE: facts},
+        }
+        layers.append((stacked(list(map(finest, parts)), 0), options, kind))
+    return layers
 
 
-def _layers(series: Series, name: str, *, in_memory: bool) -> Iterator[tuple[Any, dict[str, Any]]]:
-    rgb = series.side("S") == 3 or (series.side("S") == 4 and series.alpha)
-    split = next((letter for letter in "CS"[: 2 - rgb] if letter in series.axes), "")
-    last = [*series.picture, *"S" * rgb]
-    order = [axis for axis, letter in enumerate(series.axes) if letter not in (*last, split)]
-    order += [series.axes.index(letter) for letter in last]
-    letters = [series.axes[axis] for axis in order[: len(order) - rgb]]
-    levels = [series.data, *series.levels]
+def _layers(
+    series: Series, name: str, origin: dict[str, Any], *, in_memory: bool
+) -> Iterator[LayerData]:
+    arrangement, levels = Arrangement(series), [series.data, *series.levels]
     if in_memory and len(levels) == 1:
         levels = [read(series.data)]
-    count, image = series.side(split) if split else 1, new_image_id()
-    order = [series.axes.index(split), *order] if split else order
-    colours = _colours(series, count)
+    count, image = arrangement.count, new_image_id()
+    colours = showing.channel_colours(series, count)
     for channel in range(count):
-        data = [level.transpose(order)[channel if split else ...] for level in levels]
+        data, rgb = [arrangement.channel(level, channel) for level in levels], arrangement.rgb
+        if series.darkroom:
+            data, rgb = [RawPhoto(series.data, series.darkroom).developed()], True
         label = series.channel_names[channel] if len(series.channel_names) == count else ""
         facts = {"nodata": series.nodata, "mosaic": series.mosaic, "channel": label}
-        options = _placement(series, letters) | {
+        options = arrangement.placement() | {
             "name": f"{name} {label or f'channel {channel + 1}'}" if count > 1 else name,
-            "rgb": rgb,
             "multiscale": len(data) > 1,
             "visible": channel < _MOST_CHANNELS_ON_SHOW,
-            "metadata": {IMAGE: image, FILE: facts},
+            "metadata": {IMAGE: image, FILE: facts | {ORIGIN: origin | {"channel": channel}}},
         }
+        if series.kind == "labels" and not rgb and series.data.dtype.kind in "iu":
+            yield (data if len(data) > 1 else data[0]), options, "labels"
+            continue
         if count > 1:
             options["blending"] = "additive" if channel else "translucent_no_depth"
         if not rgb and (count > 1 or series.channel_colors):
-            options["colormap"] = colours[channel]
-        if is_lazy(data[-1]) or series.nodata is not None:
+            options["colormap"] = _COLOURS.get(colours[channel], f"#{colours[channel].lower()}")
+        if (
+            is_lazy(data[-1])
+            or series.nodata is not None
+            or (rgb and series.data.dtype.kind != "u")
+        ):
             options |= _contrast(data[-1], rgb, series.nodata)
-        yield (data if len(data) > 1 else data[0]), options
-
-
-def _placement(series: Series, letters: Sequence[str]) -> dict[str, Any]:
-    steps = [series.spacing.get(letter, (1, "")) for letter in letters]
-    return {
-        "scale": [step for step, _ in steps],
-        "units": [unit or "pixel" for _, unit in steps],
-        "translate": [series.origin.get(letter, 0) for letter in letters],
-        "axis_labels": [
-            str(axis - len(letters)) if letter in (UNNAMED, "I") else letter.lower()
-            for axis, letter in enumerate(letters)
-        ],
-    }
-
-
-def _colours(series: Series, count: int) -> list[str]:
-    """Use the file's colours, unless they would not tell the channels apart."""
-    given = [colour.upper() for colour in series.channel_colors]
-    if len(set(given) - {"", "000000"}) == len(given) == count:
-        names = [_COLOURS.get(colour, f"#{colour}") for colour in given]
-        return [name if name in AVAILABLE_COLORMAPS else name.lower() for name in names]
-    if count == 1:
-        return ["gray"]
-    return [_USUAL_COLOURS[channel % len(_USUAL_COLOURS)] for channel in range(count)]
+        yield (data if len(data) > 1 else data[0]), options | {"rgb": rgb}, "image"
 
 
 def _contrast(data: Image, rgb: bool, nodata: float | None) -> dict[str, Any]:

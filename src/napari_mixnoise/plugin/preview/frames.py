@@ -34,6 +34,10 @@ class Patch:
     @classmethod
     def replacing(cls, view: View, pixels: Array, original: Array, region: Region) -> "Patch":
         """Make the patch of an image's colours. Its opacity, if it has one, comes along."""
+        if view.in_colour and view.raw:
+            colour = view.raw.preview(pixels[0], region, view.in_colour.data)
+            before = view.in_colour.plane()[:, *region]
+            return cls(view.in_colour, np.moveaxis(colour, -1, 0), region, before)
         if view.layout.alpha:
             alpha = view.layout.arrange(read(view.data[view.index(region)]))[..., -1:, :, :]
             alpha = alpha.reshape(alpha.shape[-3:])

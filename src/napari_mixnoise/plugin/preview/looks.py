@@ -9,6 +9,7 @@ from scipy import ndimage
 
 from ...core.arrays import Array, as_float, is_lazy
 from ...core.planes.sample import read_sample
+from .. import raws
 from ..layers import is_same, looks, restyle
 from ..views import Layer, View
 
@@ -27,7 +28,7 @@ class Looks:
     def __init__(self, source: Layer) -> None:
         self.after = looks(source)
         self.limits_range = source.contrast_limits_range
-        self.may_tighten = source.dtype != np.uint8
+        self.may_tighten = source.dtype != np.uint8 and raws.behind(source.data) is None
         """Whether the contrast is still napari's guess, which a hot pixel may have set."""
         self._source, self._seen = ref(source), looks(source)
         self._shown: ref[Layer] | None = None

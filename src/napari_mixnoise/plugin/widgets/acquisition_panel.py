@@ -12,6 +12,7 @@ from ...core.parameters import Settings
 from ...core.planes.acquisition import Acquisition
 from ...files.axes import UNNAMED
 from ...files.calibration import METERS, unit_name
+from .. import raws
 from ..controls import Fold, Row, narrow
 from ..layers import FILE
 from ..views import Layer, View, Viewer, axis_letter, axis_names
@@ -134,7 +135,8 @@ class AcquisitionPanel:
             return self._told[source]
         facts = {} if source is None else source.metadata.get(FILE, {})
         nodata = "" if facts.get("nodata") is None else repr(facts["nodata"])
-        return _Told(nodata=nodata, mosaic=facts.get("mosaic") or None)
+        is_mosaic = facts.get("mosaic") and (not source.rgb or raws.behind(source.data) is not None)
+        return _Told(nodata=nodata, mosaic=is_mosaic or None)
 
     def _tell(self, **changes: Any) -> None:
         for source in self._sources():

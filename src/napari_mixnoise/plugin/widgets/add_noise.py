@@ -77,6 +77,9 @@ class AddNoiseWidget(LayerWidget):
 
         self.attempt(lambda: self._make("noisy", make, add_masks))
 
+    def _tag(self) -> str:
+        return "_noisy"
+
     def _on_new_source(self) -> None:
         self._typed.switch_to(source := self.source)
         if source is not None:

@@ -1,24 +1,28 @@
 """The buttons that the widgets which work on a layer share: Open, Apply and Save."""
 
 from collections.abc import Callable, Sequence
+from functools import partial
 from pathlib import Path
 from typing import Any
 
 from magicgui.widgets import ComboBox, PushButton
 
 from ...core.recipe import Recipe
+from .. import raws
 from ..channels import new_image_id
 from ..controls import Row
 from ..files.dialogs import ask_for_image, ask_where_to_save
+from ..files.pictures import picture_saver
 from ..files.reading import Opened, add_opened, read_file
 from ..files.writing import name_for, save_layers, saved
 from ..jobs import Task, Work, explain
 from ..preview.state import Result, Target
-from ..results import Made, Part, add_layer, options_for, with_limits
+from ..results import Made, Part, add_layer, as_shown, options_for, with_limits
 from ..views import Layer, View, Viewer
 from .preview_panel import PreviewPanel
 
 WHOLE_STACK, PLANE_ON_SHOW = "Whole stack", "Plane on show"
+_AS_EXPOSED = " It is as dark as it was exposed. A picture for showing is as bright as here."
 _EARLIER_SETTINGS = " It holds the result of earlier settings, not of those set now."
 
 
@@ -35,9 +39,11 @@ class LayerWidget(PreviewPanel):
         self.scope = ComboBox(choices=(WHOLE_STACK, PLANE_ON_SHOW))
         self._scope_row = Row("Apply to", self.scope)
         self.save_button = PushButton(text="Save…", enabled=False)
-        self.save_button.tooltip = "Save the result, with all its channels and its calibration."
+        self.save_button.tooltip = "Save After, with the metadata of its file, or as a picture."
         self.save_button.clicked.connect(self._ask_to_save)
         self._at_work: Sequence[Layer] = ()
+        self._to_save: tuple[Path, bool] | None = None
+        """While Save starts Apply: where the result goes, and whether it is for showing."""
 
     def _lay_out(
         self, *controls: Any, top: Any = None, main_button: PushButton | None = None
@@ -62,35 +68,63 @@ class LayerWidget(PreviewPanel):
 
         def show(found: Opened) -> None:
             layers = add_opened(self._viewer, found)
-            self.layer.value = layers[0]
+            if images := [layer for layer in layers if layer in self.layer.choices]:
+                self.layer.value = images[0]
             self.status.say(" ".join([f"Opened {Path(path).name}.", *found.warnings]))
 
         self._at_work = ()
         self._applying.submit(lambda _: read_file(Path(path)), show)
 
-    def save(self, path: str | Path) -> None:
-        """Write the latest result to a file, in a worker."""
-        layers = [layer.as_layer_data_tuple() for layer in self._latest_result()]
+    def save(self, path: str | Path, *, for_showing: bool = False) -> None:
+        """Write what is on show as After, in a worker. A preview is applied first."""
+        if layers := self._result_on_show():
+            self._write(Path(path), for_showing, layers)
+            return
+        self._to_save = Path(path), for_showing
+        try:
+            self._apply_what_is_shown()
+        finally:
+            self._to_save = None
+
+    def _apply_what_is_shown(self) -> None:
+        self.apply()
+
+    def _result_on_show(self) -> Sequence[Layer]:
+        self._look()
+        state = self.preview.state
+        result, latest = state.result(), state.latest_result()
+        if result is None and latest and latest.whole and not state.is_result_outdated:
+            result = latest  # the divider is on, or what was removed is on show
+        return result.layers if result else ()
+
+    def _write(self, path: Path, for_showing: bool, layers: Sequence[Layer]) -> None:
         remark = _EARLIER_SETTINGS * self.preview.state.is_result_outdated
-
-        def report(losses: list[str]) -> None:
-            self.status.say(saved(Path(path), losses) + remark)
-
-        self._at_work = self._latest_result()
-        self._applying.submit(lambda task: save_layers(Path(path), layers, task), report)
-
-    def _latest_result(self) -> list[Layer]:
-        result = self.preview.state.latest_result()
-        return list(result.layers) if result else []
+        if for_showing:
+            pairs = zip(layers, self.sources(), strict=False)
+            wanted = [layer for layer, source in pairs if self.preview.stage.is_wanted(source)]
+            work = picture_saver(path, self._viewer, wanted or layers)
+        else:
+            work = partial(save_layers, path, [layer.as_layer_data_tuple() for layer in layers])
+            remark += _AS_EXPOSED * (raws.behind(layers[0].data) is not None)
+        self._at_work = layers
+        self._applying.submit(work, lambda losses: self.status.say(saved(path, losses) + remark))
 
     def _ask_to_open(self) -> None:
         if path := ask_for_image(self.native):
             self.open(path)
 
     def _ask_to_save(self) -> None:
-        suggested = name_for(self._latest_result()[0], self.sources()[0])
-        if path := ask_where_to_save(self.native, suggested):
-            self.save(path)
+        name = name_for(self.sources(), self._tag(), is_like_them=self._keeps_type())
+        if answer := ask_where_to_save(self.native, name):
+            self.save(answer.path, for_showing=answer.for_showing)
+
+    def _tag(self) -> str:
+        """Return what Save adds to the file's name, as the command line does."""
+        return "_result"
+
+    def _keeps_type(self) -> bool:
+        """Whether the source's own format can hold the result."""
+        return self.makes_images
 
     def attempt(self, action: Callable[[], None]) -> None:
         """Do what a button asks, and say in the widget if that cannot be done."""
@@ -104,7 +138,9 @@ class LayerWidget(PreviewPanel):
             self._show_activity()
 
     def _parts(self, views: Sequence[View]) -> list[Part]:
-        whole = (self.takes_stacks and self.scope.value == WHOLE_STACK) or not views[0].is_stack
+        is_picture = self._to_save is not None and self._to_save[1]
+        whole = self.takes_stacks and self.scope.value == WHOLE_STACK and not is_picture
+        whole = whole or not views[0].is_stack
         for view in views:
             self.preview.viewport(view)
         return [
@@ -129,15 +165,19 @@ class LayerWidget(PreviewPanel):
         parts, target = self._parts(views), self._target(views, self._settings(views))
         limits = [self.preview.looks(part.source).guessed_limits for part in parts]
 
+        to_save = self._to_save
+
         def work(task: Task) -> list[Made]:
             return [
-                with_limits(make(part, target.settings), part, old)
+                with_limits(as_shown(make(part, target.settings), part), part, old)
                 for part, old in task.each(list(zip(parts, limits, strict=True)))
             ]
 
         def deliver(made: list[Made]) -> None:
-            then(parts, self._add(suffix, parts, target, made))
+            then(parts, layers := self._add(suffix, parts, target, made))
             self._look()
+            if to_save:
+                self._write(*to_save, layers)
 
         self.run(work, deliver)
 
@@ -169,9 +209,8 @@ class LayerWidget(PreviewPanel):
 
     def _show_activity(self) -> None:
         is_ready = self.source is not None and not self._applying.busy
-        self.apply_button.enabled = self._main_button.enabled = is_ready
+        self.apply_button.enabled = self._main_button.enabled = self.save_button.enabled = is_ready
         self.open_button.enabled = not self._applying.busy
-        self.save_button.enabled = is_ready and bool(self._latest_result())
         super()._show_activity()
 
     def _on_spoilt(self, layer: Layer) -> None:

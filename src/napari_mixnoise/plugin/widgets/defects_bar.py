@@ -18,7 +18,7 @@ from ...files.dataset import Series
 from ..controls import Row, side_by_side
 from ..files.dialogs import ask_for_image, ask_for_name
 from ..jobs import Task
-from ..layers import make_layer, mask_looks
+from ..layers import make_layer, mask_looks, placement
 from ..plots import BLUE
 from ..views import View, as_image, levels_of
 from .base import LayerWidget
@@ -93,6 +93,8 @@ class DefectsBar(Container[Any]):
             option: [getattr(source, option)[axis] for axis in axes]
             for option in ("scale", "translate", "units", "axis_labels")
         }
+        if source.ndim == 2:  # a raw photo may lie turned
+            placed = placement(source, (0, 0))
         layer = make_layer([mask.astype(np.uint8)], placed | mask_looks(BLUE) | {"name": name})
         self._served.viewer.layers.append(layer)
         self.layer.value = layer

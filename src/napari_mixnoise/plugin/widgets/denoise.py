@@ -23,7 +23,7 @@ from ...core.tile import TILE
 from ..choices import filter_box
 from ..controls import Fold, Note, Row
 from ..forms import Form, FormMemory
-from ..jobs import Task, Work, explain
+from ..jobs import Job, Task, Work, explain
 from ..preview.frames import Frame
 from ..preview.state import Side
 from ..references import clean_copy
@@ -69,6 +69,9 @@ class DenoiseWidget(LayerWidget):
         self._dtype: str | None = None
         """That of a loaded recipe, if it has no control."""
         self._scored: object = None
+        self._estimating = Job(self.status.say)
+        """Finds the noise while there is no preview to do so."""
+        self._estimated: object = None
 
         self.method.changed.connect(self._on_method)
         for changed in (
@@ -97,6 +100,10 @@ class DenoiseWidget(LayerWidget):
     def takes_channels(self) -> bool:
         return True
 
+    @property
+    def busy(self) -> bool:
+        return super().busy or self._estimating.busy
+
     def operation(self) -> Denoising:
         """Return what is done to the chosen layer."""
         return self._operation(self.source, self._chosen_view())
@@ -123,6 +130,12 @@ class DenoiseWidget(LayerWidget):
 
         self.attempt(lambda: self._make(self.method.value, make))
 
+    def _tag(self) -> str:
+        return "_denoised"
+
+    def _keeps_type(self) -> bool:
+        return not self.as_float.value and self._dtype is None
+
     def _operation(self, source: Layer, view: View | None) -> Denoising:
         return Denoising(
             self.method.value,
@@ -133,7 +146,7 @@ class DenoiseWidget(LayerWidget):
         )
 
     def _view_of(self, source: Layer) -> View:
-        return self._acquisition.with_series(source, super()._view_of(source))
+        return self._acquisition.with_series(source, super()._view_of(source).as_taken())
 
     def _settings(self, views: Sequence[View]) -> _Steps:
         pairs = zip(self.sources(), views, strict=True)
@@ -165,14 +178,31 @@ class DenoiseWidget(LayerWidget):
             self._warn(found.doubts)
         if self.source is None or (plan := found.plans.get(str(self.source.unique_id))) is None:
             return
+        self._show_noise(plan)
+        ran = "; ".join(dict.fromkeys(each.summary for each in found.plans.values()))
+        is_of_one = f" The noise below is that of {self.source.name}." * (len(found.plans) > 1)
+        self.summary.say((f"Method: {ran}." * bool(ran) + is_of_one).strip())
+
+    def _show_noise(self, plan: Plan) -> None:
         middle = len(plan.noise) // 2  # in a photo, green: most of its brightness
         noise = plan.noise[middle]
         self.amounts.follow(asdict(noise), Scale(noise).unit)
         self.settings.follow(plan.settings[middle], Scale(noise).unit)
         self.advice.say(Denoising(self.method.value).advice(noise))
-        ran = "; ".join(dict.fromkeys(each.summary for each in found.plans.values()))
-        is_of_one = f" The noise below is that of {self.source.name}." * (len(found.plans) > 1)
-        self.summary.say((f"Method: {ran}." * bool(ran) + is_of_one).strip())
+
+    def _estimate_without_a_preview(self, view: View | None) -> None:
+        state = self.preview.state
+        target = state.target
+        if view is None or target is None or target.settings is None or state.needs_preview:
+            self._estimating.cancel()
+            self._estimated = None
+        elif (key := (view.first_of_series, operation := self.operation())) != self._estimated:
+            self._estimated, planes = key, self.preview.viewport(view).planes
+            self._estimating.submit(lambda _: operation.plan(planes.sample), self._show_noise)
+
+    def _on_destroyed(self) -> None:
+        super()._on_destroyed()
+        self._estimating.close()
 
     def _on_method(self) -> None:
         kept = {name: value for name, value in self.settings.given.items() if name == STRENGTH.name}
@@ -182,8 +212,10 @@ class DenoiseWidget(LayerWidget):
     def _on_new_source(self) -> None:
         for note in (self.summary, self.advice, self.scores):
             note.say("")
-        self._scored = None
+        self._scored = self._estimated = None
+        self._estimating.cancel()
         self._typed.switch_to(self.source)
+        self.amounts.follow({amount.name: 0 for amount in AMOUNTS})
         self._acquisition.follow(self.source, self._chosen_view())
         if (frame := self.preview.frame) is not None:  # another channel of the picture on show
             self._on_frame(frame)
@@ -191,6 +223,7 @@ class DenoiseWidget(LayerWidget):
     def _follow(self, view: View | None) -> None:
         super()._follow(view)
         self._acquisition.follow(self.source, view)
+        self._estimate_without_a_preview(view)
         frame, result = self.preview.frame, self.preview.state.result()
         after = result or (frame if frame and frame.finish is Finish.FINAL else None)
         if view is None or view.obstacle or after is None:
@@ -198,7 +231,7 @@ class DenoiseWidget(LayerWidget):
         if (key := (id(after), view, result and view.region, self.reference.value)) != self._scored:
             self._scored = key
             try:
-                self._score(view, frame if result is None else None)
+                self._score(view.in_colour or view, frame if result is None else None)
             except ValueError as error:
                 self.scores.say(explain(error))
 

@@ -146,6 +146,15 @@ class ImpulseMapWidget(LayerWidget):
         kind = {MASK: " mask", ERRORS: " errors"}.get(self.mode.value, "")
         self._apply_as(self.statistic.value + kind)
 
+    def _tag(self) -> str:
+        return "_repaired" if self.mode.value == REPAIRED else "_impulses"
+
+    def _apply_what_is_shown(self) -> None:
+        if self.mode.value == REPAIRED:
+            self.repair()
+        else:
+            self.apply()
+
     def _series_for_defects(self) -> tuple[Detection, View]:
         view = self._acquisition.with_series(self.source, self.view())
         if view.along is None:
@@ -165,7 +174,7 @@ class ImpulseMapWidget(LayerWidget):
         self.attempt(lambda: self._make(suffix, make))
 
     def _view_of(self, source: Layer) -> View:
-        view = super()._view_of(source)
+        view = super()._view_of(source).as_taken()
         is_repair = self.mode.value in (REPAIRED, MASK)
         return self._acquisition.with_series(source, view) if is_repair else view
 

@@ -22,6 +22,8 @@ _WIDGETS = {"Denoise": "denoise", "Impulse map": "repair_impulses"}
 _SEPARATOR = " | "  # no file name on Windows has this
 _IN_OUR_WORDS = {
     "pass --overwrite": "tick Replace existing files",
+    "pass --for-showing": "tick As pictures for showing",
+    "use --for-showing, or choose a picture for showing under Save": "tick As pictures for showing",
     "with --format tif": "under Format",
     "with --along": "under Along",
     "--along ": "",
@@ -45,6 +47,8 @@ class ProcessFolderWidget(Panel):
         self.along = narrow(ComboBox(choices=_AXES))
         self.along.tooltip = "The axis of the files along which nearby planes are drawn on."
         self.overwrite = CheckBox(text="Replace existing files")
+        self.for_showing = CheckBox(text="As pictures for showing")
+        self.for_showing.tooltip = "8-bit JPEG, PNG or WebP, to look at and not to measure."
         self.summary = Note("font-style: italic")
         self.reports: list[Report] = []
         self.outcomes = QListWidget()
@@ -66,6 +70,7 @@ class ProcessFolderWidget(Panel):
             ),
             self._row("Output", self.output, {"Folder…": self._ask_for_output}),
             self._row("Format", self.format, {}),
+            self.for_showing,
             self._row("Settings", self.settings, {}),
             self._recipe_row,
             self._row("Along", self.along, {}),
@@ -148,7 +153,8 @@ class ProcessFolderWidget(Panel):
         widget = self._widget_with_settings()
         masks = widget.masks() if widget else {}
         kind, overwrite = self.format.value, self.overwrite.value
-        return Batch(self.recipe(), output, kind, overwrite, along=self._axis(), **masks)
+        options = {"along": self._axis(), "for_showing": self.for_showing.value, **masks}
+        return Batch(self.recipe(), output, kind, overwrite, **options)
 
     def _widget_with_settings(self) -> LayerWidget | None:
         for title, widget in self._viewer.window.dock_widgets.items():
