@@ -18,6 +18,9 @@ from commands import copy, pages
 from numpy.testing import assert_array_equal
 from PIL import Image
 
+from napari_mixnoise.files import formats
+from napari_mixnoise.files.dataset import Result
+
 WRITERS = {
     **dict.fromkeys(
         ["a.png", "a.jpg", "a.webp", "a.bmp", "a.pgm"], lambda n, a: Image.fromarray(a[0]).save(n)
@@ -94,6 +97,13 @@ def test_a_picture_under_another_picture_s_name_is_read(clean, kind):
     assert_array_equal(pages("b.tif"), pages(source))
 
 
+def test_a_long_series_of_small_planes_makes_few_chunks_and_short_slabs():
+    zarr.create_array("a.zarr", shape=(10**6, 8, 8), chunks=(1, 8, 8), dtype="u1")
+    [series] = formats.read(Path("a.zarr")).series
+    assert series.data.npartitions < 20_000
+    assert next(Result.of(series).slabs())[1].shape == (1024, 8, 8)
+
+
 def write_boasts():
     plane, many, side = np.zeros((8, 8), np.uint8), 10**8, 10**6
     zarr.create_array("long.zarr", shape=(many, 8, 8), chunks=(1, 8, 8), dtype="u1")
@@ -131,7 +141,7 @@ def test_a_small_file_that_declares_too_much_is_refused_with_the_limit():
         "from napari_mixnoise.cli.main import main; sys.exit(main(['denoise', '.', '-o', 'out']))"
     )
     lines = subprocess.run([sys.executable, "-c", code], stderr=-1, text=True).stderr.splitlines()
-    said = dict(line.split(": ", 2)[1:] for line in lines)
+    said = dict(line.split(": ", 2)[1:] for line in lines if line.startswith("mixnoise: "))
     assert said.keys() == {path.name for path in Path().iterdir()}
     assert re.search("limit|is cut short", said.pop("long.fits.gz"))
     assert [name for name in said if "the limit" not in said[name]] == [], said

@@ -4,6 +4,7 @@ import json
 from pathlib import Path
 
 import numpy as np
+import PIL
 import pytest
 import tifffile
 from commands import copy, imagej_settings, median, ome_images, ome_of, pages, pixels, tags
@@ -157,7 +158,9 @@ def test_a_compressed_tiff_gives_a_losslessly_compressed_one(volume, compression
     tifffile.imwrite("a.tif", volume, compression=compression, metadata={"axes": "ZYX"}, **kind)
     assert median("a.tif", "-o", "b.tif") == 0
     assert (tags("b.tif")[COMPRESSION] == 1) == (compression is None)
-    assert_array_equal(pages("b.tif"), mn.denoise(tifffile.imread("a.tif"), "median"))
+    # Before version 12, Pillow comes without Zstandard.
+    read = tifffile.imread if compression == "zstd" and PIL.__version__ < "12" else pages
+    assert_array_equal(read("b.tif"), mn.denoise(tifffile.imread("a.tif"), "median"))
 
 
 @pytest.mark.usefixtures("either_way")

@@ -3,6 +3,7 @@
 import threading
 
 import dask.array as da
+import imageio.v3 as iio
 import numpy as np
 import pytest
 import tifffile
@@ -165,6 +166,12 @@ def test_a_folder_gets_the_present_settings_and_each_file_its_outcome(
     )
     assert (tmp_path / "clean/a.tif").stat().st_mtime_ns == made  # it counts as done there too
     assert_array_equal(tifffile.imread(tmp_path / "clean/a.tif"), mn.denoise(noisy, "median"))
+
+
+def test_a_folder_can_become_pictures_for_showing(viewer, dock, tmp_path, hyperstack):
+    widget = dock("Process folder", inputs=str(hyperstack[0]), for_showing=True)
+    assert outcomes(widget)[0].startswith("a.tif: done, wrote a_denoised.png")
+    assert iio.imread(tmp_path / "a_denoised.png").shape == (128, 160, 3)
 
 
 def test_cancel_stops_a_folder_and_leaves_no_half_file(

@@ -234,6 +234,15 @@ def test_a_raw_photo_stands_upright(viewer, opened, samples, orientation):
     assert np.corrcoef(pages("b.png")[0, ::9, ::9].ravel(), upright[::9, ::9].ravel())[0, 1] > 0.98
 
 
+def test_a_recipe_s_type_without_room_is_refused(viewer, dock, clean):
+    viewer.add_image(clean * np.uint16(257))
+    mn.Recipe("denoise", {"method": "median", "dtype": "uint8"}).save("r.json")
+    widget = dock("Denoise")
+    widget.recipes.load("r.json")
+    assert "uint8 would clip" in save(widget, "a.png")
+    assert (len(viewer.layers), Path("a.png").exists()) == (1, False)
+
+
 def test_with_the_preview_off_a_new_file_shows_its_own_noise(opened, clean):
     for name, sigma in (("a.npy", 20), ("b.npy", 4)):
         np.save(name, mn.add_noise(clean, sigma=sigma, rng=0))

@@ -19,7 +19,7 @@ _DOUBTS = {
 @contextmanager
 def relayed_warnings() -> Iterator[None]:
     """Warn here, when the block ends, of what the tasks that it started have warned of."""
-    import dask
+    from dask.base import annotate
     from distributed import WorkerPlugin, get_client
 
     class Relay(WorkerPlugin):  # type: ignore[misc]
@@ -28,7 +28,7 @@ def relayed_warnings() -> Iterator[None]:
 
     client, topic = get_client(), f"{_ANNOTATION}-{uuid4().hex}"
     client.register_plugin(Relay(), name=_ANNOTATION)  # also for workers that join later
-    with dask.annotate(**{_ANNOTATION: topic}):
+    with annotate(**{_ANNOTATION: topic}):
         yield
     for _, told in client.get_events(topic):
         warnings.warn(told["text"], _DOUBTS.get(told["kind"], UserWarning), stacklevel=1)

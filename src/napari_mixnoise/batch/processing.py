@@ -1,6 +1,7 @@
 """Take one file through a recipe: at once if it is small, otherwise slab by slab."""
 
 import hashlib
+import math
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass, replace
@@ -29,6 +30,8 @@ from .adapting import Axis, adapted
 from .task import Task
 
 _MOST_NOISE_RECORDS = 256
+_MOST_PLANES_AT_ONCE = 2**14
+"""However small they are, more would long show no progress."""
 _FILTERS = ("denoise", "repair_impulses", "add_noise")
 _THREADS_PER_SLAB, _CLUSTER_THREADS_PER_SLAB = 16, 4
 """How many a slab keeps busy. A cluster also waits for each slab to travel."""
@@ -110,6 +113,7 @@ class Processing:
         """Return the results, and the noise found. Those of a large file are computed later."""
         count = len(dataset.series)
         is_small = sum(series.data.nbytes for series in dataset.series) <= arrays.SLAB_BYTES
+        is_small &= sum(map(_planes, dataset.series)) <= _MOST_PLANES_AT_ONCE
         progress = Progress(monitor, sum(series.data.size for series in dataset.series))
         results: list[Result] = []
         noise: list[NoiseModel] = []
@@ -137,6 +141,10 @@ class Processing:
                 compute = _unclipped(compute, task)
             results.append(replace(promised, compute=compute))
         return results, noise[:_MOST_NOISE_RECORDS]
+
+
+def _planes(series: Series) -> int:
+    return math.prod(series.data.shape[axis] for axis in series.layout.stack_axes)
 
 
 def _unclipped(compute: Callable[[Index], Array], task: Task) -> Callable[[Index], Array]:

@@ -52,7 +52,11 @@ class Stream:
             return None
         if layout.is_series:
             return self._series_at((0,) * (len(layout.stack_axes) - 1)).plan
-        planes = layout.colour(layout.arrange(self._arrays["image"]))
+        # Cut first: each step on the whole array costs as much as it has planes.
+        first = (
+            slice(1 if axis in layout.stack_axes else None) for axis in range(len(layout.order))
+        )
+        planes = layout.colour(layout.arrange(self._arrays["image"][*first]))
         return self._step.plan(PlaneSample(planes[(0,) * (planes.ndim - 3)]))
 
     def __call__(self, index: Index) -> Array:

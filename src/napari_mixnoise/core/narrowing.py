@@ -33,8 +33,12 @@ def check_room(image: Image, layout: Layout, dtype: np.dtype[Any], nodata: float
         return
     from scipy.ndimage import median_filter
 
-    planes = layout.colour(layout.arrange(image))
-    sample = read_sample(planes[tuple(side // 2 for side in planes.shape[:-3])])
+    middle = (
+        slice(side // 2, side // 2 + 1) if axis in layout.stack_axes else slice(None)
+        for axis, side in enumerate(image.shape)
+    )
+    plane = layout.colour(layout.arrange(image[*middle]))
+    sample = read_sample(plane[(0,) * (plane.ndim - 3)])
     present = ~np.isnan(sample) & (sample != nodata)
     if not present.any():
         return

@@ -18,6 +18,7 @@ from .damage import cut_short, explained
 Index = tuple[slice, ...]
 Opener = Callable[[Path], AbstractContextManager[Any]]
 SLAB_BYTES = 2**26
+_SLAB_PLANES, _MANY_CHUNKS = 1024, 2**14
 BAND_ROWS = 1024
 """A plane that is larger than a slab is cut at multiples of this."""
 
@@ -26,6 +27,10 @@ def slab_indices(shape: tuple[int, ...], axes: str, itemsize: float) -> Iterator
     """Cut an array into runs that follow each other in C order, each of about `SLAB_BYTES`."""
     last = min(axes.index("Y"), axes.index("X"))  # nothing to the right of the rows is ever cut
     sizes = [max(math.prod(shape[axis + 1 :]) * itemsize, 1) for axis in range(last + 1)]
+    for axis in range(last):  # however small a plane is, it has tasks of its own
+        sizes[axis] = max(
+            sizes[axis], math.prod(shape[axis + 1 : last]) * SLAB_BYTES / _SLAB_PLANES
+        )
     axis = next((axis for axis in range(last) if sizes[axis] <= SLAB_BYTES), last)
     step = max(int(SLAB_BYTES / sizes[axis]), 1)
     step = max(step // BAND_ROWS, 1) * BAND_ROWS if axis == last else step
@@ -48,6 +53,17 @@ def lazily(reader: Any, axes: str) -> Image:
         step * max(1024 // step, 1) if axis in "YX" else step
         for step, axis in zip(stored, axes, strict=True)
     ]
+    counts = [-(-side // step) for side, step in zip(reader.shape, chunks, strict=True)]
+    if stack := [axis for axis, letter in enumerate(axes) if letter not in "YXS"]:
+        # Each computation on a part costs as much as the whole has chunks.
+        room = (
+            SLAB_BYTES
+            // 4
+            // max(math.prod(map(min, chunks, reader.shape)) * reader.dtype.itemsize, 1)
+        )
+        chunks[max(stack, key=counts.__getitem__)] *= max(
+            min(math.prod(counts) // _MANY_CHUNKS, room), 1
+        )
     meta = np.empty((0,) * len(axes), reader.dtype)
     return da.from_array(
         reader, chunks=tuple(chunks), name=False, meta=meta, inline_array=True, fancy=False

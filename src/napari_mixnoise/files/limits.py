@@ -8,11 +8,11 @@ import psutil
 
 from .damage import UnreadableError
 
-MOST_PLANES = 2_000_000
+MOST_PLANES = 1_000_000
 """Each costs memory in dask's graphs and in a TIFF's directory, whatever its size."""
-LONGEST_SIDE = 500_000
+LONGEST_SIDE = 250_000
 """A plane goes through in bands of its whole width."""
-MOST_PIECES = 2 * MOST_PLANES
+MOST_PIXELS = 4 * 10**12
 
 
 def memory_limit() -> int:
@@ -44,10 +44,10 @@ def check_shape(shape: Sequence[int], axes: str) -> None:
         raise UnreadableError(
             f"it declares a plane of {size} pixels, and the limit is {LONGEST_SIDE:,} a side"
         )
-    if planes * math.prod(picture) > MOST_PIECES * 2**20:
+    if planes * math.prod(picture) > MOST_PIXELS:
         raise UnreadableError(
             f"it declares {planes:,} planes of {size} pixels, and the limit is "
-            f"{MOST_PIECES * 2**20:.1e} pixels in all; split it"
+            f"{MOST_PIXELS:.0e} pixels in all; split it"
         )
 
 

@@ -5,6 +5,7 @@ from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -137,7 +138,7 @@ def _middle_plane(result: Result, channel: str) -> tuple[Result, str]:
 
 
 def _white_of_photo(
-    source: Dataset, values: Array, depth: np.dtype[np.generic], is_colour: bool
+    source: Dataset, values: Array, depth: np.dtype[Any], is_colour: bool
 ) -> float | None:
     """Return None for a micrograph, whose values have no set meaning."""
     if source.format == formats.RAW.title:
@@ -167,7 +168,7 @@ def _limits(result: Result, values: Array, channel: int) -> tuple[float, float]:
         low, high = float(sample.min()), float(sample.max())
     stored = series.contrast[channel : channel + 1] or [(0, 255)] * (series.data.dtype == np.uint8)
     for dark, bright in () if result.is_map else stored:
-        if high - max(low, dark) >= _DIM * (bright - dark) > 0:  # or a hot pixel had set them
+        if high - dark >= _DIM * (bright - dark) > 0:  # or a hot pixel had set them
             return dark, bright
     return (low, high) if low < high else (min(low, 0), max(high, 1))
 

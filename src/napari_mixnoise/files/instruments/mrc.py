@@ -17,7 +17,6 @@ from ..damage import UnreadableError
 from ..dataset import Dataset, Record, Result, Series
 
 _TYPES = ("int8", "uint8", "int16", "uint16", "float16", "float32")
-_HEADER_BYTES = 1024
 _IMOD_OFFSET, _IMOD_STAMP = 152, int.from_bytes(b"IMOD", "little")
 _SIGNED, _HALF_BYTES = 1, 16
 """Among the flags that follow IMOD's stamp."""
@@ -31,11 +30,12 @@ class Headers:
 
 
 def read(path: Path) -> Dataset:
-    if path.stat().st_size < _HEADER_BYTES:
-        raise UnreadableError("it is not an MRC file, or it is cut short")
     # Microscopes often leave out the format's stamps. What is amiss becomes a warning.
-    with mrcfile.open(path, header_only=True, permissive=True) as file:
-        header = file.header.copy()
+    try:
+        with mrcfile.open(path, header_only=True, permissive=True) as file:
+            header = file.header.copy()
+    except ValueError:
+        raise UnreadableError("it is not an MRC file, or it is cut short") from None
     shape, dtype = utils.data_shape_from_header(header), _stored_type(header)
     with path.open("rb") as file:
         extended = file.read(header.nbytes + int(header.nsymbt))[header.nbytes :]
@@ -75,7 +75,8 @@ def _stored_type(header: Any) -> np.dtype[Any]:
     is_unsigned = header.dmin >= 0 and header.dmax > 127 if flags is None else not flags & _SIGNED
     if header.mode == 0 and is_unsigned:
         return np.dtype(np.uint8)
-    return np.dtype(utils.data_dtype_from_header(header))
+    stored: np.dtype[Any] = utils.data_dtype_from_header(header)
+    return stored
 
 
 def _header_for(old: Any, dtype: np.dtype[Any]) -> tuple[Any, np.dtype[Any]]:

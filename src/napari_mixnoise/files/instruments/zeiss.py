@@ -59,7 +59,8 @@ def read(path: Path) -> Dataset:
             losses = ["the stage position and the exact time of each plane", "its attachments"]
             losses += ["its pyramid"] * (len(blocks) < len(file.subblock_directory))
             root = ElementTree.fromstring(xml)
-            described = _calibration(file, root, blocks) | {"notes": {"CZI XML": xml}}
+            described = _calibration(file, root, blocks)
+            described["notes"] = {"CZI XML": xml}
     finally:
         handle.close()
     names = {

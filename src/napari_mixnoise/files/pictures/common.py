@@ -67,8 +67,15 @@ def photo_for(
     return photo, [f"its {PROFILE}"] * (is_unfit and not result.is_map)
 
 
-def objection(result: Result, holds: tuple[str, ...], most: int) -> str:
+def pillow_options(photo: dict[str, Any]) -> dict[str, Any]:
+    names = {EXIF: "exif", XMP: "xmp", PROFILE: "icc_profile", DPI: "dpi"}
+    return {names[name]: value for name, value in photo.items() if name in names}
+
+
+def objection(result: Result, holds: tuple[str, ...], most: int, longest: int = 2**31 - 1) -> str:
     series = result.source
+    if max(result.shape) > longest:
+        return f"holds at most {longest} pixels a side"
     if result.dtype.name not in holds:
         return f"holds only {' or '.join(holds)}, not {result.dtype.name}"
     if series.data.size != np.prod([series.side(letter) for letter in series.picture + "S"]):

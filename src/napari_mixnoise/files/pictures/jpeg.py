@@ -10,7 +10,7 @@ from PIL import Image, JpegImagePlugin
 
 from ...core.arrays import Array
 from .. import records
-from ..dataset import DPI, EXIF, IPTC, PROFILE, XMP, Dataset, Record, Result
+from ..dataset import EXIF, IPTC, XMP, Dataset, Record, Result
 from . import common
 
 QUALITY = 97
@@ -54,9 +54,7 @@ def _segment(marker: str, content: bytes) -> bytes:
 
 
 def objection(path: Path, source: Dataset, results: list[Result]) -> str:
-    if max(results[0].shape) > _LONGEST_SIDE:
-        return f"holds at most {_LONGEST_SIDE} pixels a side"
-    return common.objection(results[0], ("uint8",), 3)
+    return common.objection(results[0], ("uint8",), 3, _LONGEST_SIDE)
 
 
 def write(path: Path, source: Dataset, results: list[Result], record: Record | None) -> list[str]:
@@ -70,9 +68,12 @@ def write(path: Path, source: Dataset, results: list[Result], record: Record | N
         segments.append(_segment("APP13", _PHOTOSHOP + resource + b"\0" * (len(resource) % 2)))
     if record := records.with_description(record, series):
         segments.append(_segment("COM", json.dumps(record).encode()[:_LONGEST_SEGMENT]))
-    names = {EXIF: "exif", XMP: "xmp", PROFILE: "icc_profile", DPI: "dpi"}
-    options = {names[name]: value for name, value in photo.items() if name in names}
     Image.fromarray(series.data).save(
-        path, "JPEG", quality=QUALITY, subsampling=0, extra=b"".join(segments), **options
+        path,
+        "JPEG",
+        quality=QUALITY,
+        subsampling=0,
+        extra=b"".join(segments),
+        **common.pillow_options(photo),
     )
     return lost + [f"its {name}" for name in too_long]

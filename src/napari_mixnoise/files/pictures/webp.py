@@ -12,7 +12,7 @@ from PIL import Image, WebPImagePlugin
 
 from .. import records
 from ..damage import UnreadableError, cut_short
-from ..dataset import DPI, EXIF, IPTC, PROFILE, XMP, Dataset, Record, Result
+from ..dataset import DPI, IPTC, Dataset, Record, Result
 from . import common
 
 QUALITY = 95
@@ -55,9 +55,7 @@ def read(path: Path) -> Dataset:
 
 
 def objection(path: Path, source: Dataset, results: list[Result]) -> str:
-    if max(results[0].shape) > _LONGEST_SIDE:
-        return f"holds at most {_LONGEST_SIDE} pixels a side"
-    return common.objection(results[0], ("uint8",), 4)
+    return common.objection(results[0], ("uint8",), 4, _LONGEST_SIDE)
 
 
 def write(path: Path, source: Dataset, results: list[Result], record: Record | None) -> list[str]:
@@ -65,8 +63,6 @@ def write(path: Path, source: Dataset, results: list[Result], record: Record | N
     photo, lost = common.photo_for(source, results[0], is_grey=False)
     is_lossy = source.native if source.format == "WebP" else source.format in ("JPEG", "camera raw")
     lossless = not is_lossy or results[0].is_map
-    names = {EXIF: "exif", XMP: "xmp", PROFILE: "icc_profile"}
-    options = {names[name]: value for name, value in photo.items() if name in names}
     picture, encoded = Image.fromarray(series.data), io.BytesIO()
     picture.convert("RGBA" if series.alpha else "RGB").save(
         encoded,
@@ -74,7 +70,7 @@ def write(path: Path, source: Dataset, results: list[Result], record: Record | N
         lossless=lossless,
         exact=True,
         quality=50 if lossless else QUALITY,
-        **options,
+        **common.pillow_options(photo),
     )
     body = encoded.getvalue()[_HEADER_BYTES:]
     if record := records.with_description(record, series):

@@ -3,8 +3,9 @@
 import json
 import math
 import re
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
+from fractions import Fraction
 from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
@@ -217,10 +218,18 @@ def _resolution(result: Result, kind: str, photo: dict[str, Any]) -> dict[str, A
     if page and (kind == IMAGEJ or (kind == PLAIN and not page.has_instrument_spacing)):
         return page.resolution
     if DPI in photo and result.source.spacing.get("X", (1, "inch"))[1] == "inch":
-        return {"resolution": photo[DPI], "resolutionunit": "inch"}
+        return {"resolution": _fractions(photo[DPI]), "resolutionunit": "inch"}
     if dots := resolution(result.source.spacing, "centimeter"):
-        return {"resolution": dots, "resolutionunit": "centimeter"}
+        return {"resolution": _fractions(dots), "resolutionunit": "centimeter"}
     return page.resolution if page else {}
+
+
+def _fractions(dots: Sequence[float]) -> list[tuple[int, int]]:
+    """Both parts must fit in 32 bits. Older versions of tifffile round them coarsely."""
+    return [
+        Fraction(count).limit_denominator(max(int(2**31 / max(count, 1)), 1)).as_integer_ratio()
+        for count in dots
+    ]
 
 
 def _write_series(

@@ -70,7 +70,10 @@ class Origin:
         series = self.series.shown()
         if not self.is_ours:
             data = self.upright(arrays[0])
-            return (series, data) if len(arrays) == 1 and data.shape == series.data.shape else None
+            # That reader may have taken other values from the file, such as unsigned ones.
+            is_alike = data.dtype in (series.data.dtype, np.float32) and not self.series.to_rgb
+            is_whole = len(arrays) == 1 and data.shape == series.data.shape
+            return (series, data) if is_alike and is_whole else None
         arrangement, numbers = Arrangement(series), [told_by(layer)["channel"] for layer in image]
         if sorted(numbers) != list(range(arrangement.count)):
             return None
@@ -81,7 +84,7 @@ class Origin:
     def is_in_place(self, layer: LayerData) -> bool:
         """Whether a layer still lies, and is calibrated, as it was opened."""
         options, ndim = layer[1], len(layer[1]["scale"])
-        then = {"scale": [1] * ndim, "translate": [0] * ndim, "units": [""] * ndim}
+        then: dict[str, Any] = {"scale": [1] * ndim, "translate": [0] * ndim, "units": [""] * ndim}
         then |= (
             Arrangement(self.series).placement() if self.is_ours else {"affine": np.eye(ndim + 1)}
         )

@@ -48,7 +48,9 @@ def picture_saver(path: Path, viewer: Viewer, layers: Sequence[Layer]) -> Work[l
 def _plane_on_show(layer: Layer, view: View) -> LayerData:
     _, options, kind = layer.as_layer_data_tuple()
     place = [slice(None) if axis in view.axes else at for axis, at in enumerate(view.place)]
-    flat = {name: [options[name][axis] for axis in view.axes] for name in _ALONG_THE_AXES}
+    flat: dict[str, Any] = {
+        name: [options[name][axis] for axis in view.axes] for name in _ALONG_THE_AXES
+    }
     flat |= {"axis_labels": ["y", "x"], "multiscale": False}
     kept = {name: options[name] for name in options if name not in ("rotate", "shear", "affine")}
     return view.data[tuple(place)], kept | flat | {"colormap": layer.colormap}, kind

@@ -14,9 +14,9 @@ from ...core.planes.sample import read, read_sample
 from ...core.recipe import KEY
 from ...files import formats, showing
 from ...files.dataset import Series
+from .. import raws
 from ..channels import IMAGE, new_image_id
 from ..layers import FILE, ORIGIN
-from ..raws import RawPhoto
 from ..views import Layer, LayerData, Viewer, finest
 from .arranging import Arrangement, stacked
 from .origins import stamp_of
@@ -86,6 +86,9 @@ def add_opened(viewer: Viewer, opened: Opened) -> list[Layer]:
         layers = [
             getattr(viewer, f"add_{kind}")(data, **more) for data, more, kind in opened.layers
         ]
+    for layer in layers:
+        if raws.behind(layer.data) is not None:  # so that it can be darkened too
+            layer.contrast_limits_range = 0, np.iinfo(layer.dtype).max
     viewer.reset_view()
     return layers
 
@@ -123,7 +126,7 @@ def _layers(
     for channel in range(count):
         data, rgb = [arrangement.channel(level, channel) for level in levels], arrangement.rgb
         if series.darkroom:
-            data, rgb = [RawPhoto(series.data, series.darkroom).developed()], True
+            data, rgb = [raws.RawPhoto(series.data, series.darkroom).developed()], True
         label = series.channel_names[channel] if len(series.channel_names) == count else ""
         facts = {"nodata": series.nodata, "mosaic": series.mosaic, "channel": label}
         options = arrangement.placement() | {

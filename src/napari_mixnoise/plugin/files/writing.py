@@ -79,12 +79,10 @@ def save_layers(
     try:
         whole = first and len(images) == 1 and _as_its_file(path, images[0], first, monitor)
         source, results = whole or _as_layers(images, origins, monitor)
-        if record and whole:
-            told = {
-                CONTEXT_KEY: results[0].source.description(),
-                STAMP: told_by(kept[0]).get("stamp"),
-            }
-            record = with_context(record, told)
+        # A record counts the axes of a layer, which in napari's own reader include the channels.
+        if record and whole and first and first.is_ours:
+            array, stamp = results[0].source.description(), told_by(kept[0])["stamp"]
+            record = with_context(record, {CONTEXT_KEY: array, STAMP: stamp})
         with in_our_words():
             _check_not_a_member(path, first)
             formats.check_can_hold(path, source, results)

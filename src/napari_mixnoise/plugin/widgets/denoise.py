@@ -10,6 +10,7 @@ from magicgui.widgets import CheckBox
 from ...core.filters import DEFAULT_FILTER, FILTERS
 from ...core.filters.base import STRENGTH
 from ...core.metrics import score
+from ...core.narrowing import check_room
 from ...core.noise.model import AMOUNTS, Amounts
 from ...core.noise.stabilise import Scale
 from ...core.operations.denoising import Denoising, denoise
@@ -124,6 +125,7 @@ class DenoiseWidget(LayerWidget):
     def apply(self) -> None:
         def make(part: Part, steps: _Steps) -> Made:
             operation, _ = steps[part.view.layer_id]
+            _check_room(operation, part.view)
             levels, found = run_on_levels(operation, part)
             record = record_of(operation.call(), part.view, found.noise)
             return Made(levels, record, warnings=found.warnings)
@@ -162,6 +164,8 @@ class DenoiseWidget(LayerWidget):
             return Frame.of(views, pictures, _Found(plans, doubts))
 
         def work(task: Task) -> Frame:
+            for (_, operation), view in zip(jobs, views, strict=True):
+                _check_room(operation, view)
             pictures = paint(jobs, views[0].region, lambda p: task.post(frame(p)), task.each)
             doubts = [
                 doubt
@@ -254,6 +258,12 @@ class DenoiseWidget(LayerWidget):
             return f"Before: {score(clean, noisy, peak)}\nAfter: {score(clean, read(after), peak)}"
 
         self._judging.submit(work, self.scores.say)
+
+
+def _check_room(operation: Denoising, view: View) -> None:
+    """A recipe may name any type."""
+    dtype, nodata = operation.result_dtype(view.data.dtype), operation.acquisition.nodata
+    check_room(view.data, view.layout, dtype, nodata)
 
 
 def _warm_up(_: Task) -> None:
