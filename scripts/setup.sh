@@ -59,6 +59,16 @@ make_venv() {
   "$python" -m venv "$venv"
 }
 
+# Sets `uv`, which makes the other environments and downloads a Python if it finds none.
+install_uv() {
+  make_venv
+  "$venv/bin/pip" install --quiet --disable-pip-version-check uv >&2
+  uv=("$venv/bin/uv" --quiet)
+  # It cannot see past pyenv's shims.
+  local folder
+  for folder in "${PYENV_ROOT:-$HOME/.pyenv}"/versions/3.*/bin; do PATH=$PATH:$folder; done
+}
+
 # install_package EXTRAS: does nothing if pyproject.toml is as it was last time.
 install_package() {
   local stamp=$venv/installed-$1.toml
