@@ -15,6 +15,7 @@ LAYERS = (
     "core.noise",
     "core.detectors",
     "core.estimators",
+    "core.artefacts",
     "core.filters",
     "core.planes",
     "core.operations",

@@ -11,6 +11,7 @@ import dask.array as da
 import numpy as np
 
 from ..core.arrays import Array, Image
+from ..core.operations.calibration import Calibrating
 from ..core.operations.defects import defects_of
 from ..core.operations.filling import Filling
 from ..core.operations.repair import Detection, spread
@@ -110,6 +111,8 @@ class _SeriesStream:
         step = task.recipe.step()
         assert not isinstance(step, Noising)
         self._layout = Layout((0, 1, 2, 3), True, task.layout.alpha, is_series=True)
+        if isinstance(step, Detection) and step.acquisition.camera:
+            image = apply(Calibrating(step.acquisition), image, self._layout).image
         self._image, self.plan = image, None
         self.result: Planes = lambda span: mask[span]
         if mask is None:
@@ -170,6 +173,9 @@ class _Planned(Operation):
     @property
     def may_use_neighbours(self) -> bool:
         return self.fixed.uses_neighbours
+
+    def may_measure(self, shape: tuple[int, ...]) -> bool:
+        return self.fixed.corrector is not None
 
     def result_dtype(self, dtype: np.dtype[Any]) -> np.dtype[Any]:
         return self.operation.result_dtype(dtype)

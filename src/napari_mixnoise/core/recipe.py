@@ -19,7 +19,7 @@ from .noise.model import Amounts, NoiseModel
 from .operations.denoising import Denoising
 from .operations.maps import Mapping
 from .operations.repair import DEFAULT_DETECTOR, DETECTORS, Detection, repair
-from .operations.synthesis import Noising
+from .operations.synthesis import ARTEFACTS, Noising
 from .parameters import Call, Settings
 from .planes.acquisition import Acquisition
 from .planes.apply import Outcome, apply
@@ -42,7 +42,11 @@ OPERATIONS = (
 ON_SERIES = ("denoise", "repair_impulses")
 _MOST_AXES = 63
 _AMOUNTS = [amount.name for amount in fields(Amounts)]
-_NOISING = (*_AMOUNTS, "correlation", "rng")
+_NOISING = (*_AMOUNTS, "correlation", *(artefact.name for artefact in ARTEFACTS), "rng")
+_TOLD = {
+    "denoise": [field.name for field in fields(Acquisition)],
+    "repair_impulses": ["nodata", "mosaic", "still", "camera"],
+}
 _RECIPE_KEYS = ("format", "operation", "settings")
 _RECORD_KEYS = ("version", "noise", "context")
 
@@ -114,7 +118,7 @@ class Recipe:
             for name, value in self.settings.items()
             if name not in ("axes", "along")
         }
-        taken = [f.name for f in fields(Acquisition) if self.operation in ON_SERIES]
+        taken = _TOLD.get(self.operation, ())
         told = {name: value for name in taken if (value := rest.pop(name, None)) is not None}
         amounts = Amounts(**{name: rest.pop(name) for name in _AMOUNTS if name in rest})
         match self.operation:
@@ -132,6 +136,7 @@ class Recipe:
                 # A recipe promises the same pixels every time, so it always has a seed.
                 seed = check_integer("rng", rest.pop("rng", None) or 0, 0, 2**53)
                 correlation = rest.pop("correlation", None) or 0
+                artefacts = {a.name: rest.pop(a.name, None) for a in ARTEFACTS}
                 if rest:
                     name = next(iter(rest))
                     raise TypeError(
@@ -140,7 +145,8 @@ class Recipe:
                 given = {
                     name: getattr(amounts, name) or 0 for name in _AMOUNTS if name != "value_range"
                 }
-                return Noising(Amounts(**given, value_range=amounts.value_range), seed, correlation)
+                amounts = Amounts(**given, value_range=amounts.value_range)
+                return Noising(amounts, seed, correlation, artefacts)
             case "impulse_probability":
                 name = check_choice("method", rest.pop("method", PROBABILITIES[0]), PROBABILITIES)
             case name:

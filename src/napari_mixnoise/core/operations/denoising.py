@@ -1,5 +1,6 @@
 """`denoise`: any filter on any array."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
@@ -9,13 +10,15 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Floats, Image, saturate
+from ..artefacts.camera import Camera, check_camera
+from ..artefacts.weighting import weighted_by_precision
 from ..checks import check_choice, check_dtype, check_image
 from ..compute.windows import mirrored, window_median
 from ..detectors.sharpness import steered
-from ..doubts import lost_light, warn_once_each
+from ..doubts import coarsely_rounded, lost_light, rounding_matters, warn_once_each
 from ..estimators.channel import ChannelSample
 from ..filters import AUTO, DEFAULT_FILTER, FILTERS, UNET
-from ..filters.base import STRENGTH, PatchFilter, Scene, Setup
+from ..filters.base import GAUSSIAN, STRENGTH, PatchFilter, Scene, Setup
 from ..noise.model import Amounts, NoiseModel
 from ..noise.stabilise import Scale
 from ..parameters import Call, Number, Parameter, Settings, check_settings
@@ -45,6 +48,10 @@ def denoise(
     still: bool = False,
     nodata: float | None = None,
     mosaic: bool | str | None = None,
+    stripes: str | bool | None = None,
+    ripple: bool | None = None,
+    line_shift: float | None = None,
+    camera: Camera | str | os.PathLike[str] | None = None,
     **filter_parameters: Any,
 ) -> Image:
     """Remove Gaussian or shot noise and impulses.
@@ -78,6 +85,16 @@ def denoise(
     mosaic
         Whether each plane is a colour camera's raw frame, whose four lattices must be filtered
         apart. An order such as ``"RGGB"`` counts as True. Those three filters notice by themselves.
+    stripes
+        ``"rows"``, ``"columns"`` or ``"both"`` removes the offsets and gains of whole lines, and
+        False leaves them. The same three filters find out by themselves, as for the next two.
+    ripple
+        Whether to remove periodic interference. Unasked, it goes only where it moves `along` a
+        series and the scene does not.
+    line_shift
+        By how many pixels the odd rows of a bidirectional scan lie to the right. 0 leaves them.
+    camera
+        A `Camera` or its file. It evens out the sensor's fixed pattern first.
     **filter_parameters
         The filter's own settings, by default the paper's formulas for the noise.
 
@@ -91,6 +108,10 @@ def denoise(
         If a plane has lost over 5% of its light, and impulses do not plainly account for it.
     MosaicWarning
         If a mosaic was noticed.
+    RippleWarning
+        If a wave covers the frame, and was left.
+    RoundingWarning
+        If an integer result is only a few counts high.
 
     Examples
     --------
@@ -101,7 +122,9 @@ def denoise(
     dtype('uint8')
     """
     amounts = Amounts(sigma, impulse, salt_pepper, gain, value_range)
-    acquisition = Acquisition(nodata, mosaic, still)
+    acquisition = Acquisition(
+        nodata, mosaic, still, stripes, ripple, line_shift, check_camera(camera)
+    )
     operation = Denoising(method, amounts, filter_parameters, dtype, acquisition)
     image = check_image(image)
     layout = Layout.of(image.shape, channel_axis, axes, alpha, along)
@@ -134,6 +157,13 @@ class Denoising(Operation):
     @property
     def may_use_neighbours(self) -> bool:
         return FILTERS[self.method].uses_neighbours or self.acquisition.still
+
+    def may_measure(self, shape: tuple[int, ...]) -> bool:
+        return self.acquisition.may_measure(shape, notice=FILTERS[self.method].adapts)
+
+    def check_plane(self, shape: tuple[int, ...]) -> None:
+        if self.acquisition.camera:
+            self.acquisition.camera.fitted(shape)
 
     def plan(self, sample: PlaneSample) -> Plan:
         return self.acquisition.plan(sample, self.plan_plainly, notice=FILTERS[self.method].adapts)
@@ -198,6 +228,9 @@ class Denoising(Operation):
     def doubts(self, plan: Plan, plane: Array, result: Array) -> list[Warning]:
         if self.is_map:
             return list(plan.warnings)
+        is_averaged = FILTERS[self.method].removes >= GAUSSIAN
+        if is_averaged and result.dtype.kind != "f" and any(map(rounding_matters, plan.noise)):
+            return [*plan.warnings, coarsely_rounded()]
         advice = "Try impulse 0." if FILTERS[self.method].adapts else f"Try {DEFAULT_FILTER}."
         before = replace(plan.nodata, areas=True).blank(read_sample(plane))
         losses = map(partial(lost_light, advice=advice), before, read_sample(result), plan.noise)
@@ -210,7 +243,7 @@ class Denoising(Operation):
         return None
 
     def on_coarser_level(self) -> "Denoising":
-        acquisition = replace(self.acquisition, mosaic=False)
+        acquisition = replace(self.acquisition.without_artefacts(), mosaic=False)
         return replace(self, amounts=Amounts(), acquisition=acquisition)
 
     def _run(
@@ -218,6 +251,8 @@ class Denoising(Operation):
     ) -> Array:
         if self.acquisition.still:
             tile, _ = without_hits(tile, [scale.noise for scale in scales])
+        if FILTERS[self.method].removes >= GAUSSIAN:
+            tile = weighted_by_precision(tile, [scale.noise for scale in scales])
         if not related:
             tile = replace(tile, neighbours={})
         result = np.empty(tile.original.shape, self.result_dtype(tile.original.dtype))

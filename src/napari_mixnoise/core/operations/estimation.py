@@ -1,11 +1,13 @@
 """`estimate_noise`: one noise model for a whole array."""
 
 import math
+import os
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Image
+from ..artefacts.camera import Camera, check_camera
 from ..checks import check_image, check_range
 from ..doubts import MosaicWarning, warn_once_each
 from ..noise.model import Amounts, NoiseModel
@@ -27,8 +29,12 @@ def estimate_noise(
     along: int | None = None,
     nodata: float | None = None,
     mosaic: bool | str | None = None,
+    camera: Camera | str | os.PathLike[str] | None = None,
 ) -> NoiseModel:
     """Measure Gaussian, shot and correlated noise, random impulses, and salt and pepper.
+
+    It also reports stripes, ripple and line shift. The rest is measured without those that
+    `denoise` would take out.
 
     The estimate pools a bounded sample of the planes and channels. The arguments are those of
     `denoise`.
@@ -42,18 +48,20 @@ def estimate_noise(
     (10, 0.2)
     """
     given = Amounts(value_range=check_range(value_range))
-    acquisition = Acquisition(nodata, mosaic)
+    acquisition = Acquisition(nodata, mosaic, camera=check_camera(camera))
     image = check_image(image)
     layout = Layout.of(image.shape, channel_axis, axes, alpha, along)
     if not image.size:
         return NoiseModel(value_range=given.value_range or (0.0, 255.0))
     planes = layout.colour(layout.arrange(image))
     paired = layout.is_series and planes.shape[-4] > 1
-    sample, is_mosaic = acquisition.prepare(PlaneSample(*_chosen(planes, paired), paired=paired))
-    if is_mosaic and mosaic is None:
+    sample, corrector = acquisition.prepare(PlaneSample(*_chosen(planes, paired), paired=paired))
+    if corrector.is_mosaic and mosaic is None:
         warn_once_each([MosaicWarning.noticed()])
-    pooled = sample.as_one_channel().noise(given)[0]
-    return _in_colour(pooled, sample.noise(given)) if len(sample.channels) == 3 else pooled
+    noise = sample.as_one_channel().noise(given)[0]
+    if len(sample.channels) == 3:
+        noise = _in_colour(noise, sample.noise(given))
+    return max(corrector.channels, key=lambda found: len(found.removed)).noted_in(noise)
 
 
 def _chosen(planes: Image, paired: bool) -> list[Image]:

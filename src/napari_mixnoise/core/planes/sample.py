@@ -7,6 +7,8 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Image, as_float, is_lazy
+from ..artefacts.camera import Camera, CameraFile
+from ..artefacts.correction import Artefacts, Corrector, find_artefacts
 from ..estimators.channel import ChannelSample
 from ..estimators.plane import PlaneNoise
 from ..lazy import lazy
@@ -23,8 +25,12 @@ _RELATED = 0.5
 class PlaneSample:
     """What is known of a plane (channel, row, column). Nothing is read until it is needed."""
 
-    def __init__(self, *planes: Image, paired: bool = True) -> None:
-        """Several planes are pooled. If `paired`, they are those that `sampled_planes` names."""
+    def __init__(self, *planes: Image, paired: bool = True, shape: tuple[int, ...] = ()) -> None:
+        """Several planes are pooled. If `paired`, they are those that `sampled_planes` names.
+
+        `shape` is that of a plane, if these are already its samples.
+        """
+        self.shape = shape or planes[0].shape
         self._paired = paired and len(planes) > 1
         self._count = len(planes[0])
         self._read: Callable[[], Array] = partial(_read_samples, planes)
@@ -36,11 +42,33 @@ class PlaneSample:
         """Pool (plane, channel, row, column), so that all planes get one noise and one range."""
         return cls(*(planes[index] for index in sampled_planes(planes.shape)))
 
-    def without(self, nodata: Nodata) -> "PlaneSample":
-        """Leave out the pixels that are marked as missing."""
-        return self._derived(
-            nodata, self._count, lambda: _cropped(nodata.blank(self.samples.copy()))
-        )
+    def without(self, nodata: Nodata, camera: Camera | CameraFile | None = None) -> "PlaneSample":
+        """Leave out the pixels marked as missing, and even out a camera's fixed pattern."""
+
+        def read() -> Array:
+            samples = nodata.blank(self.samples.copy())
+            if camera is not None:
+                spans = (np.r_[*sample_spans(side)] for side in self.shape[1:])
+                sampled = camera.fitted(self.shape).part(*spans)
+                samples = np.stack([sampled.corrected(s, np.s_[:, :], True) for s in samples])
+            return _cropped(samples)
+
+        return self._derived((nodata, camera), self._count, read)
+
+    def artefacts(self, told: tuple[Any, Any, Any], is_mosaic: bool) -> list[Artefacts]:
+        """`told` is what the caller said of stripes, ripple and line shift."""
+        if told == (False, False, 0):
+            return [Artefacts()] * self._count
+        return [
+            find_artefacts(frames, *told, paired=self._paired, is_mosaic=is_mosaic)
+            for frames in self.samples.swapaxes(0, 1)
+        ]
+
+    def corrected(self, corrector: Corrector) -> "PlaneSample":
+        def read() -> Array:
+            return np.stack([corrector.on_sample(sample) for sample in self.samples])
+
+        return self._derived(corrector, self._count, read)
 
     def by_lattice(self) -> "PlaneSample":
         """Take each of a mosaic's four lattices as a channel."""
@@ -100,7 +128,7 @@ class PlaneSample:
 
     def _derived(self, key: Hashable, count: int, read: Callable[[], Array]) -> "PlaneSample":
         if key not in self.notes:
-            derived = PlaneSample(range(count))
+            derived = PlaneSample(range(count), shape=self.shape)
             derived._read, derived._paired = read, self._paired
             self.notes[key] = derived
         sample: PlaneSample = self.notes[key]
