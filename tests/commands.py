@@ -105,7 +105,7 @@ def _zarr_image(path):
     image, omero = pyramid.images[0], pyramid.metadata.omero
     assert list(image.dims) == [axis for axis in "tczyx" if axis in image.dims]
     data = np.asarray(image.data)[tuple(slice(None) if a in image.dims else None for a in "tczyx")]
-    units = {axis.name: axis.unit for axis in pyramid.metadata.axes if axis.unit}
+    units = {axis: unit for axis, unit in image.axes_units.items() if unit}
     steps = {axis: image.scale[axis] * _IN_UNITS[unit] for axis, unit in units.items()}
     channels = [channel.label for channel in omero.channels if channel.label] if omero else []
     return Described(data, steps, channels, pyramid.metadata.name)
