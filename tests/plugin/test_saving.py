@@ -240,7 +240,8 @@ def test_a_recipe_s_type_without_room_is_refused(viewer, dock, clean):
     widget = dock("Denoise")
     widget.recipes.load("r.json")
     assert "uint8 would clip" in save(widget, "a.png")
-    assert (len(viewer.layers), Path("a.png").exists()) == (1, False)
+    assert not [layer for layer in viewer.layers if "mixnoise" in layer.metadata]
+    assert not Path("a.png").exists()
 
 
 def test_with_the_preview_off_a_new_file_shows_its_own_noise(opened, clean):

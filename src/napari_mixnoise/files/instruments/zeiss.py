@@ -70,8 +70,7 @@ def read(path: Path) -> Dataset:
         Series(
             *_scene(scenes[scene], handle),
             name=names.get(scene) or f"Scene {number}" * (len(scenes) > 1),
-            **_channels(root, scenes[scene]),
-            **described,
+            **(described | _channels(root, scenes[scene])),
         )
         for number, scene in enumerate(sorted(scenes), 1)
     ]

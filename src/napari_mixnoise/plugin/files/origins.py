@@ -88,7 +88,7 @@ class Origin:
         then |= (
             Arrangement(self.series).placement() if self.is_ours else {"affine": np.eye(ndim + 1)}
         )
-        numbers = {"rotate": np.eye(ndim), "shear": 0}
+        numbers: dict[str, Any] = {"rotate": np.eye(ndim), "shear": 0}
         numbers |= {name: then[name] for name in ("scale", "translate", "affine")}
         return (
             len(then["scale"]) == ndim
