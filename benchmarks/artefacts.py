@@ -104,7 +104,7 @@ def finding_out():
         ]
         costs.append(scores[0] - scores[1] if scores else 0)
     print(
-        f"{np.count_nonzero(costs)} of {len(costs)} frames change; the worst loses {max(costs):.3f} dB"
+        f"{np.count_nonzero(costs)} of {len(costs)} frames change, by {max(costs):.3f} dB at worst"
     )
     for path in ("confocal/bpae_g_noisy.png", "camera/d600_iso3200_noisy.png"):
         run = partial(real_noise.denoised, material.image(path))

@@ -16,6 +16,7 @@ LAYERS = (
     "core.detectors",
     "core.estimators",
     "core.artefacts",
+    "core.movies",
     "core.filters",
     "core.planes",
     "core.operations",

@@ -3,7 +3,7 @@
 Each slab gets a dask graph of its own: one for the whole array would grow with the array.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,6 +11,7 @@ import dask.array as da
 import numpy as np
 
 from ..core.arrays import Array, Image
+from ..core.movies.projection import Frame
 from ..core.operations.calibration import Calibrating
 from ..core.operations.defects import defects_of
 from ..core.operations.filling import Filling
@@ -19,6 +20,7 @@ from ..core.operations.synthesis import Noising
 from ..core.parameters import Call
 from ..core.planes.apply import apply
 from ..core.planes.layout import Layout
+from ..core.planes.movie import Studies
 from ..core.planes.operation import Operation, Plan
 from ..core.planes.sample import PlaneSample, sampled_planes
 from ..core.planes.series import window
@@ -113,7 +115,7 @@ class _SeriesStream:
         self._layout = Layout((0, 1, 2, 3), True, task.layout.alpha, is_series=True)
         if isinstance(step, Detection) and step.acquisition.camera:
             image = apply(Calibrating(step.acquisition), image, self._layout).image
-        self._image, self.plan = image, None
+        self._image, self._progress, self.plan = image, progress, None
         self.result: Planes = lambda span: mask[span]
         if mask is None:
             self.plan = step.plan(PlaneSample.of_series(self._layout.colour(image)))
@@ -149,12 +151,17 @@ class _SeriesStream:
 
     def _planned(self, operation: Operation, plan: Plan, source: Planes) -> Planes:
         count = len(self._image)
+        studies = Studies(self._layout.colour(self._image), self._progress.aside)
 
         def result(span: slice) -> Image:
             start, stop = span.start, span.stop
             if plan.uses_neighbours:
                 start, stop = window(start, count).start, window(stop - 1, count).stop
-            run = apply(_Planned(operation, plan), source(slice(start, stop)), self._layout).image
+            frames = [
+                studies.frame(plan, at) for at in range(span.start, span.stop) if plan.student
+            ]
+            planned = _Planned(operation, plan, dict(enumerate(frames, span.start - start)))
+            run = apply(planned, source(slice(start, stop)), self._layout).image
             return run[span.start - start : span.stop - start]
 
         return result
@@ -166,6 +173,8 @@ class _Planned(Operation):
 
     operation: Operation
     fixed: Plan
+    frames: Mapping[int, Frame | None]
+    """The places in their movie's study of the planes that are wanted."""
 
     def plan(self, sample: PlaneSample) -> Plan:
         return self.fixed
@@ -176,6 +185,9 @@ class _Planned(Operation):
 
     def may_measure(self, shape: tuple[int, ...]) -> bool:
         return self.fixed.corrector is not None
+
+    def known_frames(self) -> Mapping[int, Frame | None]:
+        return self.frames
 
     def result_dtype(self, dtype: np.dtype[Any]) -> np.dtype[Any]:
         return self.operation.result_dtype(dtype)

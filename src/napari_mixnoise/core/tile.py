@@ -2,10 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from .arrays import Array, Mask, as_float, fill_missing, saturate
+
+if TYPE_CHECKING:
+    from .movies.projection import Frame
 
 WIDEST_MARGIN = 128
 TILE = (256, 512)
@@ -31,6 +35,8 @@ class Tile:
     """Whether each four channels are the lattices of a colour mosaic."""
     excess_variance: Array | None = None
     """From a camera's calibration: each pixel's read variance less the mean."""
+    frame: "Frame | None" = None
+    """Its plane's place in a movie that has been studied."""
 
     def measured(self) -> Array:
         """Return the values with NaN where they are missing."""

@@ -184,6 +184,11 @@ class Corrector:
         return ("fixed pattern",) * bool(self.camera) + tuple(dict.fromkeys(names))
 
     @property
+    def identity(self) -> tuple[object, ...]:
+        """Equal for two that do the same, though one has been to another process and back."""
+        return repr(self.channels), self.is_mosaic, self.camera and float(self.camera.offset.sum())
+
+    @property
     def margin(self) -> int:
         """What a tile needs beyond its own, in steps that keep a network's grid in place."""
         shift = max(abs(channel.line_shift) for channel in self.channels)

@@ -7,6 +7,7 @@ from .auto import AUTO
 from .base import Filter
 from .baselines import MEAN, MEDIAN
 from .bayes import BAYES
+from .low_rank import LOW_RANK
 from .mmtd import ADAPTIVE_MMTD, MMTD
 from .mnf import MNF
 from .nlm import NLM
@@ -25,6 +26,7 @@ FILTERS: dict[str, Filter[Any]] = {
         AUTO,
         UNET,
         BAYES,
+        LOW_RANK,
         PWMF,
         OWMF,
         MNF,

@@ -6,6 +6,7 @@ the passes are left out where it is zero.
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -17,6 +18,7 @@ from ..tile import Tile
 from .base import GAUSSIAN, IMPULSES, Scene, StrengthSetup, stabilised, with_clipping
 from .bayes.filter import Schedule, infer_channels, result_of
 from .bayes.posterior import Posterior
+from .low_rank import from_footprints
 from .unet.filter import (
     CORRELATED,
     REACH,
@@ -116,7 +118,20 @@ def _after_passes(
 
 @dataclass(frozen=True, kw_only=True)
 class _Auto(NetworkFilter[AutoSetup]):
+    shortest_movie = 100
+
     def restore(self, scales: Sequence[Scale], setups: Sequence[AutoSetup], tile: Tile) -> Floats:
+        locally = partial(self._restore_locally, scales, setups, tile)
+        return from_footprints(scales, setups, tile, locally) if tile.frame else locally()
+
+    def summary_of_movie(self, setups: Sequence[AutoSetup]) -> str:
+        if max(setup.scene.impulse_density for setup in setups) > _DENSE_IN_SERIES[0]:
+            return ""
+        return "footprints from the whole movie, and the network where things move"
+
+    def _restore_locally(
+        self, scales: Sequence[Scale], setups: Sequence[AutoSetup], tile: Tile
+    ) -> Floats:
         start = restore_by_network(scales, setups, tile, _VIEWS[setups[0].quality])
         result = finish(start.estimate.copy(), start.filled, setups, tile)
         if weight := _weight(setups, bool(tile.neighbours)):

@@ -98,6 +98,8 @@ class Filter(ABC, Generic[S]):
 
     mirrored: ClassVar[bool]
     uses_neighbours: ClassVar[bool] = False
+    shortest_movie: ClassVar[float] = np.inf
+    """From this many planes on, it draws on a study of the whole series."""
 
     def setup(self, scene: Scene, given: Settings, sample: Callable[[], Floats] | None = None) -> S:
         """Give each parameter its value, in the order declared. All is on the scale of 0 to 255."""
@@ -124,6 +126,10 @@ class Filter(ABC, Generic[S]):
     def is_slow(self, setups: Sequence[S], with_neighbours: bool) -> bool:
         """Say whether a preview should show a draft first."""
         return False
+
+    def summary_of_movie(self, setups: Sequence[S]) -> str:
+        """Say what runs with such a study, or nothing if this noise leaves it no use for one."""
+        return ""
 
     def summary(self, setups: Sequence[S], with_neighbours: bool) -> str:
         """Say in a few words what runs, if its name does not."""

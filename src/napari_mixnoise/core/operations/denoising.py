@@ -1,7 +1,7 @@
 """`denoise`: any filter on any array."""
 
 import os
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from itertools import chain
@@ -9,16 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Floats, Image, saturate
+from ..arrays import Array, Floats, Image, is_lazy, saturate
 from ..artefacts.camera import Camera, check_camera
 from ..artefacts.weighting import weighted_by_precision
 from ..checks import check_choice, check_dtype, check_image
+from ..compute.threads import Monitor
 from ..compute.windows import mirrored, window_median
 from ..detectors.sharpness import steered
 from ..doubts import coarsely_rounded, lost_light, rounding_matters, warn_once_each
 from ..estimators.channel import ChannelSample
 from ..filters import AUTO, DEFAULT_FILTER, FILTERS, UNET
-from ..filters.base import GAUSSIAN, STRENGTH, PatchFilter, Scene, Setup
+from ..filters.base import GAUSSIAN, STRENGTH, PatchFilter, Scene, Setup, StrengthSetup
+from ..movies import projection
+from ..narrowing import check_room, check_unclipped
 from ..noise.model import Amounts, NoiseModel
 from ..noise.stabilise import Scale
 from ..parameters import Call, Number, Parameter, Settings, check_settings
@@ -26,7 +29,7 @@ from ..planes.acquisition import Acquisition, without_hits
 from ..planes.apply import apply
 from ..planes.layout import Layout
 from ..planes.mosaic import shown_by_other_colours
-from ..planes.operation import Operation, Plan
+from ..planes.operation import Operation, Plan, Student
 from ..planes.sample import PlaneSample, read_sample
 from ..tile import Tile
 
@@ -128,7 +131,10 @@ def denoise(
     operation = Denoising(method, amounts, filter_parameters, dtype, acquisition)
     image = check_image(image)
     layout = Layout.of(image.shape, channel_axis, axes, alpha, along)
+    check_room(image, layout, operation.result_dtype(image.dtype), acquisition.nodata)
     outcome = apply(operation, image, layout.of_exposures() if still else layout)
+    if not is_lazy(image):
+        check_unclipped(image, outcome.image, acquisition.nodata)
     warn_once_each(outcome.warnings)
     return outcome.image
 
@@ -161,6 +167,9 @@ class Denoising(Operation):
     def may_measure(self, shape: tuple[int, ...]) -> bool:
         return self.acquisition.may_measure(shape, notice=FILTERS[self.method].adapts)
 
+    def may_study(self, count: int) -> bool:
+        return count >= FILTERS[self.method].shortest_movie and not self.acquisition.still
+
     def check_plane(self, shape: tuple[int, ...]) -> None:
         if self.acquisition.camera:
             self.acquisition.camera.fitted(shape)
@@ -173,17 +182,27 @@ class Denoising(Operation):
         entry, looks = FILTERS[self.method], self.look(sample)
         scales, setups = [scale for scale, _ in looks], [setup for _, setup in looks]
         related = entry.uses_neighbours and sample.has_related_planes
+        of_movie = (
+            entry.summary_of_movie(setups) if related and self.may_study(sample.length) else ""
+        )
         return Plan(
             partial(self._run, scales, setups, related),
-            max(map(entry.reach, setups)),
+            projection.REACH if of_movie else max(map(entry.reach, setups)),
             [scale.noise for scale in scales],
             [self._in_image_units(setup, scale) for scale, setup in looks],
             entry.tile_shape,
             entry.mirrored,
             uses_neighbours=related or self.acquisition.still,
-            summary=entry.summary(setups, related),
+            summary=of_movie or entry.summary(setups, related),
             slow=entry.is_slow(setups, related),
+            student=self._student(scales, setups) if of_movie else None,
         )
+
+    def _student(self, scales: Sequence[Scale], setups: Sequence[Setup]) -> Student:
+        """It knows nothing of the filter's settings, so that a preview can keep its study."""
+        plain = [UNET.setup(setup.scene, {}) for setup in setups]
+        rival = partial(_by_network, scales, plain) if self.method == AUTO.name else None
+        return Student(tuple(scale.noise for scale in scales), _denoised_mean, rival)
 
     def look(self, sample: PlaneSample) -> list[tuple[Scale, Setup]]:
         """Settle each channel's noise, and with it every parameter."""
@@ -287,6 +306,29 @@ class FilterProbability(Denoising):
             # Under dense impulses no pixel is beyond suspicion, so a steeper rise would flag all.
             chance = steered(chance, heights[tile.inside], self.sensitivity**3, self.polarity)
         return tile.mark_missing(chance)
+
+
+def _by_network(
+    scales: Sequence[Scale],
+    setups: Sequence[StrengthSetup],
+    levels: Floats,
+    others: Mapping[int, Floats],
+) -> Floats:
+    def as_tile(part: Floats) -> Tile:
+        values = np.stack(
+            [s.from_linear(c, np.dtype(np.float64)) for s, c in zip(scales, part, strict=True)]
+        )
+        return Tile(values, None, np.s_[:, :, :], values, (0, 0))
+
+    neighbours = {at: as_tile(other) for at, other in others.items()}
+    return UNET.restore(scales, setups, replace(as_tile(levels), neighbours=neighbours))
+
+
+def _denoised_mean(levels: Floats) -> Floats:
+    """Its noise is far weaker than a frame's, and is found anew."""
+    plain = Denoising(UNET.name, acquisition=Acquisition(mosaic=False).without_artefacts())
+    with Monitor().watching():  # its progress is not the movie's
+        return np.asarray(apply(plain, levels, Layout.of(levels.shape, channel_axis=0)).image)
 
 
 def _with_fine_detail(

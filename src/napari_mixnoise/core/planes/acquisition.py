@@ -142,6 +142,7 @@ def _by_lattice(plan: Plan) -> Plan:
         plan,
         run=partial(_run_on_lattices, plan.run),
         margin=2 * plan.margin,
+        student=plan.student and plan.student._replace(is_mosaic=True),
         noise=plan.noise[::4],
         settings=plan.settings[::4],
         summary=", ".join(filter(None, (plan.summary, "on each colour of a Bayer mosaic"))),
@@ -162,6 +163,7 @@ def _lattices(tile: Tile) -> Tile:
         (tile.corner[0] // 2, tile.corner[1] // 2),
         {offset: _lattices(other) for offset, other in tile.neighbours.items()},
         is_mosaic=True,
+        frame=tile.frame,
         excess_variance=None
         if tile.excess_variance is None
         else mosaic.split(tile.excess_variance),

@@ -13,6 +13,7 @@ from ..compute.threads import parallel_map
 from ..doubts import first_of_each
 from ..noise.model import NoiseModel
 from .layout import Layout
+from .movie import Studies
 from .operation import Operation, Plan
 from .sample import PlaneSample
 from .tiles import Corner, Region, corner_of, correction_of, grid, neighbours_of, run_tile, whole
@@ -80,7 +81,14 @@ def _fill(
                 at: corrections[(*index[:-1], index[-1] + at) if at else index]
                 for at in (0, *(others or ()))
             }
-            pixels = run_tile(plan, source[index], tile, neighbours=others, corrections=own)
+            pixels = run_tile(
+                plan,
+                source[index],
+                tile,
+                neighbours=others,
+                corrections=own,
+                frame=frames.get(index),
+            )
         target[index][:, *tile] = pixels
         # A plane is checked as its last tile ends, so that this Python overlaps others' kernels.
         return [] if next(tiles_left) else operation.doubts(plan, source[index], target[index])
@@ -90,6 +98,11 @@ def _fill(
     wanted = [index for index, plan in planned.items() if plan.corrector]
     measured = parallel_map(lambda index: correction_of(planned[index], source[index]), wanted)
     corrections.update(zip(wanted, measured, strict=True))
+    frames = {}
+    for series in np.ndindex(source.shape[:-4]) if any(plan.student for plan in plans) else ():
+        studies = Studies(source[series])
+        for at in range(source.shape[-4]):
+            frames[*series, at] = studies.frame(planned[*series, at], at)
     jobs = []
     for index, plan in planned.items():
         tiles = grid(plan, whole(source))

@@ -10,6 +10,7 @@ from ..arrays import Array, Image
 from ..doubts import warn_once_each
 from ..tile import WIDEST_MARGIN
 from .layout import Layout
+from .movie import Studies, stretches
 from .operation import Operation, Plan
 from .sample import PlaneSample, sample_spans, sampled_planes
 from .series import DEPTH, window
@@ -42,7 +43,9 @@ def _apply_in_pieces(operation: Operation, planes: Image, meta: Array, is_series
         chosen = [_planes(sample, index, 1) for index in sampled_planes(planes.shape)]
         sample = da.concatenate(chosen, axis=-4).rechunk({-4: -1})
     objects = np.empty(meta.shape, object)
-    plan = partial(_make_plan, operation, planes.shape[-3:])
+    plan = partial(
+        _make_plan, operation, planes.shape[-4:] if is_series else (1, *planes.shape[-3:])
+    )
     plans = sample.map_blocks(plan, chunks=(1,) * sample.ndim, dtype=object, meta=objects)
     # A correction that needs no pixels still gets a few, so that both kinds have one graph.
     measured = whole(planes) if operation.may_measure(shape) else (slice(0, 1), slice(0, 1))
@@ -57,8 +60,55 @@ def _apply_in_pieces(operation: Operation, planes: Image, meta: Array, is_series
     nearby, count = [pieces, corrections], 1
     if is_series and operation.may_use_neighbours:
         nearby, count = [*_windows(pieces), *_windows(corrections)], planes.shape[-4]
+    frames = plans  # a stand-in, which no plan will ask for
+    if known := operation.known_frames():
+        boxes = [_boxed(known.get(at), planes.ndim) for at in range(count)]
+        frames = da.from_array(np.concatenate(boxes, axis=-4), 1, name=False)
+    elif is_series and operation.may_study(count):
+        frames = _frames(planes, plans)
     run = partial(_run_piece, operation, (count, *shape))
-    return da.map_blocks(run, *nearby, plans, chunks=chunks, meta=meta)
+    return da.map_blocks(run, *nearby, frames, plans, chunks=chunks, meta=meta)
+
+
+def _frames(planes: Image, plans: Image) -> Image:
+    """Give each plane its place in the study of its stretch of the series.
+
+    A study reads for itself, a few frames at a time. If its frames were in the graph, dask would
+    hold all of them until their own turn came.
+    """
+    stack, meta = planes.shape[:-4], np.empty((0,) * planes.ndim, object)
+    parts = []
+    for stretch in stretches(planes.shape[-4]):
+        studies = {at: Studies(planes[at]) for at in np.ndindex(stack)}
+        firsts = plans.map_blocks(partial(_first_frame, studies, stretch.start), meta=meta)
+        numbers = da.arange(len(stretch), chunks=1)[:, None, None, None]
+        parts.append(
+            da.map_blocks(
+                _later_frame,
+                numbers,
+                firsts,
+                chunks=(*firsts.chunks[:-4], *numbers.chunks),
+                meta=meta,
+            )
+        )
+    return da.concatenate(parts, axis=-4)
+
+
+def _first_frame(
+    studies: dict[tuple[int, ...], Studies], index: int, plans: Array, block_id: Any = None
+) -> Array:
+    return _boxed(studies[block_id[:-4]].frame(plans.item(), index), plans.ndim)
+
+
+def _later_frame(number: Array, first: Array) -> Array:
+    frame = first.item()
+    return _boxed(frame and frame._replace(number=frame.number + number.item()), first.ndim)
+
+
+def _boxed(thing: object, ndim: int) -> Array:
+    box = np.empty((1,) * ndim, object)
+    box[(0,) * ndim] = thing
+    return box
 
 
 def _planes(series: Image, start: int, count: int) -> Image:
@@ -96,12 +146,12 @@ def _plane_of(chunk: Array) -> Array:
 
 
 def _make_plan(operation: Operation, shape: tuple[int, ...], sample: Array) -> Array:
-    pooled = PlaneSample(*sample.reshape(-1, *sample.shape[-3:]), shape=shape)
-    return np.full((1,) * sample.ndim, operation.plan(pooled), object)
+    pooled = PlaneSample(*sample.reshape(-1, *sample.shape[-3:]), shape=shape[1:], length=shape[0])
+    return _boxed(operation.plan(pooled), sample.ndim)
 
 
 def _measure(chunk: Array, plans: Array) -> Array:
-    return np.full((1,) * chunk.ndim, correction_of(plans.item(), _plane_of(chunk)), object)
+    return _boxed(correction_of(plans.item(), _plane_of(chunk)), chunk.ndim)
 
 
 def _run_plane(chunk: Array, operation: Operation) -> Array:
@@ -117,12 +167,13 @@ def _run_piece(
 ) -> Array:
     """`shape` is the series' planes, rows and columns.
 
-    `chunks` are a window, the corrections of its planes, and then the plan.
+    `chunks` are a window, the corrections of its planes, the plane's frame, and the plan.
     """
     plan: Plan = chunks[-1].item()
+    frame = chunks[-2].item() if plan.student else None
     index = block_id[-4] if shape[0] > 1 else 0
     places = [place - index for place in window(index, shape[0])]
-    nearby, measured = chunks[: len(places)], chunks[len(places) : -1]
+    nearby, measured = chunks[: len(places)], chunks[len(places) : -2]
     neighbours = dict(zip(places, map(_plane_of, nearby), strict=True))
     corrections = {place: chunk.item() for place, chunk in zip(places, measured, strict=True)}
     plane = neighbours.pop(0)
@@ -132,6 +183,6 @@ def _run_piece(
     )
     wide = widen((rows, columns), WIDEST_MARGIN, shape)
     inside = within((rows, columns), wide)
-    result = run_tiles(plan, plane, inside, corner_of(wide), neighbours, corrections)
+    result = run_tiles(plan, plane, inside, corner_of(wide), neighbours, corrections, frame)
     warn_once_each(operation.doubts(plan, plane[:, *inside], result))
     return result.reshape(nearby[0].shape[:-2] + result.shape[-2:])

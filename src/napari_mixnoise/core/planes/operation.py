@@ -6,19 +6,32 @@ very same tiles and agree to the last bit.
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 
-from ..arrays import Array
+from ..arrays import Array, Floats
 from ..artefacts.correction import Corrector
+from ..movies.contest import Rival
+from ..movies.projection import Frame
 from ..noise.model import NoiseModel
 from ..parameters import Call, Settings
 from ..tile import TILE, Tile
 from .nodata import Nodata
 from .sample import PlaneSample
+
+
+class Student(NamedTuple):
+    """What the study of a movie needs to know."""
+
+    noise: tuple[NoiseModel, ...]
+    denoise: Callable[[Floats], Floats]
+    """Cleans one plane, which here is the mean of all frames."""
+    rival: Rival | None
+    """What takes over where it does better."""
+    is_mosaic: bool = False
 
 
 @dataclass(frozen=True)
@@ -43,6 +56,8 @@ class Plan:
     warnings: Sequence[Warning] = ()
     corrector: Corrector | None = None
     """Takes out what runs across a whole plane. Each plane is measured for it before its tiles."""
+    student: Student | None = None
+    """If tiles need a study of their whole movie."""
 
 
 class Operation(ABC):
@@ -67,6 +82,14 @@ class Operation(ABC):
     def may_measure(self, shape: tuple[int, ...]) -> bool:
         """Say whether a plan could need all of a plane of this shape, to correct any part of it."""
         return False
+
+    def may_study(self, count: int) -> bool:
+        """Say whether a plan could need all of a series of so many planes, for any one of them."""
+        return False
+
+    def known_frames(self) -> Mapping[int, Frame | None]:
+        """If it is shown only part of a movie: its planes' places in a study of the whole."""
+        return {}
 
     def check_plane(self, shape: tuple[int, ...]) -> None:  # noqa: B027
         """Refuse planes of (channel, row, column) that do not suit, before any work."""

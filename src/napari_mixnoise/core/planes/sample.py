@@ -25,12 +25,15 @@ _RELATED = 0.5
 class PlaneSample:
     """What is known of a plane (channel, row, column). Nothing is read until it is needed."""
 
-    def __init__(self, *planes: Image, paired: bool = True, shape: tuple[int, ...] = ()) -> None:
+    def __init__(
+        self, *planes: Image, paired: bool = True, shape: tuple[int, ...] = (), length: int = 1
+    ) -> None:
         """Several planes are pooled. If `paired`, they are those that `sampled_planes` names.
 
-        `shape` is that of a plane, if these are already its samples.
+        `shape` is that of a plane, if these are already its samples. `length` is that of
+        their series.
         """
-        self.shape = shape or planes[0].shape
+        self.length, self.shape = length, shape or planes[0].shape
         self._paired = paired and len(planes) > 1
         self._count = len(planes[0])
         self._read: Callable[[], Array] = partial(_read_samples, planes)
@@ -40,7 +43,7 @@ class PlaneSample:
     @classmethod
     def of_series(cls, planes: Image) -> "PlaneSample":
         """Pool (plane, channel, row, column), so that all planes get one noise and one range."""
-        return cls(*(planes[index] for index in sampled_planes(planes.shape)))
+        return cls(*(planes[index] for index in sampled_planes(planes.shape)), length=len(planes))
 
     def without(self, nodata: Nodata, camera: Camera | CameraFile | None = None) -> "PlaneSample":
         """Leave out the pixels marked as missing, and even out a camera's fixed pattern."""
@@ -128,7 +131,7 @@ class PlaneSample:
 
     def _derived(self, key: Hashable, count: int, read: Callable[[], Array]) -> "PlaneSample":
         if key not in self.notes:
-            derived = PlaneSample(range(count), shape=self.shape)
+            derived = PlaneSample(range(count), shape=self.shape, length=self.length)
             derived._read, derived._paired = read, self._paired
             self.notes[key] = derived
         sample: PlaneSample = self.notes[key]

@@ -10,6 +10,7 @@ import numpy as np
 from ..arrays import Array, Image, Mask, as_float, fill_missing
 from ..artefacts.correction import Correction
 from ..compute.threads import parallel_map
+from ..movies.projection import Frame
 from ..tile import Tile
 from .nodata import Nodata
 from .operation import Plan
@@ -85,6 +86,7 @@ def run_tile(
     origin: Corner = (0, 0),
     neighbours: Neighbours | None = None,
     corrections: Corrections | None = None,
+    frame: Frame | None = None,
 ) -> Array:
     """Compute one tile. `plane` may be a part of the plane that starts at `origin`.
 
@@ -97,7 +99,7 @@ def run_tile(
     }
     tile = others.pop(0)
     present = {at: t for at, t in others.items() if t.missing is None or not t.missing.all()}
-    return plan.run(replace(tile, neighbours=present) if present else tile)
+    return plan.run(replace(tile, neighbours=present, frame=frame) if present or frame else tile)
 
 
 def neighbours_of(planes: Image, index: int) -> Neighbours:
@@ -165,12 +167,19 @@ def run_tiles(
     origin: Corner = (0, 0),
     neighbours: Neighbours | None = None,
     corrections: Corrections | None = None,
+    frame: Frame | None = None,
 ) -> Array:
     """Compute a region that is made of whole tiles."""
     planes = {0: plane, **(neighbours or {})}
     corrections = corrections or {at: correction_of(plan, part) for at, part in planes.items()}
     run = partial(
-        run_tile, plan, plane, origin=origin, neighbours=neighbours, corrections=corrections
+        run_tile,
+        plan,
+        plane,
+        origin=origin,
+        neighbours=neighbours,
+        corrections=corrections,
+        frame=frame,
     )
     return map_tiles(run, grid(plan, region))
 

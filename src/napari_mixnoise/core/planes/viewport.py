@@ -14,7 +14,9 @@ from ..arrays import Array, Image, is_lazy
 from ..artefacts.correction import Correction, Corrector
 from ..compute.threads import parallel_map, thread_count
 from ..lazy import lazy
+from ..movies.projection import Frame
 from ..tile import TILE, WIDEST_MARGIN
+from .movie import Studies
 from .operation import Operation, Plan
 from .sample import PlaneSample, read
 from .tiles import (
@@ -81,6 +83,10 @@ class Planes:
     def sample(self) -> PlaneSample:
         return PlaneSample.of_series(self.data)
 
+    @lazy
+    def studies(self) -> Studies:
+        return Studies(self.data)
+
     def corrections(self, plan: Plan, index: int, offsets: Iterable[int]) -> Corrections:
         """Measure each plane once, however many tiles and settings there are."""
         with self._lock:
@@ -94,6 +100,7 @@ class Planes:
 
     def sample_again(self) -> None:
         vars(self).pop("sample", None)
+        vars(self).pop("studies", None)
 
 
 class Viewport:
@@ -189,9 +196,10 @@ class Viewport:
             self._pixels[:, *within(tiles[corner], self._region)] = pixels
         missing = self._missing()
         neighbours = self._read_neighbours() if missing and plan.uses_neighbours else None
+        frame = self.planes.studies.frame(plan, self.index) if missing else None
 
         def complete_tile(tile: Region) -> None:
-            done[corner_of(tile)] = self._draw(plan, tile, neighbours)
+            done[corner_of(tile)] = self._draw(plan, tile, neighbours, frame)
             if len(done) < len(tiles):
                 on_tile()
 
@@ -249,12 +257,14 @@ class Viewport:
             self._neighbours = {at: read(plane[:, *wide]) for at, plane in planes.items()}
         return self._neighbours
 
-    def _draw(self, plan: Plan, tile: Region, neighbours: Neighbours | None) -> Array:
+    def _draw(
+        self, plan: Plan, tile: Region, neighbours: Neighbours | None, frame: Frame | None = None
+    ) -> Array:
         assert self._source is not None
         wide, source = self._source
         corrections = self.planes.corrections(plan, self.index, (0, *(neighbours or ())))
         pixels = run_tile(
-            plan, source, within(tile, wide), corner_of(wide), neighbours, corrections
+            plan, source, within(tile, wide), corner_of(wide), neighbours, corrections, frame
         )
         self._pixels[:, *within(tile, self._region)] = pixels
         return pixels
