@@ -105,7 +105,7 @@ def test_one_plane_of_a_long_lazy_series_reads_few_others():
         return np.random.default_rng(block_id[0]).normal(100, 10, (1, 400, 400))
 
     stack = da.map_blocks(plane, chunks=((1,) * 200, (400,), (400,)), meta=np.empty((0, 0, 0)))
-    mn.denoise(stack, along=0)[50].compute()
+    mn.denoise(stack, "unet", along=0)[50].compute()
     assert set(range(47, 54)) <= read
     assert len(read) <= 13
 
