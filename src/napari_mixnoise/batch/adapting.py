@@ -4,11 +4,12 @@ from typing import Any
 
 from ..core.planes.layout import Layout
 from ..core.recipe import ON_SERIES, Recipe
-from ..files.axes import SPECTRAL, UNNAMED
+from ..files.axes import SPECTRAL, UNNAMED, likely_series
 from ..files.dataset import Dataset, Series
 
 Axis = str | int
-"""A letter of the file's axes, or a place among them."""
+"""A letter of the file's axes, or a place among them, or `AUTO`."""
+AUTO = "auto"
 _UNNAMED = (UNNAMED, "I")  # tifffile calls a bare run of pages I
 
 
@@ -22,7 +23,8 @@ def adapted(recipe: Recipe, series: Series, along: Axis | None = None) -> Recipe
         return recipe
     settings = {**acquisition_of(series), **recipe.settings}
     axis = None if along is None else find_axis(series, along)
-    if along is None and "still" in settings and "along" not in settings:
+    is_open = along == AUTO or (along is None and "along" not in settings)
+    if axis is None and is_open and "still" in settings:
         axis = only_axis(series)
     if axis is not None:  # a recipe does not count channels
         settings["along"] = axis - sum(letter in "CS" for letter in series.axes[:axis])
@@ -53,6 +55,9 @@ def only_axis(series: Series) -> int | None:
 def find_axis(series: Series, along: Axis) -> int | None:
     """Return None if the image has no such axis. A letter also fits a lone unnamed one."""
     axes, stack = series.axes, series.layout.stack_axes
+    if along == AUTO:
+        letters = {axis: UNNAMED if axes[axis] in _UNNAMED else axes[axis] for axis in stack}
+        return likely_series(letters, series.data.shape)
     if isinstance(along, int):
         found = [along % len(axes)] if -len(axes) <= along < len(axes) else []
     else:
@@ -63,6 +68,8 @@ def find_axis(series: Series, along: Axis) -> int | None:
 
 def check_along(dataset: Dataset, along: Axis) -> list[str]:
     """Refuse an axis that a stack lacks. Return warnings for images that go plane by plane."""
+    if along == AUTO:
+        return []
     lacking = [series for series in dataset.series if find_axis(series, along) is None]
     for series in lacking if len(lacking) == len(dataset.series) else ():
         choices = " or ".join(f"{axis} ({series.axes[axis]})" for axis in sorted(_stack(series)))
@@ -79,9 +86,10 @@ def check_along(dataset: Dataset, along: Axis) -> list[str]:
 
 
 def unused_axes(dataset: Dataset) -> str:
-    """Return the letters of depth and time that `along` could name."""
-    return "".join(
+    """Return the letters of depth and time that `along` could name, or that of no name."""
+    named = "".join(
         letter
         for letter in "ZT"
         if any(s.side(letter) > 1 and letter not in s.picture for s in dataset.series)
     )
+    return named or UNNAMED * any(find_axis(s, AUTO) is not None for s in dataset.series)

@@ -8,14 +8,13 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.compute.threads import Monitor
-from ..core.noise.model import NoiseModel
 from ..core.operations.defects import defects_of
 from ..core.operations.repair import Detection
 from ..core.planes.layout import Layout
 from ..files.dataset import Dataset, Result, Series
 from ..files.progress import Progress
 from .adapting import only_axis
-from .processing import Processing
+from .processing import Processed, Processing
 
 
 @dataclass(frozen=True)
@@ -30,7 +29,7 @@ class DefectFinding(Processing):
         blank = Series(np.zeros(shapes.pop(), np.uint8), "YX")
         return Dataset("", [blank]), [Result.of(blank)]
 
-    def results(self, dataset: Dataset, monitor: Monitor) -> tuple[list[Result], list[NoiseModel]]:
+    def results(self, dataset: Dataset, monitor: Monitor) -> Processed:
         """A defect shows at most positions and depths. A channel may have a camera of its own."""
         votes: dict[int, tuple[Array, int]] = {}
         progress = Progress(monitor, 0)
@@ -41,7 +40,7 @@ class DefectFinding(Processing):
                     votes[channel] = count + found, total + 1
                 monitor.on_progress((number + 1) / len(dataset.series))
         mask = np.any([2 * count > total for count, total in votes.values()], axis=0)
-        return [Result.of(Series(mask.astype(np.uint8) * np.uint8(255), "YX"))], []
+        return Processed([Result.of(Series(mask.astype(np.uint8) * np.uint8(255), "YX"))], [], {})
 
     def _masks(self, series: Series, progress: Progress) -> Iterator[tuple[int, Array]]:
         task = self.task(series)

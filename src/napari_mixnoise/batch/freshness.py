@@ -11,11 +11,12 @@ from typing import Any
 
 from ..core.filters import DEFAULT_FILTER
 from ..core.operations.repair import DEFAULT_DETECTOR
+from ..core.parameters import Settings
 from ..core.recipe import Recipe
 from ..files import formats, showing
 from .paths import Job
 
-OPTIONS = ("axes", "along", "mask_sha256", "defects_sha256", "result", showing.KEY)
+OPTIONS = ("axes", "along", "mask_sha256", "defects_sha256", "result", "frames", showing.KEY)
 """The keys of a record's context that are settings."""
 _FIRST_OPTIONS = ("mask_sha256", "result")
 _FIRST_DEFAULTS = {"method": ("bayes", DEFAULT_FILTER), "detector": ("sharpness", DEFAULT_DETECTOR)}
@@ -74,8 +75,14 @@ def state(job: Job, recipe: Recipe, options: dict[str, Any]) -> State:
     keys = _FIRST_OPTIONS if is_first_version else OPTIONS
     if is_first_version and options.keys() - {"axes", *keys}:
         return State.OTHER_SETTINGS
-    is_same = recipe.operation == asked.operation and recipe.settings in alike
+    is_same = recipe.operation == asked.operation and _apart_from_camera(recipe.settings) in map(
+        _apart_from_camera, alike
+    )
     if not is_same or any(context.get(key) != options.get(key) for key in keys):
+        return State.OTHER_SETTINGS
+    camera, earlier = (each.settings.get("camera", {}) for each in (recipe, asked))
+    is_recalibrated = camera.get("sha256") != earlier.get("sha256")
+    if is_recalibrated and camera["path"] != earlier["path"]:
         return State.OTHER_SETTINGS
     now = source_context(job)
     if not is_first_version:
@@ -91,7 +98,14 @@ def state(job: Job, recipe: Recipe, options: dict[str, Any]) -> State:
         unchanged = all(context.get(key) == now[key] for key in signs)
         others = [file for _, file in _files(job) if file != job.source]
         unchanged = unchanged and all(file.stat().st_mtime <= made for file in others)
-    return State.DONE if unchanged else State.OUTDATED
+    return State.DONE if unchanged and not is_recalibrated else State.OUTDATED
+
+
+def _apart_from_camera(settings: Settings) -> Settings:
+    """A camera's file is an input: it may be moved, and may change. Its crop is a setting."""
+    if "camera" not in settings:
+        return settings
+    return {**settings, "camera": settings["camera"].get("origin")}
 
 
 def _with_present_defaults(recipe: Recipe) -> dict[str, Any]:

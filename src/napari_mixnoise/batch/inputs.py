@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from ..files import formats
 from ..files.formats import UNREAD, is_store, suffix_of
+from ..files.frames import movie_name, numbered_runs
 
 
 class Input(NamedTuple):
@@ -20,6 +21,8 @@ class Input(NamedTuple):
     """All the files of its data set."""
     obstacle: str = ""
     """Why it cannot be done, with its name."""
+    is_movie: bool = False
+    """Whether its members are the frames of one movie, and `path` is the first."""
 
 
 def find_inputs(patterns: Iterable[str | Path], output: Path | None = None) -> list[Input]:
@@ -38,6 +41,22 @@ def find_inputs(patterns: Iterable[str | Path], output: Path | None = None) -> l
             taken |= set(map(_identity, members))
             inputs.append(found.get(_identity(members[0]), entry)._replace(members=members))
     return list({entry.path: entry for entry in inputs}.values())
+
+
+def as_movies(inputs: list[Input]) -> list[Input]:
+    """Join each run of numbered files. The rest stay as they are."""
+    alone = {each.path: each for each in inputs if len(each.members) == 1 and not each.obstacle}
+    joined = [each for each in inputs if each.path not in alone]
+    for run in numbered_runs(alone):
+        first = alone[run[0]]
+        if len(run) > 1:
+            try:
+                name = first.name.with_name(f"{movie_name(run)}.tif")
+                first = Input(first.path, name, tuple(run), is_movie=True)
+            except ValueError as error:
+                first = first._replace(obstacle=f"{first.path.parent}: {error}")
+        joined.append(first)
+    return joined
 
 
 def is_folder(path: Path) -> bool:

@@ -20,6 +20,7 @@ class Job:
     output: Path
     members: tuple[Path, ...] = ()
     obstacle: str = ""
+    is_movie: bool = False
 
 
 def names_a_file(output: str) -> bool:
@@ -41,7 +42,8 @@ def job_for_file(inputs: list[Input], output: Path, kind: str | None) -> Job:
         raise ValueError(f"{output} is one file, but there are {len(inputs)} inputs; name a folder")
     if kind and FORMATS.get(suffix_of(output)) != FORMATS[Path(f"x.{kind}").suffix]:
         raise ValueError(f"{output} does not go with --format {kind}; leave one out")
-    return Job(inputs[0].path, output, inputs[0].members, inputs[0].obstacle)
+    [entry] = inputs
+    return Job(entry.path, output, entry.members, entry.obstacle, entry.is_movie)
 
 
 def jobs_for_folder(
@@ -50,7 +52,8 @@ def jobs_for_folder(
     """Name the outputs. Without a folder they lie beside their inputs, with `tag` in the name."""
     unique: dict[tuple[str, str], Job] = {}
     for entry in (entry for entry in inputs if not entry.obstacle):
-        job = Job(entry.path, _output(entry, folder, kind, tag, shown), entry.members)
+        output = _output(entry, folder, kind, tag, shown)
+        job = Job(entry.path, output, entry.members, is_movie=entry.is_movie)
         # A linked folder may lead to the same input, and to the same place for its output.
         unique.setdefault((os.path.realpath(job.source), _place(job.output)), job)
     jobs = _without_results(list(unique.values()), beside=folder is None)
@@ -100,7 +103,8 @@ def _made_from(path: Path) -> str:
 
 def _output(entry: Input, folder: Path | None, kind: str | None, tag: str, shown: bool) -> Path:
     stem = stem_and_suffix(entry.name)[0]
-    suffix = showing.suffix_for(entry.path) if shown else formats.result_suffix(entry.path)
+    like = entry.name if entry.is_movie else entry.path
+    suffix = showing.suffix_for(like) if shown else formats.result_suffix(like)
     if kind:
         suffix = f".{kind}"
     elif tag == MASK_TAG and FORMATS.get(suffix.lower()) == formats.JPEG:

@@ -3,10 +3,10 @@
 import hashlib
 import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -25,8 +25,10 @@ from ..core.recipe import Recipe
 from ..files import arrays, formats
 from ..files.arrays import Index
 from ..files.dataset import Dataset, Result, Series
+from ..files.frames import read_movie
 from ..files.progress import Progress, share_of
 from .adapting import Axis, adapted
+from .removals import FIXED_PATTERN, Removed, later_plans, removed_by
 from .task import Task
 
 _MOST_NOISE_RECORDS = 256
@@ -37,8 +39,15 @@ _THREADS_PER_SLAB, _CLUSTER_THREADS_PER_SLAB = 16, 4
 """How many a slab keeps busy. A cluster also waits for each slab to travel."""
 
 
-def load(path: Path, axes: str | None = None) -> Dataset:
-    dataset = formats.read(path)
+class Processed(NamedTuple):
+    results: list[Result]
+    noise: list[NoiseModel]
+    removed: Removed
+
+
+def load(path: Path, axes: str | None = None, frames: Sequence[Path] = ()) -> Dataset:
+    """Read a file, or the movie of `frames` that starts with it."""
+    dataset = read_movie(frames) if frames else formats.read(path)
     for series in dataset.series:
         check_image(series.data)
         if axes and (len(axes) != series.data.ndim or axes.count("Y") != 1 or axes.count("X") != 1):
@@ -109,7 +118,7 @@ class Processing:
                 raise NoRoomError(result.dtype, f"clip its colours, which are {series.data.dtype}")
             check_room(series.data, task.layout, result.dtype, task.recipe.settings.get("nodata"))
 
-    def results(self, dataset: Dataset, monitor: Monitor) -> tuple[list[Result], list[NoiseModel]]:
+    def results(self, dataset: Dataset, monitor: Monitor) -> Processed:
         """Return the results, and the noise found. Those of a large file are computed later."""
         count = len(dataset.series)
         is_small = sum(series.data.nbytes for series in dataset.series) <= arrays.SLAB_BYTES
@@ -117,6 +126,7 @@ class Processing:
         progress = Progress(monitor, sum(series.data.size for series in dataset.series))
         results: list[Result] = []
         noise: list[NoiseModel] = []
+        findings: list[Outcome | Plan] = []
         for number, task in enumerate(map(self.task, dataset.series)):
             found: Outcome | Plan | None = None
             promised = self._promised(task.series)
@@ -129,18 +139,25 @@ class Processing:
                 with share_of(monitor, number / count, 1 / count).watching():
                     found = task.follow(read(task.series.data), self.mask, self.defects)
                 compute = found.image.__getitem__
+                findings.append(found)
             else:
                 from .streaming import Stream  # dask takes long to import
 
                 compute = Stream(task, progress)
                 found = compute.first_plan() if len(noise) < _MOST_NOISE_RECORDS else None
+                findings += [found, *later_plans(task)] if found else []
             if found:
                 noise += found.noise
                 warn_once_each(found.warnings)
             if not promised.is_map and is_narrower(promised.dtype, task.series.data.dtype):
                 compute = _unclipped(compute, task)
             results.append(replace(promised, compute=compute))
-        return results, noise[:_MOST_NOISE_RECORDS]
+        removed = removed_by(findings)
+        if "camera" in self.recipe.settings:  # a streamed repair's plan does not tell of it
+            removed = {FIXED_PATTERN: None} | removed
+        return Processed(
+            results, noise[:_MOST_NOISE_RECORDS], {} if self.only_the_mask else removed
+        )
 
 
 def _planes(series: Series) -> int:

@@ -28,6 +28,8 @@ class Report:
     """What the source has and the output has not."""
     unused_axes: str = ""
     """The letters of depth and time, if their planes were done one by one."""
+    removed: str = ""
+    """The artefacts that were taken out, in words."""
 
 
 def sentence(error: BaseException) -> str:

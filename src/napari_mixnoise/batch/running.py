@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal
 
 from ..core.arrays import Array
+from ..core.artefacts.camera import check_camera, stored
 from ..core.compute.threads import CancelledError, Monitor
 from ..core.narrowing import NoRoomError
 from ..core.parameters import Call
@@ -16,12 +17,12 @@ from ..files import formats, showing
 from ..files.complaints import complaints
 from ..files.dataset import Dataset
 from ..files.progress import share_of
-from . import freshness
+from . import freshness, removals
 from .adapting import Axis, check_along, unused_axes
 from .cluster import relayed_warnings
 from .defects import DefectFinding
 from .freshness import State
-from .inputs import find_inputs
+from .inputs import Input, as_movies, find_inputs
 from .paths import MASK_TAG, Job, job_for_file, jobs_for_folder
 from .processing import Processing, load
 from .reports import Report, Status, sentence
@@ -58,10 +59,13 @@ class Batch:
     cluster_threads: int = 0
     for_showing: bool = False
     """Whether each output is an 8-bit picture, instead of the values."""
+    frames: bool = False
+    """Whether each run of numbered files is one movie."""
 
     def jobs(self, paths: Iterable[str | Path], file: Path | None = None) -> list[Job]:
         """Pair files, and those in folders and patterns, with their outputs, or one with `file`."""
-        inputs = find_inputs(paths, file or self.output)
+        inputs = self._without_camera(find_inputs(paths, file or self.output))
+        inputs = as_movies(inputs) if self.frames else inputs
         if file:
             return [job_for_file(inputs, file, self.format)]
         tag = _TAGS.get(self.recipe.operation if self.result == "image" else self.result, MASK_TAG)
@@ -69,11 +73,27 @@ class Batch:
         kind = self.format or ("tif" if is_tiff else None)
         return jobs_for_folder(inputs, self.output, kind, tag, self.for_showing)
 
+    def _without_camera(self, inputs: list[Input]) -> list[Input]:
+        """Its file may lie among the images. If it has changed, no result is up to date."""
+        if (named := self.recipe.settings.get("camera")) is None:
+            return inputs
+        camera = check_camera(named["path"])
+        if camera and stored(camera)["sha256"] != named["sha256"]:
+            raise ValueError(
+                f"the camera file {named['path']} has changed since these settings were made; "
+                "choose it again to use it as it is now"
+            )
+        images = [e for e in inputs if e.obstacle or not e.path.samefile(named["path"])]
+        return images or inputs
+
+    def _load(self, job: Job) -> Dataset:
+        return load(job.source, self.axes, job.members if job.is_movie else ())
+
     def recipe_with_axis(self, jobs: Sequence[Job]) -> Recipe:
         """A recipe counts axes, so `along` gets its number from the first file that has it."""
         for job in jobs if self.along is not None else ():
             with suppress(Exception):  # running the job says what is wrong
-                for task in map(self._processing.task, load(job.source, self.axes).series):
+                for task in map(self._processing.task, self._load(job).series):
                     if (along := task.recipe.settings.get("along")) is not None:
                         return Recipe(
                             self.recipe.operation, {**self.recipe.settings, "along": along}
@@ -103,8 +123,8 @@ class Batch:
             self.recipe, self.along, self.mask, self.defects, only_the_mask, self.cluster_threads
         )
 
-    def _options(self) -> dict[str, Any]:
-        given = {"axes": self.axes, showing.KEY: self.for_showing}
+    def _options(self, job: Job) -> dict[str, Any]:
+        given = {"axes": self.axes, "frames": job.is_movie, showing.KEY: self.for_showing}
         return self._processing.options() | {name: given[name] for name in given if given[name]}
 
     def _run(self, job: Job, monitor: Monitor) -> Report:
@@ -114,14 +134,14 @@ class Batch:
         if obstacle := job.obstacle or self._obstacle(job):
             return refused(obstacle)
         if job.output.exists() and not self.overwrite:
-            state = freshness.state(job, self.recipe, self._options())
+            state = freshness.state(job, self.recipe, self._options(job))
             if state in _IN_THE_WAY:
                 advice = "choose another name, or pass --overwrite"
                 return refused(f"{job.output} {_IN_THE_WAY[state]}; {advice}")
             if state is State.DONE and all(member.exists() for member in job.members):
                 return Report(job.source, job.output, Status.SKIPPED, "is up to date")
         context = freshness.source_context(job)  # first, in case the source changes under us
-        dataset = load(job.source, self.axes)
+        dataset = self._load(job)
         try:
             if self.along is not None:
                 lacking = check_along(dataset, self.along)
@@ -135,7 +155,7 @@ class Batch:
             except ValueError as error:
                 return refused(f"{job.source} cannot become {job.output}: {error}")
             self._processing.check_room(promised)
-            return self._process(job, dataset, model, context | self._options(), monitor)
+            return self._process(job, dataset, model, context | self._options(job), monitor)
         except NoRoomError as error:
             return refused(f"{job.source}: {error}".replace("since dtype", "since --dtype"))
         finally:
@@ -163,7 +183,8 @@ class Batch:
             context = context | {"asked": self.recipe.to_dict()}
         context = context | {CONTEXT_KEY: dataset.series[0].description()}
         with complaints() as heard, relayed_warnings() if self.cluster_threads else nullcontext():
-            results, noise = self._processing.results(dataset, monitor)
+            results, noise, removed = self._processing.results(dataset, monitor)
+            context |= {removals.KEY: removed} if removed else {}
             made = record(Call(used.operation, used.settings), noise, **context)
             write = showing.write if self.for_showing else formats.write
             losses = write(job.output, model, results, made)
@@ -171,4 +192,7 @@ class Batch:
         could_use = used.operation in ON_SERIES and self.result == "image" and self.mask is None
         is_told = self.along is not None or "along" in used.settings
         unused = unused_axes(dataset) if could_use and not is_told else ""
-        return Report(job.source, job.output, Status.DONE, "", warnings, tuple(losses), unused)
+        said = removals.in_words(removed)
+        return Report(
+            job.source, job.output, Status.DONE, "", warnings, tuple(losses), unused, said
+        )

@@ -6,32 +6,35 @@ from dataclasses import asdict, replace
 from pathlib import Path
 
 from ..batch.adapting import acquisition_of, check_along, find_axis
-from ..batch.inputs import find_inputs
+from ..batch.inputs import Input, as_movies, find_inputs
 from ..batch.processing import load
 from ..batch.reports import sentence
+from ..core.artefacts.camera import check_camera
 from ..core.noise.model import NoiseModel
 from ..core.operations.estimation import estimate_noise
 from ..files.axes import SPECTRAL
 from ..files.complaints import complaints
 from ..files.dataset import Series
-from .options import settings_of
+from .options import camera_of, settings_of
 from .reporting import SOME_FAILED, say, warn
 
 
 def estimate(options: Namespace) -> int:
-    status = 0
-    for entry in find_inputs(options.inputs):
-        if problem := entry.obstacle or _print_file(entry.path, options):
+    status, inputs = 0, find_inputs(options.inputs)
+    options.setting_camera = check_camera(camera_of(options, {}).get("camera"))
+    for entry in as_movies(inputs) if options.frames else inputs:
+        if problem := entry.obstacle or _print_file(entry, options):
             say(problem)
             status = SOME_FAILED
     return status
 
 
-def _print_file(path: Path, options: Namespace) -> str:
+def _print_file(entry: Input, options: Namespace) -> str:
     """Return what went wrong, if anything."""
+    path = entry.path
     try:
         with complaints() as heard:
-            dataset = load(path, options.axes)
+            dataset = load(path, options.axes, entry.members if entry.is_movie else ())
             heard += [] if options.along is None else check_along(dataset, options.along)
             for series in dataset.series:
                 _print_series(path, series, options)

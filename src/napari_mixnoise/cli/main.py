@@ -20,9 +20,10 @@ from ..core.compute.threads import set_threads, thread_count
 from ..core.detectors.statistics import PROBABILITIES
 from ..core.recipe import ON_SERIES, OPERATIONS, Recipe
 from ..files import formats, showing
+from .calibrating import calibrate
 from .estimating import estimate
 from .listing import describe_filters
-from .options import UsageError, parse, settings_of
+from .options import UsageError, camera_of, parse, settings_of
 from .reporting import INTERRUPTED, REFUSED, run, say
 
 _OPERATIONS = {
@@ -40,7 +41,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
     _print_any_name()
     try:
         options = parse(sys.argv[1:] if arguments is None else arguments)
-        others = {"view": _view, "estimate": estimate, "filters": _filters}
+        others = {"view": _view, "estimate": estimate, "filters": _filters, "calibrate": calibrate}
         return others.get(options.command, _process)(options)
     except KeyboardInterrupt:
         say("interrupted; run the same command again to do the rest")
@@ -79,7 +80,7 @@ def _view(options: Namespace) -> int:
     from ..plugin.launch import open_viewer
 
     with _naming(options.file):
-        open_viewer(options.file)
+        open_viewer(options.file, frames=options.frames)
     napari.run()
     return 0
 
@@ -100,7 +101,7 @@ def _recipe(options: Namespace) -> Recipe:
         is_probability = settings["method"] in PROBABILITIES
         operation = "impulse_probability" if is_probability else settings.pop("method")
     if getattr(options, "recipe", None) is None:
-        return Recipe(operation, settings)
+        return Recipe(operation, settings | camera_of(options, {}))
     stored = Recipe.load(options.recipe)
     suitable = (
         set(OPERATIONS) - {"denoise", "add_noise"} if options.command == "detect" else {operation}
@@ -109,7 +110,9 @@ def _recipe(options: Namespace) -> Recipe:
         raise UsageError(
             f"{options.recipe} is a recipe for {stored.operation}, not {options.command}"
         )
-    return Recipe(stored.operation, {**stored.settings, **settings})
+    return Recipe(
+        stored.operation, {**stored.settings, **settings, **camera_of(options, stored.settings)}
+    )
 
 
 @contextmanager
@@ -167,6 +170,7 @@ def _process(options: Namespace) -> int:
             result=_MASKS.get(options.command, "image") if is_repair else "image",
             cluster_threads=threads,
             for_showing=options.for_showing,
+            frames=options.frames,
         )
         jobs = batch.jobs(options.inputs, output if is_file else None)
         if getattr(options, "save_recipe", None):

@@ -7,12 +7,14 @@ from pathlib import Path
 from typing import Any, NoReturn
 
 from ..batch import OUTPUT_FORMATS
+from ..batch.adapting import AUTO
 from ..core.detectors.statistics import DETECTION, STATISTICS
 from ..core.filters import DEFAULT_FILTER, FILTERS
 from ..core.noise.model import AMOUNTS
 from ..core.operations.repair import DETECTORS
-from ..core.operations.synthesis import CORRELATION
-from ..core.parameters import Choice, Count, Parameter, Switch
+from ..core.operations.synthesis import ARTEFACTS, CORRELATION
+from ..core.parameters import Choice, Count, Parameter, Settings, Switch
+from ..core.planes.acquisition import STRIPES
 from ..core.planes.mosaic import ORDERS
 from ..core.recipe import ESTIMATE
 from ..core.version import __version__
@@ -24,6 +26,9 @@ _EXAMPLES = """examples:
   mixnoise denoise 'raw/*.nd2' -o clean --along z
   mixnoise denoise volume.zarr -o clean.zarr --recipe recipe.json
   mixnoise denoise photo.dng --for-showing          writes photo_denoised.jpg
+  mixnoise denoise frames --frames --along auto     numbered files as one movie
+  mixnoise calibrate darks.tif --flats flats.tif -o camera.tif
+  mixnoise denoise cells.tif --camera camera.tif
   mixnoise find-defects darks.tif -o hot_pixels.tif
   mixnoise repair frames -o repaired --defects hot_pixels.tif
   mixnoise estimate cells.tif --json
@@ -64,6 +69,17 @@ def settings_of(options: argparse.Namespace) -> dict[str, Any]:
     return {name.removeprefix(SETTING): given[name] for name in given if name.startswith(SETTING)}
 
 
+def camera_of(options: argparse.Namespace, stored: Settings) -> dict[str, Any]:
+    """Return the setting for a camera, if the options change the one that is `stored`."""
+    path, origin = getattr(options, "camera", None), getattr(options, "camera_origin", None)
+    camera = dict(stored.get("camera", {}))
+    if path:
+        camera |= {"path": path, "sha256": None}
+    if origin and not camera:
+        raise UsageError("--camera-origin places a crop on a camera; give --camera too")
+    return {"camera": camera | ({"origin": origin} if origin else {})} if path or origin else {}
+
+
 def parser() -> argparse.ArgumentParser:
     text = "Remove Gaussian or shot noise and impulses."
     top = _Parser(prog="mixnoise", description=text, epilog=_EXAMPLES)
@@ -77,12 +93,15 @@ def parser() -> argparse.ArgumentParser:
     _repair(command("repair", "Replace the impulses, and no other pixel."))
     _detect(command("detect", "Write the mask that repair would use, or a map."))
     _find_defects(command("find-defects", "Write the mask of a sensor's hot and dead pixels."))
+    usage = "%(prog)s DARKS... [--flats FLATS...] [options]"
+    _calibrate(command("calibrate", "Measure a camera's fixed pattern, for --camera.", usage))
     _add_noise(command("add-noise", "Add noise, to test or to teach."))
     _estimate(command("estimate", "Print the noise found in each file and channel."))
     filters = command("filters", "Describe the filters, or the settings of one.", None)
     filters.add_argument("name", nargs="?", choices=FILTERS, metavar="NAME")
     view = command("view", "Open napari with Denoise docked.", None)
     view.add_argument("file", nargs="?", type=Path)
+    view.add_argument("--frames", action="store_true", help="Open a folder or pattern as a movie.")
     return top
 
 
@@ -92,7 +111,8 @@ def _denoise(command: Any) -> None:
     _setting(group, "method", f"One of those below. The default is {DEFAULT_FILTER}.")
     _declared(group, FILTERS[DEFAULT_FILTER].parameters)
     _setting(group, "dtype", "The result's type, such as float32. It does not rescale.")
-    _acquisition(command, still=True)
+    _camera(_acquisition(command, still=True))
+    _artefacts(command)
     _amounts(command)
     owners = {name: entry.parameters for name, entry in FILTERS.items()}
     _listed_apart(command, "filters and their settings (see mixnoise filters NAME)", owners)
@@ -100,6 +120,7 @@ def _denoise(command: Any) -> None:
 
 def _repair(command: Any) -> None:
     group = _detection(command)
+    _camera(group)
     text = "Replace this image's non-zero pixels, and no others."
     group.add_argument("--mask", type=Path, metavar="FILE", help=text)
     owners = {name: STATISTICS[name].parameters for name in DETECTORS}
@@ -131,21 +152,40 @@ def _find_defects(command: Any) -> None:
     _acquisition(command)
 
 
+def _calibrate(command: Any) -> None:
+    add = command.add_argument
+    text = "Frames without light: stacks, folders or patterns."
+    add("inputs", nargs="+", metavar="DARKS", help=text)
+    add("--flats", nargs="+", metavar="FLATS", help="Frames of even light, given the same way.")
+    _axes(command)
+    text = "The default is %(default)s."
+    add("-o", "--output", type=Path, default=Path("camera.tif"), metavar="FILE", help=text)
+    add("--overwrite", action="store_true", help="Replace that file.")
+
+
 def _add_noise(command: Any) -> None:
     _writing(command)
     group = _amounts(command)
-    _declared(group, [CORRELATION])
+    _declared(group, [CORRELATION, *ARTEFACTS])
     _setting(group, "rng", "The seed. The default is 0.", "--seed", type=int)
 
 
 def _estimate(command: Any) -> None:
     _reading(command)
     command.add_argument("--json", action="store_true", help="Print a line of JSON for each file.")
-    _value_range(_acquisition(command))
+    group = _acquisition(command)
+    _camera(group)
+    _value_range(group)
 
 
 def _reading(command: Any) -> None:
     command.add_argument("inputs", nargs="+", metavar="INPUT", help="Files, folders or patterns.")
+    text = "Take each run of numbered files as one movie."
+    command.add_argument("--frames", action="store_true", help=text)
+    _axes(command)
+
+
+def _axes(command: Any) -> None:
     text = "A letter for each axis, such as TZYX. S is colour."
     command.add_argument("--axes", type=str.upper, help=text)
 
@@ -167,7 +207,7 @@ def _writing(command: Any, recipes: bool = True) -> None:
 
 def _acquisition(command: Any, still: bool = False) -> Any:
     group = command.add_argument_group("how the images were taken")
-    text = "Neighbouring planes lie along z, t or this number."
+    text = "Neighbouring planes lie along z, t or this number. auto picks each file's own."
     group.add_argument("--along", type=axis, metavar="AXIS", help=text)
     either = argparse.BooleanOptionalAction
     if still:
@@ -175,6 +215,30 @@ def _acquisition(command: Any, still: bool = False) -> Any:
     _setting(group, "nodata", "This value marks missing pixels.", type=float, metavar="VALUE")
     _setting(group, "mosaic", "Each plane is a Bayer mosaic, or is none.", action=either)
     return group
+
+
+def _camera(group: Any) -> None:
+    text = "Even out this camera's fixed pattern; see calibrate."
+    group.add_argument("--camera", type=Path, metavar="FILE", help=text)
+    text = "Where on the sensor cropped images start."
+    group.add_argument("--camera-origin", type=int, nargs=2, metavar=("ROW", "COLUMN"), help=text)
+
+
+def _artefacts(command: Any) -> None:
+    group = command.add_argument_group("artefacts, which the default filter finds by itself")
+    text = f"Remove stripes along {', '.join(STRIPES)}."
+    _setting(group, "stripes", text, choices=(*STRIPES, ESTIMATE), metavar="LINES")
+    group.add_argument(
+        "--no-stripes",
+        dest=SETTING + "stripes",
+        action="store_const",
+        const=False,
+        help="Leave them.",
+    )
+    text = "Remove periodic interference, or leave it."
+    _setting(group, "ripple", text, action=argparse.BooleanOptionalAction)
+    text = "How far the odd rows lie to the right. 0 leaves them."
+    _setting(group, "line_shift", text, type=number, metavar="PIXELS")
 
 
 def _amounts(command: Any) -> Any:
@@ -227,4 +291,6 @@ def count(text: str) -> int:
 
 
 def axis(text: str) -> int | str:
+    if text.lower() == AUTO:
+        return AUTO
     return text.upper() if len(text) == 1 and text.isalpha() else int(text)

@@ -5,14 +5,18 @@ from collections import Counter
 from pathlib import Path
 
 from ..batch import Batch, Job, Report, Status
+from ..batch.adapting import AUTO
 from ..core.compute.threads import Monitor
 from ..core.filters import DEFAULT_FILTER
+from ..files.axes import UNNAMED
 
 SOME_FAILED, REFUSED, INTERRUPTED = 1, 2, 130
-_ALONG = "--along"
 _AS_OPTIONS = {
     "Set mosaic to True": "Pass --mosaic",
-    "to False": "--no-mosaic",
+    "to False if it is not one": "--no-mosaic if it is not one",
+    "Set ripple to True": "Pass --ripple",
+    "to False if it is not.": "--no-ripple if it is not.",
+    "Set dtype to float32": "Pass --dtype float32",
     "impulse 0": "--impulse 0",
     "lower sensitivity": "lower --sensitivity",
     f"Try {DEFAULT_FILTER}": f"Try --method {DEFAULT_FILTER}",
@@ -21,6 +25,7 @@ _BAR = "{l_bar}{bar}| {elapsed}<{remaining}"
 
 
 def say(message: str) -> None:
+    message = message.replace("camera.at(row, column)", "--camera-origin ROW COLUMN")
     print(f"mixnoise: {message}", file=sys.stderr)
 
 
@@ -55,9 +60,11 @@ def run(batch: Batch, jobs: list[Job]) -> int:
 def _tell(report: Report, said: set[str]) -> None:
     for warning in report.warnings:
         warn(report.source, warning)
-    if report.unused_axes and _ALONG not in said:
-        said.add(_ALONG)
-        options = " or ".join(f"{_ALONG} {letter.lower()}" for letter in report.unused_axes)
+    if report.removed:
+        say(f"{report.source}: removed {report.removed}")
+    if report.unused_axes:
+        axes = (AUTO if letter == UNNAMED else letter.lower() for letter in report.unused_axes)
+        options = " or ".join(f"--along {axis}" for axis in axes)
         say(f"{report.source} was done plane by plane; {options} also uses neighbouring planes")
     if report.status is Status.DONE:
         print(f"{report.output}" + f" (without {'; '.join(report.losses)})" * bool(report.losses))

@@ -1,6 +1,6 @@
 """What the axes of an array are. Every format goes by these rules."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 
 from ..core.planes.layout import looks_like_colour
 
@@ -8,6 +8,8 @@ KINDS = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 """OME's five axes, in OME-Zarr's order."""
 UNNAMED = "Q"
 SPECTRAL = "E"
+_MOST_CHANNELS = 7
+"""An unnamed axis no longer than this may hold channels, which are no neighbours."""
 
 
 def guess_axes(shape: tuple[int, ...]) -> str:
@@ -20,6 +22,13 @@ def named_by_steps(axes: str, measured: Collection[str]) -> str:
     """A bare run of pages is time or depth, if the instrument gives a step for only one of them."""
     letters = [letter for letter in "TZ" if letter in measured and letter not in axes]
     return axes.replace("I", letters[0], 1) if len(letters) == 1 else axes
+
+
+def likely_series(letters: Mapping[int, str], shape: Sequence[int]) -> int | None:
+    """Choose among a stack's axes the one whose planes are neighbours, if any."""
+    known = [axis for axis, letter in letters.items() if letter in ("Z", "T") and shape[axis] > 1]
+    long = [a for a, letter in letters.items() if letter == UNNAMED and shape[a] > _MOST_CHANNELS]
+    return max(known or long, default=None)
 
 
 def picture_axes(axes: str, shape: Sequence[int]) -> str:

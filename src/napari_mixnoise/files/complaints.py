@@ -6,9 +6,15 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..core.doubts import LostLightWarning, MosaicWarning, first_of_each
+from ..core.doubts import (
+    LostLightWarning,
+    MosaicWarning,
+    RippleWarning,
+    RoundingWarning,
+    first_of_each,
+)
 
-_ONCE_FOR_ALL_PLANES = (LostLightWarning, MosaicWarning)
+_ONCE_FOR_ALL_PLANES = (LostLightWarning, MosaicWarning, RippleWarning, RoundingWarning)
 _LOGGERS = ("tifffile", "czifile", "liffile", "nd2")
 _HARMLESS = "no datetime before year 1"  # MetaMorph's imitators leave their dates at zero
 _FOR_PROGRAMMERS = (DeprecationWarning, PendingDeprecationWarning, FutureWarning, ResourceWarning)

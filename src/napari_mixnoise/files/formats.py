@@ -146,11 +146,19 @@ def format_of(path: Path) -> Format:
 
 def read(path: Path) -> Dataset:
     """Read a file, lazily where its format allows. Missing pixel data is an error."""
+    format_of(path).load()  # what it says as it is imported is no fault of the file's
+    with complaints() as heard:
+        dataset = read_in_any_thread(path)
+    return replace(dataset, warnings=(*dataset.warnings, *heard))
+
+
+def read_in_any_thread(path: Path) -> Dataset:
+    """Read without collecting warnings, which only one thread at a time may do."""
     format_of(path).load()  # a missing package is no fault of the file's
     module = _true_format(path).load()
-    with complaints() as heard, explained():
+    with explained():
         dataset: Dataset = module.read(path)
-    return replace(dataset, warnings=(*dataset.warnings, *heard))
+    return dataset
 
 
 def _true_format(path: Path) -> Format:
