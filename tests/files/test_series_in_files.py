@@ -110,12 +110,12 @@ def test_streaming_reads_no_more_for_each_plane_of_a_longer_series(monkeypatch, 
     assert totals[1] - totals[0] < 2 * movie(64).nbytes
 
 
-def test_the_option_is_mentioned_once_if_files_have_z_or_t(stack, capsys):
+def test_the_option_is_mentioned_for_each_file_that_has_z_or_t(stack, capsys):
     for name, axes in (("a", "TZCYX"), ("b", "TZCYX"), ("c", "QQCYX")):
         save(f"{name}.tif", stack, axes)
     assert median("a.tif", "b.tif") == 0
-    [line] = capsys.readouterr().err.splitlines()
-    assert "--along z or --along t" in line
+    lines = capsys.readouterr().err.splitlines()
+    assert ["--along z or --along t" in line for line in lines] == [True, True]
     assert median("c.tif") == median("a.tif", "-o", "z.tif", "--along", "z") == 0
     assert capsys.readouterr().err == ""
 
