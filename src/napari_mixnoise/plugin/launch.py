@@ -15,20 +15,23 @@ from ..core.noise.model import NoiseModel
 from ..core.recipe import KEY
 from ..files import formats
 from .docking import PLUGIN
-from .files.reading import add_opened, read_file
+from .files.reading import add_opened, read_any, read_file
 from .views import Viewer
 from .widgets.denoise import AFTER, BEFORE
 
 _QUIET_TURNS = 24
 
 
-def open_viewer(path: Path | None) -> tuple[Viewer, Any]:
+def open_viewer(path: Path | None, *, frames: bool = False) -> tuple[Viewer, Any]:
     """Return a viewer that shows the file, or a noisy sample, and its Denoise widget."""
-    if path is not None and not path.exists():
+    movie = read_any([path]) if path and frames else None
+    if path is not None and not frames and not path.exists():
         raise FileNotFoundError(f"there is no file {path}")
     viewer = napari.Viewer()
     if path is None:
         viewer.open_sample(PLUGIN, "fluorescence")
+    elif movie:
+        add_opened(viewer, movie)
     else:
         open_file(viewer, path)
     widget = viewer.window.add_plugin_dock_widget(PLUGIN, "Denoise")[1]

@@ -46,8 +46,13 @@ def ask_for_image(parent: QWidget) -> Path | None:
     return ask_for_file(parent, "Open an image, or any file at the top of a Zarr folder", IMAGES)
 
 
-def ask_for_images(parent: QWidget) -> list[Path]:
-    answers = QFileDialog.getOpenFileNames(parent, "Choose images", str(_last_folder), IMAGES)[0]
+def ask_for_images_to_open(parent: QWidget) -> list[Path]:
+    title = "Open an image, the frames of a movie, or any file at the top of a Zarr folder"
+    return ask_for_images(parent, title)
+
+
+def ask_for_images(parent: QWidget, title: str = "Choose images") -> list[Path]:
+    answers = QFileDialog.getOpenFileNames(parent, title, str(_last_folder), IMAGES)[0]
     return [path for path in map(_remembered, answers) if path]
 
 

@@ -1,5 +1,6 @@
 """Turn a file into layers, with its axes, channels and calibration."""
 
+import glob
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
@@ -8,12 +9,14 @@ import numpy as np
 from napari.layers._source import layer_source
 from napari.utils.notifications import show_warning
 
+from ...batch.inputs import find_inputs, is_folder
 from ...batch.reports import sentence
 from ...core.arrays import Image, as_float, is_lazy
 from ...core.planes.sample import read, read_sample
 from ...core.recipe import KEY
 from ...files import formats, showing
 from ...files.dataset import Series
+from ...files.frames import in_natural_order, movie_name, read_movie
 from .. import raws
 from ..channels import IMAGE, new_image_id
 from ..layers import FILE, ORIGIN
@@ -38,6 +41,12 @@ class Opened(NamedTuple):
     path: Path
     layers: list[LayerData]
     warnings: Sequence[str]
+    frames: int = 0
+    """How many files make the movie that starts with `path`, if it is one."""
+
+    @property
+    def title(self) -> str:
+        return f"{self.frames} frames as one movie" if self.frames else self.path.name
 
 
 def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None:
@@ -55,6 +64,27 @@ def get_reader(path: str | list[str]) -> Callable[[Any], list[LayerData]] | None
         return found[0].layers if len(found) == 1 else _stack(found)
 
     return read_all
+
+
+def read_any(paths: Sequence[Path]) -> Opened:
+    """Read a file, or numbered frames: those that are named, or those in a folder or a pattern."""
+    is_pattern = glob.has_magic(str(paths[0])) and not paths[0].exists()
+    if len(paths) == 1 and not is_pattern and not is_folder(paths[0]):
+        return read_file(paths[0])
+    inputs = find_inputs(paths)
+    if obstacles := [entry.obstacle for entry in inputs if entry.obstacle]:
+        raise ValueError(obstacles[0])
+    frames = in_natural_order(entry.path for entry in inputs)
+    if len(frames) == 1:
+        return read_file(frames[0])
+    try:
+        [movie] = read_movie(frames).series
+        layers = list(_layers(movie, movie_name(frames), {}, in_memory=False))
+    except Exception as error:  # a damaged file can make its library raise anything
+        raise ValueError(f"Cannot open these files as a movie: {sentence(error)}") from error
+    for _, options, _ in layers:  # no one file is the model for saving it
+        del options["metadata"][FILE][ORIGIN]
+    return Opened(frames[0], layers, (), len(frames))
 
 
 def read_file(path: Path) -> Opened:

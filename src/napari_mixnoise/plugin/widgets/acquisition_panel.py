@@ -10,7 +10,7 @@ from psygnal import Signal
 
 from ...core.parameters import Settings
 from ...core.planes.acquisition import Acquisition
-from ...files.axes import UNNAMED
+from ...files.axes import UNNAMED, likely_series
 from ...files.calibration import METERS, unit_name
 from .. import raws
 from ..controls import Fold, Row, narrow
@@ -18,8 +18,6 @@ from ..layers import FILE
 from ..views import Layer, View, Viewer, axis_letter, axis_names
 
 OFF = "Off"
-_MOST_CHANNELS = 7
-"""An unnamed axis no longer than this may hold channels, which are no neighbours."""
 _MOSAICS = (("Find out", None), ("Yes", True), ("No", False))
 
 
@@ -61,6 +59,8 @@ class AcquisitionPanel:
             getattr(self, name).changed.connect(
                 lambda value, name=name: self._tell(**{name: value})
             )
+        # magicgui sends no signal for a choice whose value is None.
+        self.mosaic.native.activated.connect(lambda _: self._tell(mosaic=self.mosaic.value))
 
     def with_series(self, source: Layer, view: View) -> View:
         """Give a view the axis that was chosen, or else the one that its names suggest."""
@@ -69,9 +69,9 @@ class AcquisitionPanel:
             return view
         if along not in letters:
             names = axis_names(self._viewer, source)
-            known = [axis for axis, letter in letters.items() if letter in "ZT"]
-            long = [a for a in letters if not names[a] and view.shape[a] > _MOST_CHANNELS]
-            along = max(known or long, default=None)
+            # A name that we do not know, such as "position", still says that it is no series.
+            possible = {a: x for a, x in letters.items() if x != UNNAMED or not names[a]}
+            along = likely_series(possible, view.shape)
         return replace(view, along=along) if isinstance(along, int) else view
 
     def acquisition(self, source: Layer, view: View | None) -> Acquisition:

@@ -8,13 +8,13 @@ from magicgui.widgets import CheckBox, SpinBox
 
 from ...core.arrays import Image, is_lazy
 from ...core.noise.model import AMOUNTS, Amounts
-from ...core.operations.synthesis import CORRELATION, Noising, plain_range
+from ...core.operations.synthesis import ARTEFACTS, CORRELATION, Noising, plain_range
 from ...core.planes.layout import Layout
 from ...core.planes.sample import read
 from ...core.planes.tiles import widen
 from ...core.recipe import KEY, Recipe, record
 from .. import ground_truth
-from ..controls import Row
+from ..controls import Fold, Row
 from ..forms import Form, FormMemory
 from ..jobs import Task, Work
 from ..layers import mask_looks
@@ -35,15 +35,23 @@ class AddNoiseWidget(LayerWidget):
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, "noise preview")
         self.amounts = Form([*AMOUNTS, CORRELATION])
+        self.artefacts = Form(ARTEFACTS)
+        self.fold = Fold("Stripes, ripple and line shift", self.artefacts)
         self.seed = SpinBox(min=0, max=2**31 - 1)
         self.with_mask = CheckBox(text="Also add the true impulse mask")
         self._typed = FormMemory(self.amounts)
+        self._typed_artefacts = FormMemory(self.artefacts)
         self._shown_range = 0.0, 255.0
-        for changed in (self.amounts.edited, self.seed.changed, self.scope.changed):
+        for changed in (
+            self.amounts.edited,
+            self.artefacts.edited,
+            self.seed.changed,
+            self.scope.changed,
+        ):
             changed.connect(self.refresh)
         seed = Row("Seed", self.seed, "The same seed gives the same noise.")
         self.recipes = RecipeBar(self, "add_noise")
-        self._lay_out(self.amounts, seed, self.with_mask, self.recipes)
+        self._lay_out(self.amounts, self.fold, seed, self.with_mask, self.recipes)
 
     def recipe(self, view: View | None) -> Recipe:
         return Recipe("add_noise", dict(self._noising(view).call().arguments))
@@ -51,6 +59,7 @@ class AddNoiseWidget(LayerWidget):
     def adopt(self, recipe: Recipe) -> None:
         self.seed.value = recipe.settings["rng"]
         self._typed.give(self.sources(), recipe.settings, extra=["value_range"])
+        self._typed_artefacts.give(self.sources(), recipe.settings)
 
     def apply(self) -> None:
         masks: list[Made] = []
@@ -82,18 +91,21 @@ class AddNoiseWidget(LayerWidget):
 
     def _on_new_source(self) -> None:
         self._typed.switch_to(source := self.source)
+        self._typed_artefacts.switch_to(source)
         if source is not None:
             low, high = (0, 255) if source.dtype == np.uint8 else source.contrast_limits
             self._shown_range = float(low), float(high)
             defaults = {"sigma": (high - low) / 25.5, "gain": 0, "impulse": 0.1, "salt_pepper": 0}
             self.amounts.follow(defaults, (high - low) / 255)
+            self.artefacts.follow({}, (high - low) / 255)
 
     def _noising(self, view: View | None) -> Noising:
         amounts, value_range = self.amounts.values, self._typed.of(self.source).get("value_range")
         if value_range is None and view is not None and is_lazy(view.data):
             value_range = self._shown_range  # finding its lowest and highest would read all of it
         correlation = amounts.pop(CORRELATION.name)
-        return Noising(Amounts(**amounts, value_range=value_range), self.seed.value, correlation)
+        given = Amounts(**amounts, value_range=value_range)
+        return Noising(given, self.seed.value, correlation, self.artefacts.values)
 
     def _settings(self, views: Sequence[View]) -> _Settings:
         return self._noising(views[0]), views[0].is_stack and self.scope.value == PLANE_ON_SHOW
@@ -105,7 +117,7 @@ class AddNoiseWidget(LayerWidget):
             part = view.only_this_plane() if is_one_plane else view
             region = widen(view.region, _SPARE, view.plane().shape)
             index = part.index(region) + (slice(0, part.data.shape[-1]),) * view.rgb
-            if noising.correlation:
+            if noising.correlation or noising.artefacts:
                 noisy = read(_run(noising, part, 0)[0][index])
             else:
                 noisy = noising.part(part.data, index)[0]

@@ -11,9 +11,9 @@ from ...core.recipe import Recipe
 from .. import raws
 from ..channels import new_image_id
 from ..controls import Row
-from ..files.dialogs import ask_for_image, ask_where_to_save
+from ..files.dialogs import ask_for_images_to_open, ask_where_to_save
 from ..files.pictures import picture_saver
-from ..files.reading import Opened, add_opened, read_file
+from ..files.reading import Opened, add_opened, read_any
 from ..files.writing import name_for, save_layers, saved
 from ..jobs import Task, Work, explain
 from ..preview.state import Result, Target
@@ -63,17 +63,25 @@ class LayerWidget(PreviewPanel):
     def adopt(self, recipe: Recipe) -> None:
         raise NotImplementedError
 
-    def open(self, path: str | Path) -> None:
-        """Read a file in a worker, and make it the chosen layer."""
+    def open(self, path: str | Path, *more: str | Path) -> None:
+        """Read in a worker, and choose the layer. A folder, pattern or many files are a movie."""
 
         def show(found: Opened) -> None:
             layers = add_opened(self._viewer, found)
             if images := [layer for layer in layers if layer in self.layer.choices]:
                 self.layer.value = images[0]
-            self.status.say(" ".join([f"Opened {Path(path).name}.", *found.warnings]))
+            self.status.say(" ".join([f"Opened {found.title}.", *found.warnings]))
 
         self._at_work = ()
-        self._applying.submit(lambda _: read_file(Path(path)), show)
+        self._applying.submit(lambda _: read_any(list(map(Path, (path, *more)))), show)
+
+    def in_background(self, work: Work[Any], deliver: Callable[[Any], None]) -> None:
+        """Run work that needs no chosen layer. It must not cut short an Apply."""
+        if self._applying.busy:
+            self.status.say("Wait for the work in hand, or cancel it.")
+            return
+        self._at_work = ()
+        self._applying.submit(work, deliver)
 
     def save(self, path: str | Path, *, for_showing: bool = False) -> None:
         """Write what is on show as After, in a worker. A preview is applied first."""
@@ -110,8 +118,8 @@ class LayerWidget(PreviewPanel):
         self._applying.submit(work, lambda losses: self.status.say(saved(path, losses) + remark))
 
     def _ask_to_open(self) -> None:
-        if path := ask_for_image(self.native):
-            self.open(path)
+        if paths := ask_for_images_to_open(self.native):
+            self.open(*paths)
 
     def _ask_to_save(self) -> None:
         name = name_for(self.sources(), self._tag(), is_like_them=self._keeps_type())

@@ -1,14 +1,16 @@
 """The Denoise widget."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from typing import Any
+from dataclasses import asdict, dataclass, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 from magicgui.widgets import CheckBox
 
+from ...batch import removals
+from ...core.doubts import rounding_matters
 from ...core.filters import DEFAULT_FILTER, FILTERS
-from ...core.filters.base import STRENGTH
+from ...core.filters.base import GAUSSIAN, STRENGTH
 from ...core.metrics import score
 from ...core.narrowing import check_room
 from ...core.noise.model import AMOUNTS, Amounts
@@ -18,7 +20,7 @@ from ...core.operations.synthesis import add_noise
 from ...core.planes.operation import Plan
 from ...core.planes.sample import read
 from ...core.planes.tiles import snap_to
-from ...core.planes.viewport import Finish, Picture, paint
+from ...core.planes.viewport import Finish, Picture, Planes, paint
 from ...core.recipe import Recipe
 from ...core.tile import TILE
 from ..choices import filter_box
@@ -31,19 +33,31 @@ from ..references import clean_copy
 from ..results import Made, Part, record_of, run_on_levels, with_axes
 from ..views import Layer, View, Viewer
 from .acquisition_panel import AcquisitionPanel
+from .artefact_panel import ArtefactPanel
 from .base import LayerWidget
+from .camera_panel import CROP, CameraPanel
 from .recipe_bar import RecipeBar
 
 BEFORE, AFTER = Side.BEFORE.value, Side.AFTER.value
+_AS_FLOAT = "The result is 32-bit float, since the image is only a few counts high."
 
-_Steps = dict[str, tuple[Denoising, int | None]]
-"""The operation for each layer, by its id, and the axis of its series."""
+
+class _Step(NamedTuple):
+    operation: Denoising
+    along: int | None
+    may_be_float: bool
+    """Whether the user has left the result's type to us."""
+
+
+_Steps = dict[str, _Step]
+"""For each layer, by its id."""
 
 
 @dataclass(frozen=True)
 class _Found:
     plans: dict[str, Plan]
     doubts: Sequence[Warning]
+    needs_float: bool
 
 
 class DenoiseWidget(LayerWidget):
@@ -63,23 +77,31 @@ class DenoiseWidget(LayerWidget):
         self.recipes = RecipeBar(self, "denoise")
         reference = Row("Reference", self.reference, "A clean copy of the layer, for scores.")
         self.fold = Fold("Filter settings", self.settings, self.as_float, reference)
-        taken = self._acquisition = AcquisitionPanel(self._viewer, self.sources)
+        self.artefacts = ArtefactPanel(self.sources)
+        self.camera = CameraPanel(self, self._picker.reference_box)
+        taken = AcquisitionPanel(self._viewer, self.sources, self.artefacts, self.camera)
+        self._acquisition, self.camera_fold = taken, taken.fold
         self.along, self.still = taken.along, taken.still
         self.nodata, self.mosaic = taken.nodata, taken.mosaic
         self._typed = FormMemory(self.amounts)
         self._dtype: str | None = None
         """That of a loaded recipe, if it has no control."""
+        self._is_type_chosen = False
+        """Until it is, `as_float` only shows what the image needs."""
         self._scored: object = None
         self._estimating = Job(self.status.say)
         """Finds the noise while there is no preview to do so."""
         self._estimated: object = None
 
         self.method.changed.connect(self._on_method)
+        self.as_float.changed.connect(self._on_type)
         for changed in (
             self.amounts.edited,
             self.settings.edited,
             self.as_float.changed,
             taken.edited,
+            self.artefacts.edited,
+            self.camera.edited,
         ):
             changed.connect(self.refresh)
         self._lay_out(
@@ -118,19 +140,29 @@ class DenoiseWidget(LayerWidget):
         self.method.value = settings["method"]
         self.as_float.value = settings.get("dtype") == "float32"
         self._dtype = None if self.as_float.value else settings.get("dtype")
+        self._is_type_chosen = "dtype" in settings
+        self.artefacts.adopt(settings)
+        self.camera.adopt(settings)
         self._typed.give(self.sources(), settings, extra=["value_range"])
         self.settings.give(settings)
         self._acquisition.adopt(settings, self._chosen_view())
 
     def apply(self) -> None:
-        def make(part: Part, steps: _Steps) -> Made:
-            operation, _ = steps[part.view.layer_id]
-            _check_room(operation, part.view)
-            levels, found = run_on_levels(operation, part)
-            record = record_of(operation.call(), part.view, found.noise)
-            return Made(levels, record, warnings=found.warnings)
+        def start() -> None:
+            planes = {view: self.preview.viewport(view).planes for view in self.views()}
 
-        self.attempt(lambda: self._make(self.method.value, make))
+            def make(part: Part, steps: _Steps) -> Made:
+                operations, needs_float = _fitted(steps, planes)
+                operation = operations[part.view.layer_id]
+                levels, found = run_on_levels(operation, part)
+                removed = removals.removed_by([found])
+                context = {removals.KEY: removed} if removed else {}
+                record = record_of(operation.call(), part.view, found.noise, **context)
+                return Made(levels, record, note=_AS_FLOAT * needs_float, warnings=found.warnings)
+
+            self._make(self.method.value, make)
+
+        self.attempt(start)
 
     def _tag(self) -> str:
         return "_denoised"
@@ -139,33 +171,38 @@ class DenoiseWidget(LayerWidget):
         return not self.as_float.value and self._dtype is None
 
     def _operation(self, source: Layer, view: View | None) -> Denoising:
+        artefacts = self.artefacts.settings(source)
+        artefacts["camera"] = self.camera.setting()
         return Denoising(
             self.method.value,
             Amounts(**self._typed.of(source)),
             self.settings.given,
             "float32" if self.as_float.value else self._dtype,
-            self._acquisition.acquisition(source, view),
+            replace(self._acquisition.acquisition(source, view), **artefacts),
         )
 
     def _view_of(self, source: Layer) -> View:
         return self._acquisition.with_series(source, super()._view_of(source).as_taken())
 
     def _settings(self, views: Sequence[View]) -> _Steps:
-        pairs = zip(self.sources(), views, strict=True)
-        return {
-            view.layer_id: (self._operation(source, view), view.along) for source, view in pairs
-        }
+        steps = {}
+        for source, view in zip(self.sources(), views, strict=True):
+            operation = self._operation(source, view)
+            if not self._is_type_chosen:
+                operation = replace(operation, dtype=None)
+            steps[view.layer_id] = _Step(operation, view.along, not self._is_type_chosen)
+        return steps
 
     def _preview(self, views: Sequence[View], settings: _Steps) -> Work[Frame]:
-        jobs = [(self.preview.viewport(view), settings[view.layer_id][0]) for view in views]
-
-        def frame(pictures: Sequence[Picture], doubts: Sequence[Warning] = ()) -> Frame:
-            plans = {view.layer_id: each.plan for view, each in zip(views, pictures, strict=True)}
-            return Frame.of(views, pictures, _Found(plans, doubts))
+        viewports = {view: self.preview.viewport(view) for view in views}
 
         def work(task: Task) -> Frame:
-            for (_, operation), view in zip(jobs, views, strict=True):
-                _check_room(operation, view)
+            def frame(pictures: Sequence[Picture], doubts: Sequence[Warning] = ()) -> Frame:
+                plans = {v.layer_id: each.plan for v, each in zip(views, pictures, strict=True)}
+                return Frame.of(views, pictures, _Found(plans, doubts, needs_float))
+
+            operations, needs_float = _fitted(settings, {v: viewports[v].planes for v in views})
+            jobs = [(viewports[view], operations[view.layer_id]) for view in views]
             pictures = paint(jobs, views[0].region, lambda p: task.post(frame(p)), task.each)
             doubts = [
                 doubt
@@ -183,9 +220,18 @@ class DenoiseWidget(LayerWidget):
         if self.source is None or (plan := found.plans.get(str(self.source.unique_id))) is None:
             return
         self._show_noise(plan)
-        ran = "; ".join(dict.fromkeys(each.summary for each in found.plans.values()))
+        self._show_type(found.needs_float)
         is_of_one = f" The noise below is that of {self.source.name}." * (len(found.plans) > 1)
-        self.summary.say((f"Method: {ran}." * bool(ran) + is_of_one).strip())
+        said = _in_words(list(found.plans.values()), found.needs_float)
+        self.summary.say((said + is_of_one).strip())
+
+    def _show_type(self, needs_float: bool) -> None:
+        if not self._is_type_chosen:
+            with self.as_float.changed.blocked():
+                self.as_float.value = needs_float
+
+    def _on_type(self) -> None:
+        self._is_type_chosen = True
 
     def _show_noise(self, plan: Plan) -> None:
         middle = len(plan.noise) // 2  # in a photo, green: most of its brightness
@@ -200,9 +246,21 @@ class DenoiseWidget(LayerWidget):
         if view is None or target is None or target.settings is None or state.needs_preview:
             self._estimating.cancel()
             self._estimated = None
-        elif (key := (view.first_of_series, operation := self.operation())) != self._estimated:
-            self._estimated, planes = key, self.preview.viewport(view).planes
-            self._estimating.submit(lambda _: operation.plan(planes.sample), self._show_noise)
+        elif (key := (view.first_of_series, target.settings)) != self._estimated:
+            self._estimated, steps = key, self._settings(views := self.views())
+            planes = {each: self.preview.viewport(each).planes for each in views}
+
+            def work(_: Task) -> tuple[Plan, bool]:
+                operations, needs_float = _fitted(steps, planes)
+                return operations[view.layer_id].plan(planes[view].sample), needs_float
+
+            self._estimating.submit(work, lambda found: self._show_estimate(*found))
+
+    def _show_estimate(self, plan: Plan, needs_float: bool) -> None:
+        self._show_noise(plan)
+        self._show_type(needs_float)
+        if len(self.sources()) == 1:  # otherwise the line speaks for all channels
+            self.summary.say(_in_words([plan], needs_float))
 
     def _on_destroyed(self) -> None:
         super()._on_destroyed()
@@ -221,12 +279,15 @@ class DenoiseWidget(LayerWidget):
         self._typed.switch_to(self.source)
         self.amounts.follow({amount.name: 0 for amount in AMOUNTS})
         self._acquisition.follow(self.source, self._chosen_view())
+        self.artefacts.follow(self.source)
+        self._show_type(False)
         if (frame := self.preview.frame) is not None:  # another channel of the picture on show
             self._on_frame(frame)
 
     def _follow(self, view: View | None) -> None:
         super()._follow(view)
         self._acquisition.follow(self.source, view)
+        self.artefacts.follow(self.source)
         self._estimate_without_a_preview(view)
         frame, result = self.preview.frame, self.preview.state.result()
         after = result or (frame if frame and frame.finish is Finish.FINAL else None)
@@ -260,8 +321,44 @@ class DenoiseWidget(LayerWidget):
         self._judging.submit(work, self.scores.say)
 
 
-def _check_room(operation: Denoising, view: View) -> None:
-    """A recipe may name any type."""
+def _fitted(steps: _Steps, planes: dict[View, Planes]) -> tuple[dict[str, Denoising], bool]:
+    """Check the operations, in a worker. Say too if they were given floats, as all are or none."""
+    for view in planes:
+        _check(steps[view.layer_id].operation, view)
+    needs_float = any(_needs_float(steps[view.layer_id], view, planes[view]) for view in planes)
+    typed: dict[str, Any] = {"dtype": "float32"} if needs_float else {}
+    return {name: replace(step.operation, **typed) for name, step in steps.items()}, needs_float
+
+
+def _needs_float(step: _Step, view: View, planes: Planes) -> bool:
+    operation = step.operation
+    is_averaged = FILTERS[operation.method].removes >= GAUSSIAN
+    if not step.may_be_float or not is_averaged or view.data.dtype.kind not in "iu":
+        return False
+    return any(map(rounding_matters, (operation.draft() or operation).plan(planes.sample).noise))
+
+
+def _in_words(plans: Sequence[Plan], needs_float: bool) -> str:
+    ran = "; ".join(dict.fromkeys(removals.method_in(plan.summary) for plan in plans))
+    removed = removals.removed_by(plans)
+    left = 0 if "ripple" in removed else max((n.ripple for p in plans for n in p.noise), default=0)
+    sentences = {
+        f"Method: {ran}.": ran,
+        f"Removed {removals.in_words(removed)}.": removed,
+        f"Found a wave ({left:.3g}), and left it.": left,
+        _AS_FLOAT: needs_float,
+    }
+    return " ".join(sentence for sentence, holds in sentences.items() if holds)
+
+
+def _check(operation: Denoising, view: View) -> None:
+    """A recipe may name any type, and a camera may be of any size."""
+    try:
+        if operation.acquisition.camera:
+            operation.check_plane(view.plane().shape)
+    except ValueError as error:
+        advice = str(error).replace("with camera.at(row, column)", f"under {CROP}")
+        raise ValueError(f"{advice[0].upper()}{advice[1:]}, or clear the camera file.") from error
     dtype, nodata = operation.result_dtype(view.data.dtype), operation.acquisition.nodata
     check_room(view.data, view.layout, dtype, nodata)
 

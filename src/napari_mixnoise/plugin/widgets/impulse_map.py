@@ -122,6 +122,8 @@ class ImpulseMapWidget(LayerWidget):
         return {name: np.asarray(levels_of(each)[0]) != 0 for name, each in layers.items() if each}
 
     def adopt(self, recipe: Recipe) -> None:
+        if "camera" in recipe.settings:
+            raise ValueError("This repair uses a camera file. Run its recipe in Process folder.")
         step = recipe.step()
         mapping = step.mapping if isinstance(step, Detection) else step
         assert isinstance(mapping, Mapping)

@@ -9,12 +9,14 @@ from qtpy.QtCore import Qt
 from qtpy.QtWidgets import QListWidget, QListWidgetItem
 
 from ...batch import OUTPUT_FORMATS, Batch, Report, Status
+from ...batch.adapting import AUTO
 from ...core.recipe import Recipe
 from ..controls import Note, Row, column, narrow, side_by_side
 from ..files.dialogs import RECIPES, ask_for_file, ask_for_folder, ask_for_images
 from ..jobs import Task, explain
 from ..views import Viewer, axis_letter, axis_names
 from .base import LayerWidget
+from .camera_panel import CROP
 from .panel import Panel
 
 RECIPE_FILE = "A recipe file"
@@ -27,10 +29,17 @@ _IN_OUR_WORDS = {
     "with --format tif": "under Format",
     "with --along": "under Along",
     "--along ": "",
+    "with camera.at(row, column)": f"under {CROP} in Denoise",
     "rename them with --axes": "switch Along off",
 }
 _OFF = "Off"
-_AXES = (("As in the settings", None), (_OFF, _OFF), ("Depth (z)", "Z"), ("Time (t)", "T"))
+_AXES = (
+    ("As in the settings", None),
+    (_OFF, _OFF),
+    ("Depth (z)", "Z"),
+    ("Time (t)", "T"),
+    ("Each file's own", AUTO),
+)
 
 
 class ProcessFolderWidget(Panel):
@@ -46,6 +55,8 @@ class ProcessFolderWidget(Panel):
         self.format = narrow(ComboBox(choices=kinds))
         self.along = narrow(ComboBox(choices=_AXES))
         self.along.tooltip = "The axis of the files along which nearby planes are drawn on."
+        self.frames = CheckBox(text="Numbered files are one movie")
+        self.frames.tooltip = "Each run of single frames gives one result."
         self.overwrite = CheckBox(text="Replace existing files")
         self.for_showing = CheckBox(text="As pictures for showing")
         self.for_showing.tooltip = "8-bit JPEG, PNG or WebP, to look at and not to measure."
@@ -68,6 +79,7 @@ class ProcessFolderWidget(Panel):
             side_by_side(
                 *_buttons({"Folder…": self._ask_for_folder, "Files…": self._ask_for_files})
             ),
+            self.frames,
             self._row("Output", self.output, {"Folder…": self._ask_for_output}),
             self._row("Format", self.format, {}),
             self.for_showing,
@@ -154,7 +166,7 @@ class ProcessFolderWidget(Panel):
         masks = widget.masks() if widget else {}
         kind, overwrite = self.format.value, self.overwrite.value
         options = {"along": self._axis(), "for_showing": self.for_showing.value, **masks}
-        return Batch(self.recipe(), output, kind, overwrite, **options)
+        return Batch(self.recipe(), output, kind, overwrite, frames=self.frames.value, **options)
 
     def _widget_with_settings(self) -> LayerWidget | None:
         for title, widget in self._viewer.window.dock_widgets.items():
@@ -227,6 +239,8 @@ def _describe(recipe: Recipe, axis: str | int | None) -> str:
     settings = {**recipe.settings}
     if (along := settings.get("along") if axis is None else axis) is not None:
         settings["along"] = along.lower() if isinstance(along, str) else f"axis {along}"
+    if "camera" in settings:
+        settings["camera"] = Path(settings["camera"]["path"]).name
     given = [f"{name} {value}" for name, value in settings.items() if value is not None]
     return f"Will run {recipe.operation}" + (f" with {', '.join(given)}." if given else ".")
 
@@ -236,6 +250,7 @@ def _in_words(report: Report) -> str:
     for theirs, ours in _IN_OUR_WORDS.items():
         said = said.replace(theirs, ours)
     lines = [f"{report.source.name}: {report.status}, {said}"]
+    lines += [f"Removed {report.removed}"] * bool(report.removed)
     lines += [f"Warning: {warning}" for warning in report.warnings]
     lines += [f"Not kept: {', '.join(report.losses)}"] * bool(report.losses)
     if report.unused_axes:

@@ -29,7 +29,7 @@ class SourcePicker(Container[Any]):
         self.axes = Note("font-style: italic")
         self._other_boxes: list[ComboBox] = []
         self.open_button = PushButton(text="Open…")
-        self.open_button.tooltip = "Open a file with its axes, channels and calibration."
+        self.open_button.tooltip = "Open a file with its axes and calibration, or many as a movie."
         first = Row("Layer", self.layer, short=True)
         first.append(self.open_button)
         rows = [first, self._channels_row, self.axes]
