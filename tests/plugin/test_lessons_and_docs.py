@@ -55,6 +55,12 @@ def test_a_page_s_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeyp
     for name in ("cells.tif", "raw/a.tif", "raw/b.tif"):
         tifffile.imwrite(name, noisy)
     tifffile.imwrite("hot_pixels.tif", (noisy > 250).astype(np.uint8))
+    darks = np.random.default_rng(0).poisson(5, (8, *noisy.shape)).astype(np.uint8)
+    tifffile.imwrite("darks.tif", darks)
+    tifffile.imwrite("flats.tif", darks + 100)
+    Path("movie").mkdir()
+    for number in range(3):
+        tifffile.imwrite(f"movie/cell_{number}.tif", noisy)
     for code in re.findall(r"```python\n(.*?)```", text, re.DOTALL):
         exec(code, scope)
     for command in re.findall(r"^mixnoise (?!view)(.*)", text, re.MULTILINE):
