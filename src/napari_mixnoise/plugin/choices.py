@@ -19,6 +19,7 @@ _PLAIN_NAMES = {
     "auto": "Automatic",
     "unet": "Neural network",
     "bayes": "Groups of similar patches",
+    "low_rank": "Long movies",
     "pwmf": "Weighted patch means",
     "owmf": "Optimal weights, mixed",
     "mnf": "Mixed noise filter",
