@@ -59,10 +59,10 @@ def test_the_preview_along_an_axis_equals_apply_and_python(viewer, dock, movie, 
     assert result.metadata["mixnoise"]["settings"]["along"] == 0
 
 
-def test_the_preview_of_a_long_lazy_movie_reads_few_planes(viewer, dock, movie):
+def test_the_network_s_preview_of_a_long_lazy_movie_reads_few_planes(viewer, dock, movie):
     disk = Counted(movie[0], (2000, *movie.shape[1:]))
     viewer.add_image(disk.lazy((1, -1, -1)), contrast_limits=(0, 255))
-    widget = dock("Denoise")
+    widget = dock("Denoise", method="unet")
     assert len(disk.planes) < 45
     disk.planes.clear()
     viewer.dims.set_current_step(0, 500)
