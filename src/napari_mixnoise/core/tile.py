@@ -2,14 +2,11 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
 
 from .arrays import Array, Mask, as_float, fill_missing, saturate
-
-if TYPE_CHECKING:
-    from .movies.projection import Frame
 
 WIDEST_MARGIN = 128
 TILE = (256, 512)
@@ -35,12 +32,32 @@ class Tile:
     """Whether each four channels are the lattices of a colour mosaic."""
     excess_variance: Array | None = None
     """From a camera's calibration: each pixel's read variance less the mean."""
-    frame: "Frame | None" = None
-    """Its plane's place in a movie that has been studied."""
+    frame: Any = None
+    """A `movies.projection.Frame`: its plane's place in a movie that has been studied."""
 
     def measured(self) -> Array:
         """Return the values with NaN where they are missing."""
         return self.values if self.missing is None else np.where(self.missing, np.nan, self.values)
+
+    def cropped(self, region: tuple[slice, slice], margin: int) -> "Tile":
+        """Return a part of the inside, with this much of a margin where the tile has it."""
+        spans = list(zip(region, self.inside[1:], strict=True))
+        wide = [
+            slice(max(s.start + i.start - margin, 0), s.stop + i.start + margin) for s, i in spans
+        ]
+        rows, columns = (
+            slice(s.start + i.start - w.start, s.stop + i.start - w.start)
+            for (s, i), w in zip(spans, wide, strict=True)
+        )
+        return Tile(
+            self.values[:, *wide],
+            None if self.missing is None else self.missing[:, *wide],
+            (slice(None), rows, columns),
+            self.original[:, *region],
+            (self.corner[0] + wide[0].start, self.corner[1] + wide[1].start),
+            {at: other.cropped(region, margin) for at, other in self.neighbours.items()},
+            self.is_mosaic,
+        )
 
     def refilled(self) -> "Tile":
         """Fill the missing pixels from those around them."""

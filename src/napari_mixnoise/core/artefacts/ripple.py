@@ -56,6 +56,8 @@ def find(frames: Sequence[Floats], *, is_told: bool = False) -> dict[Frequency, 
     )
     is_peak &= (across > 0) | (down > 0)
     is_peak &= (np.abs(down) < 0.49) & (across < 0.49)  # there lie combs and mosaics
+    if is_peak.sum() > _MOST_WAVES and not is_told:  # a lattice of spots has many
+        return {}
     peaks = np.argwhere(is_peak)[np.argsort(-logs[is_peak])][:_MOST_WAVES]
     # By Parseval's theorem, from the bins over which the window spreads a wave.
     nearby = ndimage.uniform_filter(np.exp(logs), 3, mode=("wrap", "mirror")) * 9

@@ -121,8 +121,8 @@ class _Auto(NetworkFilter[AutoSetup]):
     shortest_movie = 100
 
     def restore(self, scales: Sequence[Scale], setups: Sequence[AutoSetup], tile: Tile) -> Floats:
-        locally = partial(self._restore_locally, scales, setups, tile)
-        return from_footprints(scales, setups, tile, locally) if tile.frame else locally()
+        locally = partial(self._restore_locally, scales, setups)
+        return from_footprints(scales, setups, tile, locally) if tile.frame else locally(tile)
 
     def summary_of_movie(self, setups: Sequence[AutoSetup]) -> str:
         if max(setup.scene.impulse_density for setup in setups) > _DENSE_IN_SERIES[0]:

@@ -4,21 +4,23 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Floats, Mask
 from ..movies.projection import project
 from ..noise.stabilise import Scale
 from ..tile import Tile
 from .base import GAUSSIAN, IMPULSES, StrengthSetup, with_clipping
 from .unet.filter import REACH, NetworkFilter
 
+_BOX = 32
+
 
 def from_footprints(
     scales: Sequence[Scale],
     setups: Sequence[StrengthSetup],
     tile: Tile,
-    otherwise: Callable[[], Floats] | None,
+    otherwise: Callable[[Tile], Floats] | None,
 ) -> Floats:
-    """Where they fall short, fade to what `otherwise` gives. It is called only if they do."""
+    """Where they fall short, fade to what `otherwise` gives. It sees only those places."""
     assert tile.frame is not None
     parts = {0: tile, **(tile.neighbours if otherwise else {})}
     pictures, doubts = [], []
@@ -28,9 +30,33 @@ def from_footprints(
         pictures.append(picture + np.float32(max(1 - setup.strength, 0)) * (filled - picture))
         doubts.append(doubt)
     result, doubt = np.stack(pictures)[tile.inside], np.stack(doubts)[tile.inside]
-    if otherwise and doubt.any():
-        result += doubt * (otherwise() - result)
+    for region in _around(doubt.any(axis=0)) if otherwise else ():
+        assert otherwise is not None
+        part = result[:, *region]
+        part += doubt[:, *region] * (otherwise(tile.cropped(region, REACH)) - part)
     return result
+
+
+def _around(mask: Mask) -> list[tuple[slice, slice]]:
+    """Return boxes that cover the mask, and do not overlap."""
+    from scipy import ndimage
+
+    if not mask.any():
+        return []
+    ends = [(0, -side % _BOX) for side in mask.shape]
+    wide = np.pad(mask, ends)
+    cells = wide.reshape(len(wide) // _BOX, _BOX, -1, _BOX).any(axis=(1, 3))
+    while True:
+        boxes, before = ndimage.find_objects(ndimage.label(cells, np.ones((3, 3)))[0]), cells.sum()
+        for box in boxes:
+            cells[box] = True
+        if cells.sum() == before:
+            break
+    spans = (
+        [slice(_BOX * s.start, min(_BOX * s.stop, n)) for s, n in zip(box, mask.shape, strict=True)]
+        for box in boxes
+    )
+    return [(rows, columns) for rows, columns in spans]
 
 
 class _LowRank(NetworkFilter[StrengthSetup]):

@@ -22,8 +22,8 @@ from .operation import Plan
 from .sample import PlaneSample
 
 STRIPES = (*DIRECTIONS, "both")
-_PLAIN_RIPPLE = 1 / 3
-"""Times the grain. A fainter wave is reported, but is not worth a warning."""
+_PLAIN_RIPPLE = 0.45
+"""Times the grain in the dark. A fainter wave is reported, but is not worth a warning."""
 _LARGEST_STRIPED = 2**25
 """In pixels. A larger plane is stitched from many frames, and is not read whole unasked."""
 
@@ -118,7 +118,7 @@ class Acquisition:
         if corrector.is_mosaic and self.mosaic is None:
             noticed.append(MosaicWarning.noticed())
         for found, model in zip(corrector.channels, noise, strict=False):
-            grain = model.sigma_at(np.array(found.zero + found.unit / 4))
+            grain = model.sigma_at(np.array(found.zero))
             if model.ripple > _PLAIN_RIPPLE * grain and not found.interference:
                 return [*noticed, RippleWarning.noticed(1 / math.hypot(*next(iter(found.waves))))]
         return noticed
