@@ -12,6 +12,7 @@ nav:
   - choosing.md
   - widgets.md
   - stacks.md
+  - artefacts.md
   - command_line.md
   - formats.md
   - scripting.md
