@@ -14,6 +14,7 @@ LAYERS = (
     "core.compute",
     "core.noise",
     "core.detectors",
+    "core.model",
     "core.estimators",
     "core.artefacts",
     "core.movies",

@@ -153,7 +153,7 @@ class ChannelSample:
 
     def noise(self, given: Amounts) -> NoiseModel:
         """Estimate what is not given, as if the noise were white."""
-        low, high = given.value_range or self._value_range
+        low, high = given.value_range or self.value_range
         sigma, impulse, gain, offset = given.sigma, given.impulse, given.gain, low
         salt_pepper = given.salt_pepper
         if salt_pepper is None:
@@ -213,12 +213,19 @@ class ChannelSample:
         return Spikes(pepper, salt, spikes.share)
 
     @lazy
-    def _value_range(self) -> tuple[float, float]:
+    def value_range(self) -> tuple[float, float]:
         if self._spikes:
             return self._spikes.pepper, self._spikes.salt
         centre, spread = self._rough_scale
         low, high = (centre + spread * end for end in find_range(*self._rough))
         return (low, high) if low < high else (low, low + spread)
+
+    @property
+    def ends(self) -> tuple[float, float]:
+        """The values of pepper and salt, or else those that clipping would pile up at."""
+        if self._spikes:
+            return self._spikes.pepper, self._spikes.salt
+        return float(self.sample.min()), float(self.sample.max())
 
     def _measure(self, low: float, high: float) -> _Measurement:
         if (low, high) not in self._measurements:

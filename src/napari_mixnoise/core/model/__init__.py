@@ -1,0 +1,1 @@
+"""What the network that finds the noise is shown. `training/` trains it."""
