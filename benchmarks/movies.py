@@ -133,7 +133,9 @@ def transients():
 
 
 def faint_light():
-    _rows({f"1000 frames, {n} photons": {"frames": 1000, "photons": n} for n in (0.5, 0.1)})
+    _rows(
+        {f"1000 frames, {n} photons": {"frames": 1000, "photons": n} for n in (0.5, 0.1)}, draws=2
+    )
 
 
 def moving():

@@ -77,6 +77,17 @@ def test_a_single_faint_flash_stays_in_its_frame():
     assert abs(light[[147, 148, 149, 151, 152, 153]].mean()) < 0.1
 
 
+def test_a_narrow_spot_that_blinks_keeps_its_height_and_a_loud_pixel_goes():
+    rng = np.random.default_rng(0)
+    spot = np.exp(-np.square(np.indices((48, 48)) - 20).sum(axis=0) / (2 * 0.8**2))
+    is_on = rng.random(60) < 0.3
+    noisy = rng.normal(100, 5, (60, 48, 48)) + 200 * is_on[:, None, None] * spot
+    noisy[:, 35, 35] += rng.normal(0, 20, 60)
+    result = denoised(noisy, "low_rank")
+    assert np.ptp([result[when, 20, 20].mean() for when in (is_on, ~is_on)]) > 180
+    assert result[:, 35, 35].std() < 2
+
+
 def test_the_plan_says_what_runs_and_short_series_are_left_to_the_network(short):
     def summary(frames, method="auto"):
         return Denoising(method).plan(PlaneSample.of_series(frames[:, None])).summary

@@ -7,14 +7,17 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array, Floats, rescale
+from ..arrays import Array, Floats, Mask, rescale
 from ..compute.threads import parallel_map
+from ..compute.windows import count_in_5x5
 from ..noise.model import NoiseModel
 from . import line_shift, ripple, stripes
 from .camera import Camera
 
 Region = tuple[slice, slice]
 DIRECTIONS = ("rows", "columns")
+_SOLID = 20
+"""Of the 5x5 pixels around one."""
 
 
 @dataclass(frozen=True)
@@ -101,6 +104,8 @@ def _waves(
     """Return the waves that the frames show, and those of them that are to go."""
     moving = ripple.find_moving(frames) if paired else {}
     waves = moving or ripple.find(frames, is_told=bool(is_told))
+    if not (moving or is_told):
+        waves = {f: size for f, size in waves.items() if ripple.is_sinusoid(frames[0], f, size)}
     return waves, tuple(waves if is_told else moving)
 
 
@@ -135,7 +140,7 @@ class _Measured:
     columns: stripes.Stripes | None
     waves: Sequence[ripple.Wave]
     ends: tuple[float, float]
-    """Pixels at these values are clipped, or salt and pepper, and carry no stripes."""
+    """The values at which pixels pile up, or NaN."""
 
 
 @dataclass(frozen=True)
@@ -155,11 +160,21 @@ class Correction:
             change = -sum((wave.at(*region) for wave in measured.waves), np.zeros_like(scaled))
             change += _stripes_undone(scaled + change, measured.rows, region[0])
             change += _stripes_undone((scaled + change).T, measured.columns, region[1]).T
-            channel += np.where(np.isin(scaled, measured.ends), 0, change) * channel.dtype.type(
+            channel += np.where(_is_marked(scaled, measured.ends), 0, change) * channel.dtype.type(
                 found.unit
             )
             channel[:] = _unshifted(channel, found.line_shift, region[0].start)
         return values
+
+
+def _is_marked(values: Floats, ends: tuple[float, float]) -> Mask:
+    """Salt, pepper and saturated areas carry no stripes. A line that its offset clipped does."""
+    marked = np.zeros(values.shape, bool)
+    for at_end in (values == end for end in ends if not np.isnan(end)):
+        wide = np.pad(at_end, 1)
+        in_line = (wide[:-2, 1:-1] & wide[2:, 1:-1]) | (wide[1:-1, :-2] & wide[1:-1, 2:])
+        marked |= at_end & (~in_line | (count_in_5x5(at_end) > _SOLID))
+    return marked
 
 
 def _stripes_undone(values: Floats, found: stripes.Stripes | None, span: slice) -> Floats:

@@ -56,13 +56,19 @@ def find(frames: Sequence[Floats], *, is_told: bool = False) -> dict[Frequency, 
     )
     is_peak &= (across > 0) | (down > 0)
     is_peak &= (np.abs(down) < 0.49) & (across < 0.49)  # there lie combs and mosaics
-    if is_peak.sum() > _MOST_WAVES and not is_told:  # a lattice of spots has many
-        return {}
     peaks = np.argwhere(is_peak)[np.argsort(-logs[is_peak])][:_MOST_WAVES]
     # By Parseval's theorem, from the bins over which the window spreads a wave.
     nearby = ndimage.uniform_filter(np.exp(logs), 3, mode=("wrap", "mirror")) * 9
     amplitudes = 2 * np.sqrt(nearby) / (3 / 8 * len(logs) * 2 * (logs.shape[1] - 1))
     return {(float(down[y, 0]), float(across[x])): float(amplitudes[y, x]) for y, x in peaks}
+
+
+def is_sinusoid(frame: Floats, frequency: Frequency, amplitude: float) -> bool:
+    """A lattice of spots has such peaks too, but its ground between the spots is flat."""
+    block = _blocks(frame)[0]
+    wave = measure(block, frequency).at(slice(0, block.shape[0]), slice(0, block.shape[1]))
+    crests, troughs = (np.median(block[chosen]) for chosen in (wave >= 0, wave <= 0))
+    return bool(crests - troughs > _EVEN * amplitude)
 
 
 def find_moving(frames: Sequence[Floats]) -> dict[Frequency, float]:

@@ -62,7 +62,7 @@ def _around(mask: Mask) -> list[tuple[slice, slice]]:
 class _LowRank(NetworkFilter[StrengthSetup]):
     """A plane alone, or a series too short to have footprints, is left to the network."""
 
-    shortest_movie = 24
+    shortest_movie = 16
 
     def restore(
         self, scales: Sequence[Scale], setups: Sequence[StrengthSetup], tile: Tile

@@ -177,7 +177,8 @@ def _with_fine_terms(
     powers = np.stack(
         [np.square(terms[:, rings == ring]).mean(axis=1) for ring in range(PATCH // 2)], 1
     )
-    kept = np.maximum(1 - 1.2 / (energies * powers + 1e-30), 0)
+    chance = np.maximum(1 / energies, powers[:, -2:].min(axis=1, keepdims=True))
+    kept = np.maximum(1 - 1.2 * chance / (powers + 1e-30), 0)
     kept[:, : _TERMS // 2] = 1
     shapes = (_COSINES.T @ (terms * kept[:, rings]) @ _COSINES).reshape(len(shapes), -1)
     # Gram-Schmidt within each patch, for all patches at once.

@@ -23,6 +23,8 @@ class Channel(NamedTuple):
     fading: Array
     """For each frame, the slope and the intercept that give its ground from the mean."""
     photon: float
+    trust: Floats
+    """Under 1 for the sensor's loud pixels, whose noise would pass for activity."""
 
     def residual(self, number: int, levels: Floats, region: Region) -> Floats:
         """Return a frame less its mean, in units of the noise and without impulses.
@@ -31,7 +33,8 @@ class Channel(NamedTuple):
         """
         (slope, intercept), sigma = self.fading[number], self.sigma[region]
         rest = levels - self.mean[region] - (slope - 1) * self.ground[region] - intercept
-        return without_impulses(np.nan_to_num(rest / sigma, copy=False), self.photon / sigma)
+        rest *= self.trust[region] / sigma
+        return without_impulses(np.nan_to_num(rest, copy=False), self.photon / sigma)
 
     def picture(self, number: int, residual: Floats, region: Region) -> Floats:
         slope, intercept = self.fading[number]

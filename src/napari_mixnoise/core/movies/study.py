@@ -17,6 +17,10 @@ from .registration import find_shifts
 from .spots import find_spots
 
 _MATCHED_SIDE = 256
+_LOUD = 4.0
+"""In standard errors: by how much a pixel's variance may exceed that of its neighbours."""
+_SKIRT = 10.0
+"""A real spot that blinks raises its neighbours' variance by at least a tenth as much."""
 _SAMPLED_FRAMES = 120
 
 
@@ -33,7 +37,7 @@ def study(
     corners = shifts.max(axis=0) - shifts + STEP
     size = tuple(-(-(corners.max(axis=0) + shape[2:]) // STEP) * STEP + STEP)
     canvas = Canvas(read, shape, corners, size)
-    mean = _mean(canvas, noise)
+    mean, trust = _mean(canvas, noise)
     seen = np.s_[:, STEP : corners[:, 0].max() + shape[2], STEP : corners[:, 1].max() + shape[3]]
     ground = mean.copy()
     ground[seen] = denoise(mean[seen])
@@ -42,7 +46,7 @@ def study(
         model = noise[index]
         sigma = _sigma(model, gaussian_blur(ground[index], 1))
         fading = _fading(canvas, index, ground[index], sigma)
-        return Channel(mean[index], sigma, ground[index], fading, model.gain)
+        return Channel(mean[index], sigma, ground[index], fading, model.gain, trust[index])
 
     channels = [channel(index) for index in range(shape[1])]
     left_out = trial_frames(shape[0]) if rival else []
@@ -83,11 +87,14 @@ def _shifts(read: Read, shape: tuple[int, ...], noise: Sequence[NoiseModel]) -> 
     return find_shifts(plain(chosen.tolist()), chosen, batches)
 
 
-def _mean(canvas: Canvas, noise: Sequence[NoiseModel]) -> Floats:
-    """Average the frames without their impulses, which show against each batch's median."""
-    sums, counts = np.zeros((2, canvas.shape[1], *canvas.size))
+def _mean(canvas: Canvas, noise: Sequence[NoiseModel]) -> tuple[Floats, Floats]:
+    """Average the frames without their impulses, which show against each batch's median.
+
+    Also return how far to trust each pixel.
+    """
+    sums, squares, counts = np.zeros((3, canvas.shape[1], *canvas.size))
     for rows in canvas.bands():
-        sums[:, rows] = counts[:, rows] = 0
+        sums[:, rows] = squares[:, rows] = counts[:, rows] = 0
         for _, frames in canvas.batches(rows):
             for index, model in enumerate(noise):
                 levels = frames[:, index]
@@ -102,9 +109,18 @@ def _mean(canvas: Canvas, noise: Sequence[NoiseModel]) -> Floats:
                 sums[index, rows] += count * rough + sigma * np.sum(
                     cleaned, axis=0, where=~np.isnan(levels)
                 )
+                squares[index, rows] += np.square(cleaned).sum(axis=0)
                 counts[index, rows] += count
     means = (sums / np.maximum(counts, 1)).astype(np.float32)
-    return np.stack(list(map(fill_missing, means, counts == 0)))
+    variances = (squares / np.maximum(counts, 1)).astype(np.float32)
+    near, wide = (
+        np.stack([window_median(mirrored(variance, size // 2), size) for variance in variances])
+        for size in (3, 7)
+    )
+    usual = near + _SKIRT * np.maximum(near - wide, 0)
+    usual *= 1 + _LOUD * np.sqrt(2 / np.maximum(counts, 1))
+    trust = np.minimum((usual + 1e-6) / (variances + 1e-6), 1)
+    return np.stack(list(map(fill_missing, means, counts == 0))), trust
 
 
 def _fading(canvas: Canvas, index: int, ground: Floats, sigma: Floats) -> Array:

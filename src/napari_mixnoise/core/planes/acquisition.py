@@ -22,7 +22,7 @@ from .operation import Plan
 from .sample import PlaneSample
 
 STRIPES = (*DIRECTIONS, "both")
-_PLAIN_RIPPLE = 0.45
+_PLAIN_RIPPLE = 0.5
 """Times the grain in the dark. A fainter wave is reported, but is not worth a warning."""
 _LARGEST_STRIPED = 2**25
 """In pixels. A larger plane is stitched from many frames, and is not read whole unasked."""
