@@ -234,3 +234,22 @@ def test_a_cluster_s_warnings_are_told_here_for_each_file(capfd):
     with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
         assert median("*.npy", "-o", "there", "--scheduler", cluster.scheduler_address) == 0
         assert capfd.readouterr().err == alone
+
+
+@pytest.mark.parametrize("way", ["streamed", "cluster"])
+def test_a_long_movie_gives_the_pixels_of_a_whole_run(monkeypatch, way):
+    rng = np.random.default_rng(0)
+    light = np.full((110, 40, 48), 20.0)
+    light[:, 10:18, 20:28] += 40 * (rng.random((110, 1, 1)) < 0.2)
+    movie = rng.poisson(light).astype(np.uint16)
+    tifffile.imwrite("a.tif", movie, photometric="minisblack", metadata={"axes": "TYX"})
+    monkeypatch.setattr(arrays, "SLAB_BYTES", 30 * movie[0].nbytes)
+    command = "denoise", "a.tif", "--along", "t", "--dtype", "float32"
+    if way == "cluster":
+        distributed = pytest.importorskip("distributed")
+        options = {"n_workers": 1, "processes": False, "dashboard_address": None}
+        with distributed.LocalCluster(**options) as cluster:
+            assert mixnoise(*command, "--scheduler", cluster.scheduler_address) == 0
+    else:
+        assert mixnoise(*command) == 0
+    assert_array_equal(pixels("a_denoised.tif"), mn.denoise(movie, along=0, dtype="float32"))

@@ -14,9 +14,9 @@ Region = tuple[slice, slice]
 Read = Callable[[Sequence[int], Region], Floats]
 """Returns part of some frames as (frame, channel, row, column), in levels with NaN for no data."""
 
-_BAND_PIXELS = 2**18
+_BAND_PIXELS = 2**16
 """So much of each frame is studied at a time."""
-_BATCH_PIXELS = 2**22
+_BATCH_PIXELS = 2**21
 
 
 def batches_of(count: int, pixels: int) -> list[range]:

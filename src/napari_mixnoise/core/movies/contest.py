@@ -82,7 +82,7 @@ def _trial(
     noise = np.roll(distant - explained(distant), (PATCH + 3, PATCH + 5), (1, 2))
     noise += (noise == 0) * np.roll(noise, np.floor_divide(noise.shape[1:], 2), (1, 2))
     plain = lead(own)
-    taken = noise * (lead(own + np.float32(_PROBE) * noise) - plain) / np.float32(_PROBE)
+    taken = noise * (lead(np.asarray(own + _PROBE * noise, np.float32)) - plain) / _PROBE
     sides = np.stack([(own - explained(own)) * plain - taken, np.square(plain)])
     return np.asarray(sides * ~np.isnan(placed[number]))
 

@@ -23,9 +23,10 @@ _MOST = 14
 """Footprints in a patch."""
 _MARGIN = 2.0
 """Beyond the edge, in units of the largest noise eigenvalue's scatter (Tracy and Widom)."""
-_LEAST_CLOSENESS = 0.85
+_LEAST_CLOSENESS, _PLAIN = 0.85, 0.75
 _WHOLE = 0.75
 """A patch with about this quantile of the noise lies within the frame."""
+_FEW_FRAMES = 30
 _FEWEST_BINS = 8
 _COSINES = np.sqrt((2 - (np.arange(PATCH) == 0)) / PATCH)[:, None] * np.cos(
     np.pi * np.outer(np.arange(PATCH), np.arange(PATCH) + 0.5) / PATCH
@@ -57,11 +58,16 @@ def find_footprints(residuals: Callable[[], Iterable[Floats]]) -> Footprints:
     """
     covariances, counts, grid = _covariances(residuals())
     patches, vectors, bins, closeness = _significant(covariances, counts)
-    shapes = _with_fine_terms(residuals(), patches, vectors, bins, grid)
+    shapes = _with_fine_terms(residuals(), patches, vectors, bins, closeness, grid)
     # A footprint that is partly noise takes only part of each event, and people measure those.
     shapes /= np.sqrt(closeness.clip(_LEAST_CLOSENESS), dtype=np.float32)[:, None, None]
     corners = STEP * np.stack(np.unravel_index(patches, grid), axis=1)
     return Footprints(corners, shapes, _WINDOW)
+
+
+def wariness(frames: float) -> float:
+    """In few frames the noise itself is poorly known, and a false footprint keeps much of it."""
+    return 1 + (_FEW_FRAMES / frames) ** 2
 
 
 def _patches(frames: Floats) -> Floats:
@@ -119,10 +125,11 @@ def _significant(covariances: Array, counts: Array) -> list[Array]:
     covariances /= np.maximum(noise, least)[:, None, None].astype(np.float32)
 
     usable = np.flatnonzero(counts >= _FEWEST_BINS)
+    margin = _MARGIN * wariness(counts[0])
     active, found = np.arange(covariances.shape[1]), []
     for _ in range(_MOST):
         checkpoint()
-        tries = (_strongest(covariances[index, active], counts[index]) for index in usable)
+        tries = (_strongest(covariances[index, active], counts[index], margin) for index in usable)
         closeness, vectors = map(np.stack, zip(*tries, strict=True))
         passed = np.flatnonzero(closeness.max(axis=0) > 0)
         best = closeness.argmax(axis=0)[passed]
@@ -136,12 +143,12 @@ def _significant(covariances: Array, counts: Array) -> list[Array]:
     return [part[np.argsort(parts[0], kind="stable")] for part in parts]
 
 
-def _strongest(covariances: Floats, count: int) -> tuple[Array, Floats]:
+def _strongest(covariances: Floats, count: int, margin: float) -> tuple[Array, Floats]:
     """Return how close each top eigenvector lies to a true one (Paul, 2007), or 0, and those."""
     values, vectors = np.linalg.eigh(covariances)
     ratio = _TERMS**2 / count
     scatter = (count**0.5 + _TERMS) * (count**-0.5 + 1 / _TERMS) ** (1 / 3) / count
-    edge = (1 + ratio**0.5) ** 2 + _MARGIN * scatter
+    edge = (1 + ratio**0.5) ** 2 + margin * scatter
     excess = np.maximum(values[:, -1], edge) - 1 - ratio
     spike = (excess + np.sqrt(np.square(excess) - 4 * ratio)) / 2
     closeness = (1 - ratio / spike**2) / (1 + ratio / spike)
@@ -149,7 +156,12 @@ def _strongest(covariances: Floats, count: int) -> tuple[Array, Floats]:
 
 
 def _with_fine_terms(
-    batches: Iterable[Floats], patches: Array, vectors: Array, bins: Array, grid: tuple[int, ...]
+    batches: Iterable[Floats],
+    patches: Array,
+    vectors: Array,
+    bins: Array,
+    closeness: Array,
+    grid: tuple[int, ...],
 ) -> Floats:
     """Regress the frames on each trace, and keep each ring of frequencies by Wiener's factor."""
     shapes = (vectors @ _LOW).astype(np.float32)
@@ -177,7 +189,9 @@ def _with_fine_terms(
     powers = np.stack(
         [np.square(terms[:, rings == ring]).mean(axis=1) for ring in range(PATCH // 2)], 1
     )
-    chance = np.maximum(1 / energies, powers[:, -2:].min(axis=1, keepdims=True))
+    # What noise a patch has beyond the model's would pass for the detail of a weak footprint.
+    outermost = powers[:, -1:].clip(1 / energies)
+    chance = np.where(closeness[:, None] > _PLAIN, 1 / energies, outermost)
     kept = np.maximum(1 - 1.2 * chance / (powers + 1e-30), 0)
     kept[:, : _TERMS // 2] = 1
     shapes = (_COSINES.T @ (terms * kept[:, rings]) @ _COSINES).reshape(len(shapes), -1)

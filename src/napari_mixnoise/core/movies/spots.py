@@ -11,7 +11,7 @@ import numpy as np
 from ..arrays import Array, Floats
 from ..compute.threads import parallel_map
 from ..compute.windows import gaussian_blur
-from .footprints import BINS, PATCH, Footprints
+from .footprints import BINS, PATCH, Footprints, wariness
 
 _WIDTHS = (1.5, 2.8)
 """Standard deviations, in pixels."""
@@ -59,7 +59,9 @@ def find_spots(
     by_both = (by_variance + np.minimum(skews * np.sqrt(count / 6), 2 * by_variance)) / 2**0.5
     scores = np.maximum(by_variance, by_both).max(axis=0)
     best = scores.max(axis=0)
-    rows, columns = np.nonzero((best > _SURE) & (best == maximum_filter(best, _APART)))
+    rows, columns = np.nonzero(
+        (best > _SURE * wariness(counts[0]) ** 0.25) & (best == maximum_filter(best, _APART))
+    )
     widths = np.take(_WIDTHS, scores.argmax(axis=0)[rows, columns])[:, None]
     lines = np.exp(-0.5 * np.square((np.arange(PATCH) - PATCH // 2) / widths))
     shapes = lines[:, :, None] * lines[:, None] / np.square(lines).sum(axis=1)[:, None, None]

@@ -109,18 +109,22 @@ def _mean(canvas: Canvas, noise: Sequence[NoiseModel]) -> tuple[Floats, Floats]:
                 sums[index, rows] += count * rough + sigma * np.sum(
                     cleaned, axis=0, where=~np.isnan(levels)
                 )
-                squares[index, rows] += np.square(cleaned).sum(axis=0)
+                squares[index, rows] += len(cleaned) * np.var(cleaned, axis=0)
                 counts[index, rows] += count
     means = (sums / np.maximum(counts, 1)).astype(np.float32)
-    variances = (squares / np.maximum(counts, 1)).astype(np.float32)
-    near, wide = (
-        np.stack([window_median(mirrored(variance, size // 2), size) for variance in variances])
-        for size in (3, 7)
-    )
-    usual = near + _SKIRT * np.maximum(near - wide, 0)
-    usual *= 1 + _LOUD * np.sqrt(2 / np.maximum(counts, 1))
-    trust = np.minimum((usual + 1e-6) / (variances + 1e-6), 1)
+    trust = np.stack(list(map(_trust, squares / np.maximum(counts, 1), counts)))
     return np.stack(list(map(fill_missing, means, counts == 0))), trust
+
+
+def _trust(variances: Array, counts: Array) -> Floats:
+    """Weigh down each pixel that varies far more than any beside it."""
+    from scipy.ndimage import maximum_filter
+
+    usual = window_median(mirrored(variances.astype(np.float32), 2), 5)
+    error = usual * np.sqrt(2 / np.maximum(counts, 1))
+    beside = maximum_filter(variances, footprint=[[0, 1, 0], [1, 0, 1], [0, 1, 0]])
+    allowed = usual + _LOUD * error + _SKIRT * np.maximum(beside - usual - error, 0)
+    return np.asarray(np.minimum((allowed + 1e-6) / (variances + 1e-6), 1), np.float32)
 
 
 def _fading(canvas: Canvas, index: int, ground: Floats, sigma: Floats) -> Array:
