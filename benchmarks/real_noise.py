@@ -1,6 +1,6 @@
 """The default filter on real noisy frames, against the mean of many exposures.
 
-python -m benchmarks.real_noise [pairs] [inventions]
+python -m benchmarks.real_noise [pairs] [cliffs] [inventions]
 """
 
 import sys
@@ -15,6 +15,7 @@ from .material import psnr
 from .simulated import flat_field, light_in_cells, star_field
 
 MICROSCOPES = ("widefield", "confocal", "two_photon")
+FOLDERS = ("phone", "camera", "camera_jpeg", "scanned", *MICROSCOPES)
 
 
 def paths(folder):
@@ -23,7 +24,13 @@ def paths(folder):
 
 
 def pair(path):
-    return material.image(path), material.image(path.replace("_noisy", "_truth"))
+    noisy, truth = material.image(path), material.image(path.replace("_noisy", "_truth"))
+    if path.startswith("scanned"):  # their truths were exported with another gain and offset
+        blurred = (
+            ndimage.gaussian_filter(part.astype(float), 2).ravel() for part in (truth, noisy)
+        )
+        truth = np.polyval(np.polyfit(*blurred, 1), truth)
+    return noisy, truth
 
 
 def denoised(noisy, **settings):
@@ -33,14 +40,14 @@ def denoised(noisy, **settings):
 
 def best_blur(noisy, truth):
     """Score the Gaussian blur whose width suits this very frame best."""
-    widths = np.geomspace(0.4, 4, 25)
+    widths = np.geomspace(0.4, 8, 32)
     blurs = (ndimage.gaussian_filter(noisy.astype("f4"), w, axes=(0, 1)) for w in widths)
     return max(psnr(truth, blur) for blur in blurs)
 
 
 def pairs():
     print("| frame | noisy | best blur | peer | default | best | mean |\n" + "|---" * 7 + "|")
-    for folder in ("camera", *MICROSCOPES):
+    for folder in FOLDERS:
         rows = []
         for path in paths(folder):
             noisy, truth = pair(path)
@@ -50,6 +57,26 @@ def pairs():
             shift = results[1].mean() / noisy.mean() - 1
             print(f"| {path} | {_cells(rows[-1])} | {shift:+.2%} |", flush=True)
         print(f"| {folder}, mean | {_cells(np.mean(rows, axis=0))} | |")
+
+
+def largest_cliff(noisy, truth):
+    """Return by how many dB a flip, a crop or one changed pixel moves the score, at most."""
+    common = np.s_[8:, 8:]
+    changed = noisy.copy()
+    changed[3, 3] = 255 if noisy[3, 3].mean() < 128 else 0
+    results = (
+        denoised(noisy[::-1])[::-1][common],
+        denoised(noisy[:, ::-1])[:, ::-1][common],
+        denoised(noisy[common]),
+        denoised(changed)[common],
+    )
+    score = psnr(truth[common], denoised(noisy)[common])
+    return max(abs(psnr(truth[common], result) - score) for result in results)
+
+
+def cliffs():
+    for folder in FOLDERS:
+        print(f"| {folder} | {max(largest_cliff(*pair(path)) for path in paths(folder)):.2f} |")
 
 
 def _peer(noisy, truth):
@@ -96,6 +123,6 @@ def inventions():
 
 
 if __name__ == "__main__":
-    for part in (pairs, inventions):
+    for part in (pairs, cliffs, inventions):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

@@ -59,3 +59,21 @@ def flashing_spot(count, side, heights):
     offsets = np.arange(side) - side // 2
     spot = np.exp(-(offsets[:, None] ** 2 + offsets**2) / 8)
     return np.broadcast_to(heights, count)[:, None, None] * spot
+
+
+def rms(values):
+    return float(np.sqrt(np.mean(np.square(values))))
+
+
+def discs(rng, side):
+    """Return scattered round cells of up to 1 on an empty ground."""
+    scene, places = np.zeros((side, side)), np.indices((side, side))
+    for centre in rng.uniform(0, side, (side**2 // 1300, 2, 1, 1)):
+        scene[np.hypot(*(places - centre)) < rng.uniform(3.5, 10)] = rng.uniform(0.25, 1)
+    return ndimage.gaussian_filter(scene, rng.uniform(1, 1.4))
+
+
+def camera_counts(rng, photons, gain=4, offset=100):
+    """Return a camera's frame, with one electron of read noise, and its truth."""
+    electrons = rng.poisson(photons) + rng.standard_normal(photons.shape)
+    return (offset + gain * electrons).round().astype(np.uint16), offset + gain * photons

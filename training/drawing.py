@@ -94,6 +94,45 @@ def tissue(rng):
     return (image / image.max())[None].astype(np.float32)
 
 
+def particles(rng):
+    """Separate bodies on an empty ground: beads and cells, or spheres that glow at the rim."""
+    y, x = np.indices((_FINE, _FINE), np.float32)
+    wobble = rng.choice([0, 0, 3]).item()
+    y, x = (at + wobble * clouds(rng, at.shape, 40) for at in (y, x))
+    size, variety = log_uniform(rng, 6, 60), rng.uniform(0.1, 0.8)
+    rim, dome = rng.choice([0, rng.uniform(0, 0.8)]), rng.choice([0, 0, rng.random()])
+    canvas, taken = np.zeros((_FINE, _FINE), np.float32), []
+    radii = size * rng.lognormal(0, variety, int(log_uniform(rng, 1, 30) * 60 / size) + 1)
+    for radius in np.sort(radii)[::-1].clip(3, 150):
+        centre = rng.uniform(0, _FINE, 2)
+        if all(np.hypot(*(centre - other)) > 0.9 * (radius + reach) for other, reach in taken):
+            taken.append((centre, radius))
+            box = tuple(slice(max(int(c - radius) - 9, 0), int(c + radius) + 9) for c in centre)
+            out = np.hypot(y[box] - centre[0], x[box] - centre[1]) / radius
+            body = (out < 1) * (1 + rim * out**6 - dome * out**2) * rng.uniform(0.3, 1)
+            canvas[box] = np.maximum(canvas[box], body)
+    canvas *= np.exp(rng.choice([0, log_uniform(rng, 0.01, 0.3)]) * _texture(rng))
+    sharp = ndimage.gaussian_filter(canvas, log_uniform(rng, 1, 4))[::2, ::2]
+    return (sharp / (sharp.max() + 1e-6))[None].astype(np.float32)
+
+
+def grains(rng):
+    """Fine texture without any flat place, or the layers of a cross-section."""
+    shape = (SIDE, SIDE)
+    if rng.random() < 0.35:
+        depth = np.arange(SIDE)[:, None] + rng.uniform(2, 25) * clouds(rng, (1, SIDE), 80)
+        depth = depth + rng.uniform(0, 3) * clouds(rng, shape, 30)
+        tops = np.sort(rng.uniform(0, SIDE, rng.integers(3, 14)))
+        image = np.r_[0, rng.random(len(tops)) ** 2][np.searchsorted(tops, depth)]
+        image = image * np.exp(rng.uniform(0, 0.2) * clouds(rng, shape, log_uniform(rng, 4, 30)))
+        image = ndimage.gaussian_filter(image, log_uniform(rng, 0.7, 3))
+    else:
+        field = ndimage.gaussian_filter(rng.standard_normal(shape), log_uniform(rng, 1, 3))
+        image = np.exp(rng.uniform(0.15, 0.9) * field / field.std())
+        image *= 1 - rng.choice([0, 1]) * np.clip(2 * particles(rng)[0], 0, 1)
+    return (image / (image.max() + 1e-6))[None].astype(np.float32)
+
+
 def _texture(rng):
     sizes = np.array([3, 6, 12, 24, 48])
     weights = sizes ** rng.uniform(-0.2, 0.8)

@@ -1,8 +1,10 @@
-"""Layers that keep their weights as a matrix, which Muon needs."""
+"""The networks' parts. Layers keep their weights as a matrix, which Muon needs."""
 
 import torch
 from torch import nn
 from torch.nn import functional as F
+
+_HAS_BFLOAT16 = torch.cpu._is_avx512_bf16_supported()
 
 
 class Dense(nn.Module):
@@ -25,7 +27,21 @@ class Convolution(Dense):
         return F.conv2d(maps, kernel, self.bias, self.stride, (self.size - 1) // 2)
 
 
+class Residual(nn.Module):
+    def __init__(self, width, inner=None, size=3):
+        super().__init__()
+        self.first = Convolution(width, inner or width, size, gain=1.2)
+        self.second = Convolution(inner or width, width, size, gain=0.3)
+
+    def forward(self, maps):
+        return maps + self.second(F.relu(self.first(maps), inplace=True))
+
+
+def squash(ratio):
+    """Linear within about four standard deviations, and a square root beyond."""
+    return (ratio / (16 + ratio * ratio).sqrt().sqrt()).clamp(-16, 16)
+
+
 def quick_precision(enabled=True):
     """Work in bfloat16 where the processor has it, which is three times as fast."""
-    native = torch.cpu._is_avx512_bf16_supported()
-    return torch.autocast("cpu", torch.bfloat16, enabled=enabled and native)
+    return torch.autocast("cpu", torch.bfloat16, enabled=enabled and _HAS_BFLOAT16)

@@ -2,108 +2,71 @@
 
 import time
 from collections.abc import Callable
-from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
 import torch
+from torch.optim.swa_utils import get_ema_multi_avg_fn
 
-from .layers import quick_precision
+from .checkpoints import Checkpoints
+from .muon import Muon
 
-_MUON_RATE, _ADAM_RATE = 0.012, 0.003
-_WARM_UP = 60
-_STEPS_PER_CHECKPOINT = 200
+_MUON_RATE, _ADAM_RATE = 0.008, 0.002
+_WARM_UP = 100
+_STEPS_PER_CHECKPOINT = 500
 
 
 class Stage(NamedTuple):
     name: str
     """It names the checkpoint, and seeds the examples."""
-    steps: int
-    rates: tuple[float, float]
-    """The share of the full learning rate at the first step and at the last."""
-    loss: Callable[[torch.nn.Module, np.random.Generator, int], torch.Tensor]
-    """Draws the batch for a step, and scores the network on it."""
-    after: str | None = None
-    """The stage whose weights this one starts from."""
+    rates: dict[int, float]
+    """The share of the full learning rate at some steps. The last of them ends the stage."""
+    loss: Callable[[torch.nn.Module, np.random.Generator, int], dict[str, torch.Tensor]]
+    """Draws the batch for a step, and returns the terms of the network's loss on it."""
 
 
 def stacked(examples):
-    """Turn named tuples of arrays into one of tensors."""
-    fields = (torch.from_numpy(np.stack(arrays)) for arrays in zip(*examples, strict=True))
-    return type(examples[0])(*fields)
+    """Turn named tuples of arrays, however nested, into one of tensors."""
+    if isinstance(examples[0], np.ndarray):
+        return torch.from_numpy(np.stack(examples))
+    return type(examples[0])(*map(stacked, zip(*examples, strict=True)))
 
 
-def train(build: Callable[[], torch.nn.Module], stage: Stage, folder: Path) -> torch.nn.Module:
-    torch.manual_seed(0)
+def train(network: torch.nn.Module, stage: Stage, checkpoints: Checkpoints) -> torch.nn.Module:
+    """Return the network with a running mean of its weights, which is steadier than the last."""
     torch.set_flush_denormal(True)
-    network = build()
     optimisers = _optimisers(network)
-    parts, done = (network, *optimisers), 0
-    checkpoint = folder / f"{stage.name}.pt"
-    if checkpoint.exists():
-        done = _load(parts, checkpoint)
-    elif stage.after:
-        _load(parts, folder / f"{stage.after}.pt")
+    curve, mean = [], {name: value.clone() for name, value in network.state_dict().items()}
+    if saved := checkpoints.load(stage.name):
+        network.load_state_dict(saved["weights"])
+        curve, mean = saved["curve"], saved["mean"]
+    done, hours = (curve[-1]["step"], curve[-1]["hours"]) if curve else (0, 0)
+    follow, steps = get_ema_multi_avg_fn(0.997), max(stage.rates)
 
-    losses, start = [], time.monotonic()
-    for step in range(done, stage.steps):
-        share = np.interp(step, (0, stage.steps), stage.rates)
-        share *= 1 if stage.after else min((step + 1) / _WARM_UP, 1)
-        loss = stage.loss(network, np.random.default_rng([step, *stage.name.encode()]), step)
+    history, start = {}, time.process_time()
+    for step in range(done, steps):
+        share = np.interp(step, *zip(*stage.rates.items(), strict=True))
+        share *= min((step - done + 1) / _WARM_UP, 1)  # the optimisers start afresh
+        terms = stage.loss(network, np.random.default_rng([step, *stage.name.encode()]), step)
         network.zero_grad()
-        loss.backward()
-        if torch.nn.utils.clip_grad_norm_(network.parameters(), 2).isfinite():
+        sum(terms.values()).backward()
+        if torch.nn.utils.clip_grad_norm_(network.parameters(), 3).isfinite():
             for optimiser, rate in zip(optimisers, (_MUON_RATE, _ADAM_RATE), strict=True):
                 optimiser.param_groups[0]["lr"] = float(rate * share)
                 optimiser.step()
-        losses.append(loss.item())
-        if (step + 1) % _STEPS_PER_CHECKPOINT == 0 or step + 1 == stage.steps:
-            _save(parts, step + 1, checkpoint)
-            elapsed = time.monotonic() - start
+            for name, term in terms.items():
+                history.setdefault(name, []).append(term.item())
+        follow([*mean.values()], [*network.state_dict().values()], None)
+        if (step + 1) % _STEPS_PER_CHECKPOINT == 0 or step + 1 == steps:
+            point = {"step": step + 1, "hours": hours + (time.process_time() - start) / 3600}
+            curve.append(point | {name: float(np.mean(seen)) for name, seen in history.items()})
+            checkpoints.save(stage.name, weights=network.state_dict(), mean=mean, curve=curve)
             print(
-                f"{stage.name} {step + 1}: loss {np.mean(losses):.4f}, {elapsed:.0f} s", flush=True
+                stage.name, *(f"{key} {value:.5g}" for key, value in curve[-1].items()), flush=True
             )
-            losses.clear()
+            history.clear()
+    network.load_state_dict(mean)
     return network.eval()
-
-
-def trained(build: Callable[[], torch.nn.Module], name: str, folder: Path) -> torch.nn.Module:
-    """Return the network as the stage of this name left it."""
-    network = build()
-    network.load_state_dict(torch.load(folder / f"{name}.pt")[1][0])
-    return network
-
-
-class Muon(torch.optim.Optimizer):
-    """Momentum, with each step made orthogonal (Jordan et al., 2024).
-
-    PyTorch's own always works in bfloat16, which most processors emulate slowly.
-    """
-
-    def __init__(self, matrices, momentum=0.9, decay=0.02):
-        super().__init__(matrices, {"lr": 0.0, "momentum": momentum, "decay": decay})
-
-    @torch.no_grad()
-    def step(self):
-        (group,) = self.param_groups
-        for matrix in group["params"]:
-            if matrix.grad is not None:
-                mean = self.state[matrix].setdefault("mean", torch.zeros_like(matrix))
-                mean.lerp_(matrix.grad, 1 - group["momentum"])
-                direction = _orthogonal(matrix.grad.lerp(mean, group["momentum"]))
-                matrix.mul_(1 - group["lr"] * group["decay"]).sub_(direction, alpha=group["lr"])
-
-
-def _orthogonal(matrix):
-    """Bring all singular values near 1, by five Newton-Schulz steps."""
-    if len(matrix) > matrix.shape[1]:
-        return _orthogonal(matrix.T).T
-    matrix = matrix / (matrix.norm() + 1e-12)
-    with quick_precision():
-        for _ in range(5):
-            gram = matrix @ matrix.T
-            matrix = 3.4445 * matrix + (2.0315 * gram @ gram - 4.775 * gram) @ matrix
-    return matrix
 
 
 def _optimisers(network):
@@ -111,17 +74,4 @@ def _optimisers(network):
     hidden, others = [], []
     for name, weights in network.named_parameters():
         (hidden if name.endswith("matrix") and "head" not in name else others).append(weights)
-    return Muon(hidden), torch.optim.Adam(others, betas=(0.9, 0.98))
-
-
-def _save(parts, steps, checkpoint):
-    partial = checkpoint.with_suffix(".partial")
-    torch.save((steps, [part.state_dict() for part in parts]), partial)
-    partial.replace(checkpoint)
-
-
-def _load(parts, checkpoint):
-    steps, states = torch.load(checkpoint)
-    for part, state in zip(parts, states, strict=True):
-        part.load_state_dict(state)
-    return steps
+    return Muon(hidden), torch.optim.Adam(others, betas=(0.9, 0.98), fused=True)

@@ -6,13 +6,12 @@ import imageio.v3 as iio
 import numpy as np
 from PIL import Image
 from scipy import ndimage, special
-from skimage import data
 
 from . import drawing
-from .drawing import log_uniform
+from .drawing import clouds, log_uniform
 
-_SKIMAGE_PHOTOS = ("astronaut", "coffee", "chelsea", "rocket", "brick", "grass", "gravel")
-_DRAWINGS = {"leaves": 250, "cells": 800, "tissue": 600}
+_MICROGRAPHS = ("brightfield", "em", "fluorescence", "microscopy")
+_DRAWINGS = {"leaves": 400, "fluorescence": 900, "tissue": 500, "particles": 400, "grains": 200}
 _LUMA = np.float32([0.299, 0.587, 0.114])
 
 
@@ -20,67 +19,75 @@ class Scenes:
     """Every method returns (channel, row, column), as float32 from 0 to 1."""
 
     def __init__(self, images: Path, cache: Path):
-        photos = [iio.imread(path) for path in sorted(images.glob("photos/*.png"))]
-        micrographs = [iio.imread(path) for path in sorted(images.glob("microscopy/*.tif"))]
-        if not (photos and micrographs):
-            raise FileNotFoundError(f"{images} needs photos/*.png and microscopy/*.tif")
-        self._photos = [
-            _planar(p) for p in (*photos, *(getattr(data, n)() for n in _SKIMAGE_PHOTOS))
+        def read(folder):
+            if not (paths := sorted((images / folder).glob("*.*"))):
+                raise FileNotFoundError(f"{images / folder} has no images; see SOURCES.md")
+            return map(iio.imread, paths)
+
+        self._photos = list(map(_planar, read("photos")))
+        self._stains = [
+            ndimage.gaussian_filter(_planar(p), (0, 0.7, 0.7)) for p in read("histology")
         ]
-        self._micrographs = [_quietened(image) for image in micrographs]
+        self._micrographs = [_quietened(image) for name in _MICROGRAPHS for image in read(name)]
         if not cache.exists():
             cache.parent.mkdir(parents=True, exist_ok=True)
-            np.savez(cache, **self._draw())
+            np.savez(cache, **{name: self._draw(name, n) for name, n in _DRAWINGS.items()})
         with np.load(cache) as drawn:
-            self._leaves, self._cells, self._tissue = (drawn[name] for name in _DRAWINGS)
+            self._drawn = dict(drawn)
 
-    def _draw(self):
-        rng = np.random.default_rng(0)
-        palettes = (_pick(rng, self._photos)[:, ::16, ::16] for _ in range(_DRAWINGS["leaves"]))
-        return {
-            "leaves": [drawing.dead_leaves(rng, p.reshape(3, -1).T) for p in palettes],
-            "cells": [drawing.fluorescence(rng) for _ in range(_DRAWINGS["cells"])],
-            "tissue": [drawing.tissue(rng) for _ in range(_DRAWINGS["tissue"])],
-        }
+    def _draw(self, name, count):
+        rng = np.random.default_rng(list(name.encode()))
+        if name != "leaves":
+            return [getattr(drawing, name)(rng) for _ in range(count)]
+        palettes = (_pick(rng, self._photos)[:, ::16, ::16] for _ in range(count))
+        return [drawing.dead_leaves(rng, palette.reshape(3, -1).T) for palette in palettes]
 
     def photo(self, rng, side, channels, enlarged=False):
         """`enlarged` gives the softness of a camera's full resolution."""
-        zoom = log_uniform(rng, 1, 3) if enlarged else rng.choice([1, 1, log_uniform(rng, 0.7, 2)])
-        source = self._leaves if rng.random() < 0.2 else self._photos
+        zoom = log_uniform(rng, 1, 4) if enlarged else rng.choice([1, 1, log_uniform(rng, 0.7, 2)])
+        lot = rng.random()
+        source = (
+            self._photos if lot < 0.74 else self._drawn["leaves"] if lot < 0.96 else self._stains
+        )
         image = _crop(rng, _pick(rng, source), side, zoom, tries=rng.choice([1, 2, 4]))
         if channels == 1:
             image = np.einsum("c,cyx->yx", _LUMA, image)[None]
         else:
             grey = image.mean(axis=0)
-            image = (grey + (image - grey) * rng.uniform(0.5, 1.4))[rng.permutation(3)]
+            image = (grey + (image - grey) * rng.uniform(0.5, 1.6))[rng.permutation(3)]
         image = 1 - image if rng.random() < 0.15 else image
         mean = image.mean()
         return np.clip((image - mean) * rng.uniform(0.8, 1.6) + mean, 0, 1)
 
     def micrograph(self, rng, side, channels):
         dyes = np.concatenate([self._dye(rng, side) for _ in range(channels)])
-        bleed = np.eye(channels) + rng.random((channels, channels)) * rng.choice([0, 0.1, 1])
-        dyes = np.einsum("oc,cyx->oyx", bleed.astype(np.float32), dyes)
-        ground = log_uniform(rng, 0.002, 0.5)
-        return (dyes / (dyes.max() + 1e-6) + ground) / (1 + ground)
+        if rng.random() < 0.2:  # most of a field of view is often empty
+            shade = clouds(rng, (side, side), log_uniform(rng, 30, 120)) - rng.uniform(0, 1.5)
+            dyes = dyes * special.expit(shade * log_uniform(rng, 4, 30).item())
+        ground = log_uniform(rng, 0.001, 0.5).item()
+        return (dyes / (dyes.max() + 1e-3) + ground) / (1 + ground)
 
     def _dye(self, rng, side):
+        def drawn(name):
+            zoom = log_uniform(rng, 0.85, 1.5)
+            return _crop(rng, _pick(rng, self._drawn[name]), side, zoom, tries=2)
+
         lot = rng.random()
-        if lot < 0.72:
-            cells, tissue = (
-                _crop(rng, _pick(rng, drawings), side, log_uniform(rng, 0.85, 1.4), tries=2)
-                for drawings in (self._cells, self._tissue)
-            )
-            return rng.choice([cells, tissue, cells * tissue, cells * rng.random() + tissue])
-        if lot < 0.85:
-            zoom = log_uniform(rng, 0.8, 2.2)
-            return _crop(rng, _pick(rng, self._micrographs), side, zoom, tries=4)
+        if lot < 0.48:
+            cells, tissue = drawn("fluorescence"), drawn("tissue")
+            return rng.choice([cells, cells, tissue, cells * tissue, cells * rng.random() + tissue])
+        if lot < 0.68:
+            return drawn("particles" if lot < 0.61 else "grains")
+        if lot < 0.92:
+            zoom = log_uniform(rng, 0.5, 1.5)
+            image = _crop(rng, _pick(rng, self._micrographs), side, zoom, tries=4)
+            return image - image.min() * rng.random()
         image = self.photo(rng, side, 1, enlarged=rng.random() < 0.6)
         return (image - image.min() * rng.random()) ** rng.uniform(1, 3)
 
     def flat(self, rng, side, channels):
-        shading = drawing.clouds(rng, (side, side), 100) * rng.choice([0, 0.02, 0.1])
-        return np.clip(rng.uniform(0.2, 0.8, (channels, 1, 1)) * (1 + shading), 0, 1).astype("f4")
+        shading = clouds(rng, (side, side), 100) * rng.choice([0, 0, 0.02, 0.1])
+        return np.clip(rng.uniform(0.1, 0.8, (channels, 1, 1)) * (1 + shading), 0, 1).astype("f4")
 
 
 def stars(rng, side, count, width):
@@ -101,16 +108,20 @@ def _planar(photo):
 
 def _quietened(micrograph):
     """These have some noise of their own, which the network must not learn to keep."""
-    image = ndimage.gaussian_filter(ndimage.median_filter(micrograph.astype(np.float32), 3), 0.6)
+    image = ndimage.median_filter(micrograph.astype(np.float32), 3)
+    grain = np.median(np.abs(micrograph - image)) / np.ptp(image)
+    image = ndimage.gaussian_filter(image, np.interp(grain, [0.002, 0.02], [0.6, 1.6]))
     return ((image - image.min()) / np.ptp(image))[None]
 
 
 def _crop(rng, image, side, zoom, tries=1):
     """Take the busiest of some crops: most of a photo is flat, and teaches little."""
-    span = min(round(side / zoom), *image.shape[1:])
+    span = round(side / zoom)
+    if (lacking := span - min(image.shape[1:])) > 0:
+        image = np.pad(image, ((0, 0), (0, lacking), (0, lacking)), "reflect")
     corners = rng.integers(np.array(image.shape[1:]) - span + 1, size=(tries, 2))
     crops = (image[:, top : top + span, left : left + span] for top, left in corners)
-    crop = max(crops, key=lambda crop: np.abs(np.diff(crop[0, ::2, ::2])).mean())
+    crop = max(crops, key=lambda crop: np.abs(np.diff(crop[0, ::4, ::2])).mean())
     if span != side:
         crop = np.stack([Image.fromarray(c).resize((side, side), Image.LANCZOS) for c in crop])
     return np.rot90(crop, rng.integers(4), (1, 2))[:, :: rng.choice([1, -1])].clip(0, 1)

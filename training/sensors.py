@@ -1,226 +1,178 @@
-"""Simulated noise. Pictures are (channel, row, column) in float32, on a scale of 0 to 255."""
+"""Simulated detectors. Pictures are (channel, row, column) in float32, on a scale of 0 to 255."""
 
-import io
 from typing import NamedTuple
 
 import numpy as np
-from PIL import Image
-from scipy import ndimage, special
+from scipy import ndimage, signal, special
 
-from napari_mixnoise.core.noise.octaves import from_opponent, opponent
-
-from .drawing import log_uniform
+from .drawing import clouds, log_uniform
 
 
 class Exposure(NamedTuple):
     noisy: np.ndarray
     expected: np.ndarray
     """The mean of many such exposures. Clipping moves it away from the scene."""
-    floor: np.ndarray
-    gain: np.ndarray
-    """For each channel, the variance is floor + gain * value."""
-    white: bool
+    deviation: np.ndarray
+    """Roughly the noise's standard deviation at each pixel."""
+    photon: float = 0.0
+    """The height of a single one."""
+    white: bool = True
+
+    @property
+    def noise(self):
+        return self.noisy - self.expected
+
+    def with_noise(self, noise, **changes):
+        return self._replace(noisy=self.expected + noise, **changes)
 
 
 def blur(values, width):
     return ndimage.gaussian_filter(values, width, axes=(-2, -1), truncate=3, mode="wrap")
 
 
+def normal(rng, shape):
+    return rng.standard_normal(shape, np.float32)
+
+
 def gaussian(rng, scene, sigma):
-    sigmas = np.full(len(scene), sigma, np.float32)
+    deviation = np.full(scene.shape, sigma, np.float32)
     if rng.random() < 0.3:
-        sigmas *= log_uniform(rng, 0.7, 1.4, len(scene))
-    deviation = sigmas[:, None, None]
-    noisy = scene + deviation * rng.standard_normal(scene.shape, np.float32)
-    if sigma and rng.random() < 0.25:
-        noisy, scene = np.clip(noisy.round(), 0, 255), _clipped_mean(scene, deviation)
-    return Exposure(noisy, scene, sigmas**2, 0 * sigmas, True)
+        deviation *= log_uniform(rng, 0.7, 1.4, (len(scene), 1, 1))
+    return Exposure(scene + deviation * normal(rng, scene.shape), scene, deviation)
 
 
-def photon_counter(rng, scene, photons):
-    """A camera or a photomultiplier, with `photons` at the value 255."""
-    pulse = (255 / photons * log_uniform(rng, 0.7, 1.4, (len(scene), 1, 1))).astype(np.float32)
+def photon_counter(rng, scene, photon):
+    """A camera or a photomultiplier, on which one photon has this height."""
+    pulse = np.float32(photon * log_uniform(rng, 0.8, 1.25, (len(scene), 1, 1)))
     counts = rng.poisson(scene / pulse).astype(np.float32)
-    excess = rng.choice([0, rng.uniform(0.1, 1)])  # the relative variance of a pulse's height
+    excess = rng.choice([0, rng.uniform(0.1, 1)]).item()  # the relative variance of a pulse
     if excess:
-        counts = rng.standard_gamma(counts / excess, dtype=np.float32) * np.float32(excess)
-    read = pulse * rng.choice([0, log_uniform(rng, 0.05, 0.5), log_uniform(rng, 0.3, 4)]).item()
-    noise = counts * pulse - scene + read * rng.standard_normal(scene.shape, np.float32)
-    power, lag = 1, rng.uniform(-0.05, 0.35) * (rng.random() < 0.35)
-    if lag:  # a slow amplifier smears each pulse along the scan line
-        noise = noise + lag * np.roll(noise, 1, rng.choice([1, 2]))
-        power += lag**2
-    floor, gain = read.ravel() ** 2 * power, pulse.ravel() * np.float32((1 + excess) * power)
-    return Exposure(scene + noise, scene, floor, gain, not lag)
+        counts = rng.standard_gamma(counts / excess, dtype=np.float32) * excess
+    read = pulse * rng.choice([0, log_uniform(rng, 0.03, 0.5), log_uniform(rng, 0.3, 4)]).item()
+    noisy = counts * pulse + read * normal(rng, scene.shape)
+    deviation = np.sqrt(read**2 + pulse * (1 + excess) * scene)
+    return Exposure(noisy, scene, deviation, float(pulse.mean()))
+
+
+def single_photons(rng, scene, photons):
+    """Avalanche diodes read 0 or 1, with about this many photons in the mean pixel."""
+    chance = 1 - np.exp(-photons * scene / (scene.mean() + 1e-6))
+    fired = rng.random(scene.shape, np.float32) < chance
+    return Exposure(np.float32(255) * fired, 255 * chance, 255 * np.sqrt(chance - chance**2), 255)
+
+
+def speckle(rng, scene):
+    """Coherent imaging, as OCT, ultrasound and radar: the echo's power, amplitude or decibels."""
+    looks = rng.choice([1, 1, 2, 4, 8])
+    grain = rng.choice([0, 1, 1]) * log_uniform(rng, 0.35, 1.2, 2)
+    power = 0
+    for _ in range(2 * looks):
+        field = ndimage.gaussian_filter(normal(rng, scene.shape), grain, axes=(1, 2), mode="wrap")
+        power = power + np.square(field / field.std()) / np.float32(2 * looks)
+    shown = rng.choice([0.01, 0.25, 0.5, 1]).item()  # a power near zero is a logarithm
+    mean = special.poch(looks, shown) / looks**shown
+    noise = (power**shown / np.float32(mean) - 1).astype(np.float32)
+    size = scene + 5 if shown > 0.1 else np.full_like(scene, rng.uniform(8, 45) / noise.std())
+    return Exposure(scene + size * noise, scene, size * noise.std(), white=not grain.any())
+
+
+def smeared(rng, exposure, strongest=0.75):
+    """A slow amplifier drags each pixel into the next ones of its line."""
+    tail = rng.uniform(0.03, strongest)
+    if rng.random() < 0.5:
+        taps = np.array([1, tail, 0]), np.array([1, -rng.uniform(0, 0.4) * tail])
+    else:
+        taps = np.ones(1), np.array([1, -tail])
+    taps = np.float32(taps[0] * taps[1].sum() / taps[0].sum()), np.float32(taps[1])
+    axis, step = rng.choice([2, 2, 2, 1]), rng.choice([1, 1, -1])
+
+    def drag(values):
+        wide = np.pad(values[:, ::step, ::step], [(0, 0), (12, 0), (12, 0)], "reflect")
+        return signal.lfilter(*taps, wide, axis)[:, 12:, 12:][:, ::step, ::step]
+
+    noisy, expected = drag(exposure.noisy), drag(exposure.expected)
+    kept = float(np.linalg.norm(signal.lfilter(*taps, np.eye(1, 16)[0])))
+    deviation = exposure.deviation * kept
+    noisy += normal(rng, noisy.shape) * deviation.mean() * rng.choice([0, 0, 0.1, 0.3]).item()
+    return Exposure(noisy, expected, deviation, exposure.photon * kept, False)
 
 
 def correlated(rng, exposure):
     """Spread the noise over neighbours, as demosaicing, resampling and intensifiers do."""
-    noise = exposure.noisy - exposure.expected
-    if rng.random() < 0.6:  # no two pixels are equally noisy, and a few are much worse
-        noise *= np.exp(rng.uniform(0, 0.45) * rng.standard_normal(noise.shape, np.float32)) * 0.92
-    power = noise.std()
-    if rng.random() < 0.35:  # one colour of a mosaic, interpolated
+    noise = exposure.noise
+    if rng.random() < 0.4:  # no two pixels are equally noisy, and a few are much worse
+        noise *= np.exp(rng.uniform(0, 0.45) * normal(rng, noise.shape)) * 0.92
+    power, lot = noise.std(), rng.random()
+    if lot < 0.4:  # one colour of a mosaic, interpolated
         lattice = np.zeros(noise.shape[1:], np.float32)
         lattice[::2, ::2], lattice[1::2, 1::2] = 1, rng.integers(2)
-        noise = noise * np.roll(lattice, rng.integers(2, size=2), (0, 1))
-        width = rng.uniform(0.6, 1.0)
+        spread = noise * np.roll(lattice, rng.integers(2, size=2), (0, 1))
+        spread = blur(spread, rng.uniform(0.6, 1.0))
     else:
         width = rng.choice([rng.uniform(0.4, 0.9), log_uniform(rng, 0.4, 1.6)])
-    spread = blur(noise, width)
-    spread += rng.choice([0, rng.uniform(0, 0.3)]).item() * noise
+        spread = blur(noise, width * (log_uniform(rng, 0.6, 1.5, 2) if lot < 0.5 else 1))
+        spread += rng.choice([0, rng.uniform(0, 0.3)]).item() * noise
+    if rng.random() < 0.25:  # sharpening
+        spread += rng.uniform(0.3, 1.5) * (spread - blur(spread, rng.uniform(1, 2.5)))
     if rng.random() < 0.45:
-        other = rng.standard_normal(noise.shape, np.float32) * noise.std()
-        spread += rng.uniform(0.2, 1.6) * blur(other, log_uniform(rng, 1, 4))
-    if rng.random() < 0.15:  # each row or column has its own amplifier
-        stripes = rng.standard_normal((len(noise), noise.shape[2], 1), np.float32)
-        stripes = np.swapaxes(stripes, 1, rng.choice([1, 2]))[:, : noise.shape[1]]
-        spread += stripes * spread.std() * rng.uniform(0, 0.3)
-    noisy, expected = (
-        exposure.expected + spread * (power / (spread.std() + 1e-9)),
-        exposure.expected,
-    )
-    if rng.random() < 0.3:  # the black level cuts the noise off
-        deviation = np.sqrt(exposure.floor[:, None, None] + exposure.gain[:, None, None] * expected)
-        noisy, expected = np.maximum(noisy, 0), expected + _overshoot(expected, deviation + 1e-3)
-    return exposure._replace(noisy=noisy, expected=expected, white=False)
+        coarse = blur(exposure.deviation * normal(rng, noise.shape), log_uniform(rng, 1, 4))
+        spread += coarse * (rng.uniform(0.1, 0.55) * spread.std() / (coarse.std() + 1e-9))
+    return exposure.with_noise(spread * (power / (spread.std() + 1e-9)), white=False)
 
 
-def camera(rng, scene, sigma):
-    """A colour camera's JPEG engine: demosaicing, colour, tone curve, smoothing, compression."""
-    noise = _demosaiced_noise(rng, scene.shape[1:])
-    noise = opponent(noise)
-    noise[1:] *= rng.uniform(0.7, 2)  # the colour matrix raises the saturation
-    tone = (scene / 255 + rng.uniform(0.02, 0.2)) ** rng.uniform(-0.3, 1)
-    tone *= (1.1 - scene / 255) ** rng.uniform(0, 1)
-    tone = tone + rng.random() * (tone.mean(axis=0) - tone)
-    noise = opponent(from_opponent(noise) * tone / tone.mean())
-
-    if rng.random() < 0.9:
-        noise[0] = blur(noise[0], rng.uniform(0.2, 1.0))
-        noise[0] += rng.uniform(-0.4, 0.8) * (noise[0] - blur(noise[0], rng.uniform(0.8, 2)))
-        unsmoothed = rng.choice([0, log_uniform(rng, 0.03, 0.5)]).item()
-        smoothed = blur(noise[1:], log_uniform(rng, 0.6, 3.5))
-        noise[1:] = rng.uniform(0.5, 1.3) * (smoothed + unsmoothed * (noise[1:] - smoothed))
-    if rng.random() < 0.6:  # the camera's own denoiser spares edges, and their noise
-        edges = blur(np.hypot(*np.gradient(scene.mean(axis=0))), 1.5)
-        noise[0] *= 1 + rng.uniform(0, 1.2) * edges / (edges + rng.uniform(2, 10))
-    noise = from_opponent(noise)
-    noise *= sigma / noise.std()
-    if rng.random() < 0.35:  # the scene shakes a little, and so do its edges
-        noise += rng.normal(0, 0.05) * np.gradient(scene, axis=rng.choice([1, 2]))
-
-    noisy = np.clip((scene + noise).round(), 0, 255)
-    if rng.random() < 0.65:
-        noisy = compressed(rng, noisy)
-    expected = _clipped_mean(scene, sigma * tone / tone.mean())
-    variance = np.mean(np.square(noisy - expected), axis=(1, 2))
-    return Exposure(noisy, expected, (variance + variance.mean()) / 2, np.zeros(3, "f4"), False)
+def banded(rng, exposure):
+    """Each row or column has its own amplifier."""
+    channels, height, width = exposure.noisy.shape
+    shapes = (channels, height, 1), (channels, 1, width)
+    sizes = rng.permutation([rng.uniform(0.03, 0.35), rng.choice([0, rng.uniform(0, 0.25)])])
+    bands = sum(normal(rng, shape) * float(size) for shape, size in zip(shapes, sizes, strict=True))
+    return exposure._replace(noisy=exposure.noisy + bands * exposure.deviation.min(initial=255))
 
 
-def in_grey(exposure):
-    noisy, expected = (image.mean(axis=0, keepdims=True) for image in exposure[:2])
-    variance = np.mean(np.square(noisy - expected), axis=(1, 2))
-    return Exposure(noisy, expected, variance, 0 * variance, False)
+def uneven(rng, exposure):
+    """Mosaics of tiles, flat-field correction and vignetting make some parts noisier."""
+    shape = exposure.noisy.shape[1:]
+    if rng.random() < 0.5:
+        rows, columns = (np.arange(side) >= rng.uniform(-0.2, 1) * side for side in shape)
+        factors = log_uniform(rng, 0.4, 2.5, (2, 2)) ** rng.choice([0.5, 1, 1.2])
+        if rng.random() < 0.5:  # one tile differs from the rest
+            factors = np.where(np.eye(2) * [0, 1], log_uniform(rng, 0.3, 5), 1)
+        factor = factors[np.ix_(1 * rows, 1 * columns)].astype(np.float32)
+    else:
+        factor = np.exp(rng.uniform(0.1, 0.6) * clouds(rng, shape, log_uniform(rng, 60, 300)))
+    return exposure.with_noise(exposure.noise * factor, deviation=exposure.deviation * factor)
 
 
-def compressed(rng, rgb):
-    """Pass through JPEG, with its grid of blocks anywhere."""
-    top, left = rng.integers(16, size=2)
-    padded = np.pad(np.moveaxis(rgb, 0, -1).astype(np.uint8), ((top, 0), (left, 0), (0, 0)), "edge")
-    quality, file = rng.choice([rng.integers(65, 90), rng.integers(88, 99)]), io.BytesIO()
-    Image.fromarray(padded).save(
-        file, "JPEG", quality=int(quality), subsampling=int(rng.integers(3))
-    )
-    return np.moveaxis(np.asarray(Image.open(file), np.float32)[top:, left:], -1, 0)
+def uneven_readout(rng, exposure):
+    """Add the read noise of an sCMOS camera. Also return its variance less the mean, by pixel."""
+    typical = np.median(exposure.deviation) * log_uniform(rng, 0.3, 2)
+    read = np.float32(typical) * np.exp(rng.uniform(0.15, 0.6) * normal(rng, exposure.noisy.shape))
+    variance = np.square(read)
+    return exposure._replace(
+        noisy=exposure.noisy + read * normal(rng, read.shape),
+        deviation=np.sqrt(exposure.deviation**2 + variance.mean()),
+    ), variance - variance.mean()
 
 
-def _demosaiced_noise(rng, shape):
-    """Interpolate green, then the differences to it, on a Bayer mosaic of white noise."""
-    raw = rng.standard_normal(shape, np.float32)
-    red, blue = np.zeros((2, *shape), np.float32)
-    red[::2, ::2] = blue[1::2, 1::2] = 1
-    raw *= 1 + rng.uniform(0, 0.6) * (red + blue)  # white balance
-
-    def around(values, step):
-        return sum(np.roll(values, shift, axis) for shift in (step, -step) for axis in (0, 1)) / 4
-
-    guess = around(raw, 1) + rng.uniform(0, 0.6) * (raw - around(raw, 2))
-    green = np.where(red + blue, guess, raw)
-    differences = np.stack([red, blue]) * (raw - green)
-    for axis in (1, 2):
-        differences = ndimage.convolve1d(differences, [0.5, 1, 0.5], axis, mode="wrap")
-    return np.stack([green + differences[0], green, green + differences[1]])
+def clipped(exposure, low, high):
+    mean = clipped_mean(exposure.expected, exposure.deviation + 1e-6, low, high)
+    return exposure._replace(noisy=np.clip(exposure.noisy, low, high), expected=mean)
 
 
-def _overshoot(room, deviation):
+def clipped_mean(values, deviation, low, high):
+    """Return the mean of Gaussian noise around these values, once it is cut off at both ends."""
+    values = values + overshoot(values - low, deviation) - overshoot(high - values, deviation)
+    return np.clip(values, low, high)
+
+
+def overshoot(room, deviation):
     """Return how far, on average, Gaussian noise would go beyond a limit that is `room` away."""
-    z = np.minimum(room / deviation, 8).astype(np.float32)
+    z = np.minimum(room / deviation, 5)
+    if z.min() == 5:
+        return np.float32(0)
     return (deviation * (np.exp(-z * z / 2) * 0.39894228 - z * special.ndtr(-z))).astype(np.float32)
 
 
-def _clipped_mean(scene, deviation):
-    return scene + _overshoot(scene, deviation) - _overshoot(255 - scene, deviation)
-
-
-def impulses(rng, noisy, share, salt_pepper):
-    """Return the picture with uniform impulses and salt and pepper, and their mask."""
-    together = rng.random() < 0.2
-    lot = rng.random((1, *noisy.shape[1:]) if together else noisy.shape, np.float32)
-    level = rng.random(lot.shape, np.float32)
-    values = 255 * np.where(lot < share, level, level.round())
-    mask = np.broadcast_to(lot < share + salt_pepper, noisy.shape)
-    return np.where(mask, values, noisy), mask
-
-
-def hot_pixels(rng, noisy, deviation, count):
-    """Return the picture with hot and dead pixels, some of them in pairs, and their mask."""
-    offsets = np.zeros_like(noisy)
-    tallest, sign = log_uniform(rng, 10, 300), rng.choice([1, -1], count, p=[0.85, 0.15])
-    channels, rows, columns = (rng.integers(side, size=count) for side in noisy.shape)
-    offsets[channels, rows, columns] = sign * log_uniform(rng, 5, tallest, count)
-    paired = rng.random(noisy.shape[1:], np.float32) < 0.15
-    offsets += np.roll(offsets * paired, 1, rng.choice([1, 2])) * rng.uniform(0.4, 1)
-    return noisy + offsets * deviation, offsets != 0
-
-
-def hits(rng, noisy, deviation):
-    """Return one channel with hot and dead pixels, clumps and tracks, and their mask."""
-    side = noisy.shape[-1]
-    offsets, tallest = np.zeros((side + 4, side + 4), np.float32), log_uniform(rng, 12, 5000)
-    singles = int(log_uniform(rng, 1, 300))
-    sign = rng.choice([1, -1], singles, p=[0.85, 0.15])
-    offsets[*rng.integers(side, size=(2, singles))] = sign * log_uniform(rng, 4, tallest, singles)
-    for _ in range(rng.choice([0, 2, 6])):
-        (top, left), shape = rng.integers(side, size=2), rng.integers(1, 5, 2)
-        clump = np.exp(rng.normal(0, rng.choice([0, 0.1, 0.6]), shape))
-        clump *= rng.random(shape) >= rng.choice([0, 0, 0.3])
-        clump *= log_uniform(rng, 8, tallest) * rng.choice([1, -1], p=[0.7, 0.3])
-        offsets[top : top + shape[0], left : left + shape[1]] = clump
-    offsets = offsets[:side, :side]
-    for _ in range(rng.choice([0, 0, 1, 4])):
-        offsets = offsets + _track(rng, side) * log_uniform(rng, 10, tallest)
-    if rng.random() < 0.3:  # charge leaks a little into the neighbours
-        spilt = blur(np.maximum(offsets, 0), rng.uniform(0.25, 0.42))
-        offsets = spilt + np.minimum(offsets, 0)
-    # The noise varies over a star, but a clump is flat.
-    offsets = offsets[None] * np.median(deviation)
-    struck = noisy + offsets
-    if rng.random() < 0.5:  # a dead pixel reads the dark level, and no less
-        struck = np.maximum(struck, min(noisy.min(), 0))
-    return struck, np.abs(struck - noisy) > 2 * deviation
-
-
-def _track(rng, side):
-    """A particle's path through the sensor, straight or curled, one or two pixels wide."""
-    steps = 4 * int(log_uniform(rng, 2, 40))
-    heading = rng.choice([rng.uniform(0, 2 * np.pi), rng.integers(4) * np.pi / 4], p=[0.75, 0.25])
-    heading = heading + np.cumsum(rng.normal(0, rng.choice([0, 0, 0.12]), steps))
-    path = rng.uniform(0, side, (2, 1)) + np.cumsum([np.sin(heading), np.cos(heading)], axis=1) / 4
-    charge = np.exp(rng.normal(0, rng.choice([0, 0.5, 1]), steps)) / 4
-    track = np.histogram2d(*path, side, [(0, side)] * 2, weights=charge)[0]
-    if rng.random() < 0.25:
-        track = (track > 0.3) * 1.0
-    if rng.random() < 0.3:
-        track = track + np.roll(track, 1, rng.integers(2)) * min(rng.uniform(0.2, 1.4), 1)
-    return track
+def rounded(exposure, step):
+    step = np.float32(step)
+    return exposure._replace(noisy=(exposure.noisy / step).round() * step)

@@ -1,4 +1,4 @@
-"""The networks for stacks and movies: merge a plane with its neighbours, then run a U-Net."""
+"""The network for stacks and movies: merge a plane with its neighbours, then run a U-Net."""
 
 from typing import NamedTuple
 
@@ -7,58 +7,50 @@ import torch
 from torch import nn
 from torch.nn import functional as F
 
-from . import examples, unet
-from .layers import Convolution
-from .movies import Movies
-from .unet import Residual, box_mean, median_of_nine, noise_deviation, padded, squash
+from napari_mixnoise.core.model.description import Description
 
-_GATE_MAPS, _GATE_WIDTH = 19, 24
+from . import examples, frames, losses
+from .layers import Convolution, Dense, Residual, quick_precision, squash
+from .loop import stacked
+from .movies import Movies
+from .network import Noise, UNet, gain_of, log_sigma, wide_mean
+from .survey import CONTEXT
+
+_GATE_MAPS, _GATE_WIDTH = 17, 32
 _OUTLIER = 4.5
 """In standard deviations. A pixel that differs by more loses its weight."""
-
-
-class Example(NamedTuple):
-    noisy: np.ndarray
-    expected: np.ndarray
-    channels: np.ndarray
-    spectra: np.ndarray
-    others: np.ndarray
-    offsets: np.ndarray
+_CROPS, _SIDE = 8, 64
 
 
 class SeriesNet(nn.Module):
     """A gate weighs each neighbour by how well it matches nearby. It takes any number of them."""
 
-    def __init__(self, trained: unet.UNet, channels: int):
+    def __init__(self, unet: UNet, channels: int):
         super().__init__()
-        self.unet = trained
-        self.gate = nn.Sequential(
-            Convolution(_GATE_MAPS, _GATE_WIDTH, 1),
-            nn.ReLU(),
-            Residual(_GATE_WIDTH),
-            nn.ReLU(),
-        )
+        self.unet = unet
+        self.gate_stem = Convolution(_GATE_MAPS, _GATE_WIDTH, 1)
+        self.gate_context = Dense(CONTEXT, _GATE_WIDTH, gain=0.2)
+        self.gate = nn.Sequential(nn.ReLU(), Residual(_GATE_WIDTH, 16), nn.ReLU())
         self.gate_head = Convolution(_GATE_WIDTH, 1, 3, gain=0.1)
-        self.stem_head = Convolution(10 * channels, unet.WIDTHS[0], 1, gain=0.02)
+        self.stem_head = Convolution(10 * channels, len(unet.stem.matrix), 1, gain=0.02)
 
-    def forward(self, levels, channels, spectra, others, offsets):
+    def forward(self, seen, noise, others, offsets, read=None):
         """`others` are (batch, neighbour, channel, row, column). Returns what `UNet` does."""
-        _, gain, _, share, salt_pepper, _ = channels[..., None, None].unbind(2)
-        median = median_of_nine(levels)
-        smooth = box_mean(median)
-        sigma = noise_deviation(smooth, channels)
+        levels, median = _pixels(seen.levels), _pixels(seen.median)
+        sigma, gain = F.interpolate(noise.sigma, scale_factor=2), noise.gain[..., None, None]
 
         def scaled(step, sigma=sigma, gain=gain):  # a photon is no outlier, however dark it is
             return step / (sigma * sigma + gain * step.abs() / 2).sqrt()
 
         def inlier(ratio):
-            return 1 / (1 + (ratio / _OUTLIER).square().square())
+            return 1 / (1 + (ratio / _OUTLIER).clamp(-100, 100).square().square())
 
         steps = others - levels[:, None]
         steps = steps - _brightening(steps / sigma[:, None]) * sigma[:, None]
         ratios = scaled(steps, sigma[:, None], gain[:, None])
-        detail = F.avg_pool2d((smooth - unet.wide_mean(smooth)).abs() / sigma, 4).mean(1, True)
-        gates, misfit = self._gates(ratios, detail, offsets, share + salt_pepper, spectra)
+        relief = (seen.smooth.mean(2) - wide_mean(seen.ground)).abs() / noise.sigma
+        detail = F.avg_pool2d(relief, 2).mean(1, True)
+        gates, misfit = self._gates(ratios, detail, offsets, noise.context)
         # A neighbour's pixel may also stand in for an impulse, which the median is free of.
         to_median = (steps + (levels - median)[:, None]) / sigma[:, None]
         inliers = inlier(torch.minimum(ratios.abs(), to_median.abs()))
@@ -66,19 +58,24 @@ class SeriesNet(nn.Module):
         total, pull = weights.sum(1), (weights * steps).sum(1)
         own = 0.03 + 0.97 * inlier(scaled(pull / (total + 0.3)))
         merged = levels + pull / (total + own)
-        remaining = (1 + gates.square().sum(1)).sqrt() / (1 + gates.sum(1))
+        remaining = F.avg_pool2d((1 + gates.square().sum(1)).sqrt() / (1 + gates.sum(1)), 2)
 
         ungated = levels + (inliers * steps).sum(1) / (inliers.sum(1) + 0.3)
         fine = torch.cat([squash((v - merged) / sigma) for v in (levels, ungated)], 1)
-        coarse = (F.avg_pool2d(remaining, 2).log() * 2, F.interpolate(misfit, scale_factor=2))
+        coarse = (remaining.log() * 2, F.interpolate(misfit, scale_factor=2))
         coarse = [maps.expand(-1, levels.shape[1], -1, -1) for maps in coarse]
         extra = self.stem_head(torch.cat([F.pixel_unshuffle(fine, 2), *coarse], 1))
-        estimate, odds, _ = self.unet(merged, channels, spectra, remaining, extra)
+        median = _median_of_nine(merged.detach())
+        planes = map(_phases, (merged, median, F.avg_pool2d(_padded(median, 1), 3, 1)))
+        quieter = noise._replace(sigma=noise.sigma * remaining)
+        if read is not None:
+            read = read * remaining.detach().square()[:, :, None]
+        restored = self.unet(Description(*planes, *seen[3:]), quieter, read, extra)
         # The U-Net never saw the impulses that the merging took out.
-        limit = 8 - 4 * (20 * (share + salt_pepper)).clamp(max=1)
-        return estimate, torch.maximum(odds, 3 * (scaled(levels - estimate).abs() - limit)), sigma
+        moved = scaled(levels - _pixels(restored.picture)).abs().clamp(max=10)
+        return restored._replace(log_odds=torch.maximum(restored.log_odds, _phases(3 * moved - 18)))
 
-    def _gates(self, ratios, detail, offsets, share, spectra):
+    def _gates(self, ratios, detail, offsets, context):
         """Return each neighbour's weight, and how much the planes differ on average."""
         ratios = ratios.clamp(-5, 5)
         steps = _each(F.avg_pool2d, ratios, 2).mean(2, True) * 1.4
@@ -94,13 +91,23 @@ class SeriesNet(nn.Module):
             (_each(_nearby, _each(F.avg_pool2d, pairs.square(), 2)) + 0.1).log() * 2,
             zero + (detail[:, None] + 0.2).log(),
             zero + offsets.abs().log()[..., None, None, None] - 0.6,
-            zero + 2 * share.mean(1, True).sqrt()[:, None],
-            zero + spectra[:, :1, 1:2, None, None].log(),
         )
-        logits = _each(lambda m: self.gate_head(self.gate(m)), torch.cat(maps, 2))
-        gates = (3 * logits + 1 - 2 * F.relu(maps[4] - 0.5)).sigmoid()
+        with quick_precision(self.training):
+            hidden = _each(self.gate_stem, torch.cat(maps, 2))
+            hidden = hidden + self.gate_context(context)[:, None, :, None, None]
+            logits = _each(lambda m: self.gate_head(self.gate(m)), hidden)
+        gates = (3 * logits.float() + 1 - 2 * F.relu(maps[4] - 0.5)).sigmoid()
         gates = _each(F.interpolate, gates, scale_factor=4, mode="bilinear")
         return gates, (energy.mean(1) + 0.2).log() - 0.7
+
+
+def _pixels(phases):
+    return F.pixel_shuffle(phases.flatten(1, 2), 2)
+
+
+def _phases(pixels):
+    blocks = F.pixel_unshuffle(pixels, 2)
+    return blocks.reshape(blocks.shape[0], -1, 4, blocks.shape[2], blocks.shape[3])
 
 
 def _each(function, maps, *arguments, **keywords):
@@ -109,38 +116,94 @@ def _each(function, maps, *arguments, **keywords):
     return result.reshape(maps.shape[0], -1, *result.shape[1:])
 
 
+def _padded(maps, margin):
+    return F.pad(maps, (margin,) * 4, "replicate")
+
+
 def _nearby(maps):
-    return F.avg_pool2d(padded(maps, 3), 7, 1)
+    return F.avg_pool2d(_padded(maps, 3), 7, 1)
+
+
+def _median_of_nine(maps):
+    def middle(a, b, c):
+        return torch.maximum(torch.minimum(a, b), torch.minimum(torch.maximum(a, b), c))
+
+    def across(values):
+        return values[..., :-2], values[..., 1:-1], values[..., 2:]
+
+    maps = F.pad(maps, (1,) * 4, "reflect")
+    a, b, c = maps[..., :-2, :], maps[..., 1:-1, :], maps[..., 2:, :]
+    low, high = torch.minimum(a, b), torch.maximum(a, b)
+    lows, highs = across(torch.minimum(low, c)), across(torch.maximum(high, c))
+    middles = across(torch.maximum(low, torch.minimum(high, c)))
+    return middle(
+        torch.maximum(torch.maximum(*lows[:2]), lows[2]),
+        middle(*middles),
+        torch.minimum(torch.minimum(*highs[:2]), highs[2]),
+    )
 
 
 def _brightening(ratios):
     """Return the slow change of brightness, as from bleaching, without what impulses add to it."""
-    blocks = _each(F.avg_pool2d, ratios, 8)
+    blocks = _each(F.avg_pool2d, ratios.clamp(-30, 30), 8)
     rough = _each(_nearby, blocks)
     robust = rough + _each(_nearby, (blocks - rough).clamp(-1, 1))
     return _each(F.interpolate, robust, scale_factor=8, mode="bilinear")
 
 
-def example(rng, scenes, side, channels, planes):
-    """Simulate the planes side by side, so that they share one sensor."""
+class _Example(NamedTuple):
+    seen: Description
+    target: examples.Target
+    sigma: np.ndarray
+    gain: np.ndarray
+    cells: np.ndarray
+    context: np.ndarray
+    others: np.ndarray
+    offsets: np.ndarray
+
+
+def _example(rng, scenes, noise_net, channels, planes):
+    """Simulate the planes side by side, so that they share one sensor and one survey."""
     own = planes // 2 if rng.random() < 0.7 else rng.integers(planes)
-    strip = examples.example(rng, Movies(scenes, planes), side, channels)
-    noisy, expected, struck = (np.stack(np.split(part, planes, axis=-1)) for part in strip[:3])
-    if not struck.any() and not strip.channels[:, 1].any() and rng.random() < 0.2:
-        fixed, noise = rng.uniform(0, 0.6), noisy - expected  # the sensor's fixed pattern
-        shared = noise * np.float32(np.sqrt(1 - fixed**2)) + noise[own] * np.float32(fixed)
-        noisy = np.where(np.arange(planes)[:, None, None, None] == own, noisy, expected + shared)
+    shares = {kind: share for kind, share in frames.KINDS[channels].items() if kind != "graphic"}
+    kind = rng.choice([*shares], p=np.divide([*shares.values()], sum(shares.values())))
+    strip = frames.frame(rng, Movies(scenes, planes), _SIDE, channels, kind)
+    if kind == "gaussian" and not strip.struck.any() and rng.random() < 0.2:
+        fixed, noise = rng.uniform(0, 0.6), strip.exposure.noise  # the sensor's fixed pattern
+        pattern = np.tile(np.split(noise, planes, -1)[own], planes)
+        noise = (noise + np.float32(fixed) * pattern) / np.float32(np.hypot(1, fixed))
+        strip = strip._replace(noisy=strip.exposure.expected + noise)
+    whole = examples.example(rng, strip)
+    with torch.no_grad():
+        seen = stacked([whole.seen])
+        cells = noise_net.cells(seen)
+        survey = noise_net.survey(seen, cells)
+        cells, _, excess = noise_net.local(seen, cells, survey.context, survey.curve)
+        sigma = log_sigma(seen, survey.curve, excess).exp()
+
+    def own_part(maps):
+        return np.split(np.asarray(maps), planes, -1)[own]
+
+    pixels = np.stack(np.split(_pixels(seen.levels)[0].numpy(), planes, -1))
     others = np.delete(np.arange(planes), own)
-    offsets = np.float32(others - own)
-    return Example(noisy[own], expected[own], strip.channels, strip.spectra, noisy[others], offsets)
+    return _Example(
+        *(type(part)(*map(own_part, part)) for part in (whole.seen, whole.target)),
+        own_part(sigma[0]),
+        gain_of(survey.curve)[0].numpy(),
+        own_part(cells[0].float()),
+        survey.context[0].numpy(),
+        pixels[others],
+        np.float32(others - own),
+    )
 
 
-def loss(network, batch):
-    estimate, _, sigma = network(batch.noisy, *batch[2:])
-    return unet.log_error(estimate, batch.expected, sigma, floor=0.025)
-
-
-def inputs(channels):
-    """Return an example of each input, for the exporter to trace."""
-    others = {"others": torch.rand(1, 5, channels, 64, 64), "offsets": torch.ones(1, 5)}
-    return unet.inputs(channels) | others
+def loss(scenes, noise_net, channels, network, rng, step):
+    planes = rng.choice([7, 7, 7, 7, 7, 3, 2])
+    batch = stacked([_example(rng, scenes, noise_net, channels, planes) for _ in range(_CROPS)])
+    noise, read = Noise(*batch[2:6]), None if channels == 3 else batch.target.read
+    restored = network(batch.seen, noise, batch.others, batch.offsets, read)
+    return {
+        "picture": losses.picture_loss(restored, noise.sigma, batch.target, least=0.02),
+        "detection": losses.detection_loss(restored.log_odds, batch.target) / 4,
+        "error": losses.error_loss(restored, noise.sigma, batch.target) / 20,
+    }

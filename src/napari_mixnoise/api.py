@@ -1,10 +1,12 @@
 """The public names."""
 
+from .core.artefacts.camera import Camera
 from .core.compute.threads import CancelledError, Monitor, set_threads
-from .core.doubts import LostLightWarning, MosaicWarning
+from .core.doubts import LostLightWarning, MosaicWarning, RippleWarning, RoundingWarning
 from .core.evaluation import judge_detector
 from .core.filters import FILTERS
 from .core.noise.model import NoiseModel
+from .core.operations.calibration import calibrate_camera
 from .core.operations.comparison import compare_filters
 from .core.operations.defects import find_defects
 from .core.operations.denoising import denoise
@@ -25,14 +27,18 @@ from .core.version import __version__
 
 __all__ = [
     "FILTERS",
+    "Camera",
     "CancelledError",
     "LostLightWarning",
     "Monitor",
     "MosaicWarning",
     "NoiseModel",
     "Recipe",
+    "RippleWarning",
+    "RoundingWarning",
     "__version__",
     "add_noise",
+    "calibrate_camera",
     "compare_filters",
     "degree_of_similarity",
     "denoise",

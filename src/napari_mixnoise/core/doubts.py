@@ -11,6 +11,7 @@ from .noise.model import NoiseModel
 from .noise.stabilise import Scale
 
 _TOLERATED_LOSS = 0.05
+_FEW_COUNTS = 16
 _PLAIN = 4.0
 """A pixel that moved by this many standard deviations was taken for an impulse."""
 _VISIBLE = 0.25
@@ -27,9 +28,44 @@ class MosaicWarning(UserWarning):
             "treated on its own. Set mosaic to True to confirm that, or to False if it is not one."
         )
 
+    @classmethod
+    def not_bayer(cls) -> "MosaicWarning":
+        return cls(
+            "This looks like a colour camera's raw frame with another pattern than Bayer's, such "
+            "as X-Trans. The pattern was kept, but more noise goes once the photo is developed."
+        )
+
+
+class RippleWarning(UserWarning):
+    """A wave covers the whole frame, and was left because it may be part of the scene."""
+
+    @classmethod
+    def noticed(cls, period: float) -> "RippleWarning":
+        return cls(
+            f"A wave with a period of {period:.3g} pixels covers the frame. It was left, since it "
+            "may be real. Set ripple to True if it is interference, or to False if it is not."
+        )
+
+
+class RoundingWarning(UserWarning):
+    """A result spans so few counts that rounding it to integers undoes much of the gain."""
+
 
 class LostLightWarning(UserWarning):
     """A result is dimmer than its input, by more than the impulses plainly account for."""
+
+
+def rounding_matters(noise: NoiseModel) -> bool:
+    """Say whether the data are a few counts high, with noise that a filter averages to fractions."""
+    low, high = noise.value_range
+    return bool(high - low < _FEW_COUNTS and noise.sigma_at(np.array(low)) + noise.gain > 0)
+
+
+def coarsely_rounded() -> RoundingWarning:
+    return RoundingWarning(
+        "The image is only a few counts high, so rounding the result to integers loses much of "
+        "the picture and can lose its light. Set dtype to float32."
+    )
 
 
 def warn_once_each(doubts: Iterable[Warning]) -> None:

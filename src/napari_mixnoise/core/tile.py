@@ -29,6 +29,8 @@ class Tile:
     """The same piece of nearby planes, by their distance along the series, in rising order."""
     is_mosaic: bool = False
     """Whether each four channels are the lattices of a colour mosaic."""
+    excess_variance: Array | None = None
+    """From a camera's calibration: each pixel's read variance less the mean."""
 
     def measured(self) -> Array:
         """Return the values with NaN where they are missing."""

@@ -1,26 +1,30 @@
-"""Run the trained networks in `weights/` with ONNX Runtime. `training/` makes them."""
+"""Run trained networks with ONNX Runtime. `training/` makes them."""
 
 import os
 import threading
+import zipfile
 from functools import cache
-from importlib.resources import files
+from pathlib import Path
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, Floats
 
-WEIGHTS = files(__package__.rpartition(".")[0]) / "weights"
+WEIGHTS = Path(__file__).parents[1] / "weights"
 
 _loading = threading.Lock()
 
 
-def run_network(name: str, **inputs: Array) -> list[Floats]:
-    """Return the outputs of a network for one example."""
+def run_network(path: Path, graph: str | None = None, /, **inputs: Array) -> dict[str, Floats]:
+    """Return the outputs for one example, by name. Inputs that it has no use for are left out.
+
+    The file is ONNX, or an archive that holds the `graph` of this name.
+    """
     with _loading:
-        session = _session(name)
-    batch = {key: np.ascontiguousarray(value, np.float32)[None] for key, value in inputs.items()}
-    return [output[0] for output in session.run(None, batch)]
+        session, taken, given = _session(path, graph)
+    batch = {name: np.ascontiguousarray(inputs[name], np.float32)[None] for name in taken}
+    return {name: out[0] for name, out in zip(given, session.run(None, batch), strict=True)}
 
 
 def logistic(log_odds: Array) -> Array:
@@ -29,7 +33,7 @@ def logistic(log_odds: Array) -> Array:
 
 
 @cache
-def _session(name: str) -> Any:
+def _session(path: Path, graph: str | None) -> tuple[Any, list[str], list[str]]:
     # Its uploader would report to its maker, and can hold up the exit for a minute when offline.
     os.environ.setdefault("ORT_DISABLE_TELEMETRY", "1")
     import onnxruntime
@@ -40,5 +44,6 @@ def _session(name: str) -> Any:
     options.intra_op_num_threads = options.inter_op_num_threads = 1
     options.enable_mem_pattern = False  # it keeps a block of memory for every shape of tile
     options.log_severity_level = 3
-    weights = WEIGHTS / f"{name}.onnx"
-    return onnxruntime.InferenceSession(weights.read_bytes(), options, ["CPUExecutionProvider"])
+    content = zipfile.Path(path, f"{graph}.onnx").read_bytes() if graph else path.read_bytes()
+    session = onnxruntime.InferenceSession(content, options, ["CPUExecutionProvider"])
+    return session, [i.name for i in session.get_inputs()], [o.name for o in session.get_outputs()]

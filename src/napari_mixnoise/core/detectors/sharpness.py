@@ -13,7 +13,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..arrays import Array, Floats, Mask, places
 from ..compute.jit import inline, kernel
 from ..compute.lanes import LANES, Lanes, load, maximum, sqrt, store
-from ..compute.networks import logistic, run_network
+from ..compute.networks import WEIGHTS, logistic, run_network
 from ..compute.rows import blank, roomy, trim
 from ..compute.windows import median_of_nine, span_of_nine, window_sum
 from ..noise.model import NoiseModel
@@ -59,11 +59,11 @@ class Candidates(NamedTuple):
         starts = range(0, len(self.patches), _BATCH)
         batches = (
             run_network(
-                "sharpness",
+                WEIGHTS / "sharpness.onnx",
                 patches=self.patches[start : start + _BATCH],
                 context=self.context[start : start + _BATCH],
                 impulse=np.array([impulse]),
-            )[0]
+            ).popitem()[1]
             for start in starts
         )
         return np.concatenate([np.empty(0, np.float32), *batches])

@@ -70,6 +70,12 @@ class NoiseModel:
         deviation. White noise has 1 at each. In a colour picture this is for its brightness.
     colour_spectrum
         The same for the differences between red, green and blue. None if there is no colour.
+    stripes
+        The standard deviation of the offsets of whole rows, and that of whole columns.
+    ripple
+        The amplitude of the strongest wave that covers the frame. It may be part of the scene.
+    line_shift
+        By how many pixels the odd rows lie to the right of the even ones.
     """
 
     sigma: float = 0.0
@@ -81,6 +87,9 @@ class NoiseModel:
     correlation: float = 0.0
     spectrum: tuple[float, ...] = WHITE
     colour_spectrum: tuple[float, ...] | None = None
+    stripes: tuple[float, float] = (0.0, 0.0)
+    ripple: float = 0.0
+    line_shift: float = 0.0
 
     @property
     def is_white(self) -> bool:
@@ -110,7 +119,9 @@ class NoiseModel:
         parts.append(f"{self.impulse:.1%} impulses")
         if self.salt_pepper:
             parts.append(f"{self.salt_pepper:.1%} salt and pepper")
-        return ", ".join(parts)
+        names = "row stripes", "column stripes", "ripple", "line shift"
+        sizes = zip(names, (*self.stripes, self.ripple, self.line_shift), strict=True)
+        return ", ".join(parts + [f"{name} {size:.3g}" for name, size in sizes if size])
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """`denoise`: any filter on any array."""
 
+import os
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
@@ -9,20 +10,22 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Floats, Image, saturate
-from ..checks import check_choice, check_dtype, check_image
+from ..artefacts.camera import Camera, check_camera
+from ..checks import check_choice, check_dtype, check_flag, check_image
 from ..compute.windows import mirrored, window_median
 from ..detectors.sharpness import steered
-from ..doubts import lost_light, warn_once_each
+from ..doubts import MosaicWarning, coarsely_rounded, lost_light, rounding_matters, warn_once_each
 from ..estimators.channel import ChannelSample
+from ..estimators.survey import Finding
 from ..filters import AUTO, DEFAULT_FILTER, FILTERS, UNET
-from ..filters.base import STRENGTH, PatchFilter, Scene, Setup
+from ..filters.base import GAUSSIAN, PatchFilter, Scene, Setup
+from ..filters.unet.filter import NetworkFilter
 from ..noise.model import Amounts, NoiseModel
 from ..noise.stabilise import Scale
 from ..parameters import Call, Number, Parameter, Settings, check_settings
 from ..planes.acquisition import Acquisition, without_hits
 from ..planes.apply import apply
 from ..planes.layout import Layout
-from ..planes.mosaic import shown_by_other_colours
 from ..planes.operation import Operation, Plan
 from ..planes.sample import PlaneSample, read_sample
 from ..tile import Tile
@@ -45,6 +48,11 @@ def denoise(
     still: bool = False,
     nodata: float | None = None,
     mosaic: bool | str | None = None,
+    stripes: str | bool | None = None,
+    ripple: bool | None = None,
+    line_shift: float | None = None,
+    camera: Camera | str | os.PathLike[str] | None = None,
+    return_error: bool = False,
     **filter_parameters: Any,
 ) -> Image:
     """Remove Gaussian or shot noise and impulses.
@@ -78,8 +86,22 @@ def denoise(
     mosaic
         Whether each plane is a colour camera's raw frame, whose four lattices must be filtered
         apart. An order such as ``"RGGB"`` counts as True. Those three filters notice by themselves.
+    stripes
+        ``"rows"``, ``"columns"`` or ``"both"`` removes the offsets and gains of whole lines, and
+        False leaves them. The same three filters find out by themselves, as for the next two.
+    ripple
+        Whether to remove periodic interference. Unasked, it goes only where it moves `along` a
+        series and the scene does not.
+    line_shift
+        By how many pixels the odd rows of a bidirectional scan lie to the right. 0 leaves them.
+    camera
+        A `Camera` or its file. It evens out the sensor's fixed pattern first.
+    return_error
+        Also return the expected error of each pixel, as a standard deviation in float32. Only
+        ``"auto"`` and ``"unet"`` give one.
     **filter_parameters
-        The filter's own settings, by default the paper's formulas for the noise.
+        The filter's own settings, by default the paper's formulas for the noise. The default filter
+        has `strength`, `colour_strength` and `quality`.
 
     Returns
     -------
@@ -91,6 +113,10 @@ def denoise(
         If a plane has lost over 5% of its light, and impulses do not plainly account for it.
     MosaicWarning
         If a mosaic was noticed.
+    RippleWarning
+        If a wave covers the frame, and was left.
+    RoundingWarning
+        If an integer result is only a few counts high.
 
     Examples
     --------
@@ -101,13 +127,16 @@ def denoise(
     dtype('uint8')
     """
     amounts = Amounts(sigma, impulse, salt_pepper, gain, value_range)
-    acquisition = Acquisition(nodata, mosaic, still)
-    operation = Denoising(method, amounts, filter_parameters, dtype, acquisition)
+    acquisition = Acquisition(
+        nodata, mosaic, still, stripes, ripple, line_shift, check_camera(camera)
+    )
+    maps = ("error",) if check_flag("return_error", return_error) else ()
+    operation = Denoising(method, amounts, filter_parameters, dtype, acquisition, maps)
     image = check_image(image)
     layout = Layout.of(image.shape, channel_axis, axes, alpha, along)
     outcome = apply(operation, image, layout.of_exposures() if still else layout)
     warn_once_each(outcome.warnings)
-    return outcome.image
+    return (outcome.image["picture"], outcome.image["error"]) if maps else outcome.image
 
 
 @dataclass(frozen=True)
@@ -117,14 +146,30 @@ class Denoising(Operation):
     settings: Settings = field(default_factory=dict)
     dtype: Any = None
     acquisition: Acquisition = field(default_factory=Acquisition)
+    maps: tuple[str, ...] = ()
+    """Further `Outputs` of the filter. With any, each pixel of the result is a record of them and
+    of its ``"picture"``, so that they pass through tiles, previews and dask as one array."""
 
     def __post_init__(self) -> None:
         parameters = FILTERS[check_choice("method", self.method, FILTERS)].parameters
         object.__setattr__(self, "settings", check_settings(self.method, parameters, self.settings))
         object.__setattr__(self, "dtype", check_dtype(self.dtype))
+        if lacking := set(self.maps) - FILTERS[self.method].outputs:
+            able = " or ".join(name for name, entry in FILTERS.items() if lacking <= entry.outputs)
+            raise ValueError(f"{self.method} gives no {lacking.pop()} map; use {able}")
 
     def result_dtype(self, dtype: np.dtype[Any]) -> np.dtype[Any]:
-        return dtype if self.dtype is None else np.dtype(self.dtype)
+        picture = dtype if self.dtype is None else np.dtype(self.dtype)
+        fields = [("picture", picture), *((name, np.dtype(np.float32)) for name in self.maps)]
+        return np.dtype(fields) if self.maps else picture
+
+    def alpha(self, channel: Array) -> Array:
+        result = np.zeros(channel.shape, self.result_dtype(channel.dtype))
+        self._picture(result)[...] = channel
+        return result
+
+    def _picture(self, result: Array) -> Array:
+        return result["picture"] if self.maps else result
 
     def call(self) -> Call:
         dtype = {} if self.dtype is None else {"dtype": self.dtype.name}
@@ -134,6 +179,13 @@ class Denoising(Operation):
     @property
     def may_use_neighbours(self) -> bool:
         return FILTERS[self.method].uses_neighbours or self.acquisition.still
+
+    def may_measure(self, shape: tuple[int, ...]) -> bool:
+        return self.acquisition.may_measure(shape, notice=FILTERS[self.method].adapts)
+
+    def check_plane(self, shape: tuple[int, ...]) -> None:
+        if self.acquisition.camera:
+            self.acquisition.camera.fitted(shape)
 
     def plan(self, sample: PlaneSample) -> Plan:
         return self.acquisition.plan(sample, self.plan_plainly, notice=FILTERS[self.method].adapts)
@@ -153,16 +205,31 @@ class Denoising(Operation):
             uses_neighbours=related or self.acquisition.still,
             summary=entry.summary(setups, related),
             slow=entry.is_slow(setups, related),
+            warnings=[MosaicWarning.not_bayer()] if self._sees_other_mosaic(sample) else [],
         )
+
+    def _sees_other_mosaic(self, sample: PlaneSample) -> bool:
+        may_look = FILTERS[self.method].adapts and self.acquisition.mosaic is None
+        return may_look and any(finding.is_mosaic for finding in sample.findings)
 
     def look(self, sample: PlaneSample) -> list[tuple[Scale, Setup]]:
         """Settle each channel's noise, and with it every parameter."""
         noise = sample.noise(self.amounts, spectrum=FILTERS[self.method].adapts)
-        return list(map(self._look_at, sample.channels, noise))
+        by_network = isinstance(FILTERS[self.method], NetworkFilter)
+        findings = sample.findings if by_network else [None] * len(noise)
+        return list(map(self._look_at, sample.channels, noise, findings))
 
-    def _look_at(self, channel: ChannelSample, noise: NoiseModel) -> tuple[Scale, Setup]:
-        entry, scale = FILTERS[self.method], Scale(noise)
-        scene = replace(Scene.of(scale), denied=self.amounts.impulse == 0)
+    def _look_at(
+        self, channel: ChannelSample, noise: NoiseModel, finding: Finding | None
+    ) -> tuple[Scale, Setup]:
+        entry, scale, amounts = FILTERS[self.method], Scale(noise), self.amounts
+        scene = replace(
+            Scene.of(scale),
+            denied=amounts.impulse == 0,
+            grain_is_given=(amounts.sigma, amounts.gain) != (None, None),
+            impulses_are_given=(amounts.impulse, amounts.salt_pepper) != (None, None),
+            finding=finding,
+        )
         if (refine := entry.refine) is not None:
             key = self.method, self.amounts
             if key not in channel.notes:
@@ -198,6 +265,10 @@ class Denoising(Operation):
     def doubts(self, plan: Plan, plane: Array, result: Array) -> list[Warning]:
         if self.is_map:
             return list(plan.warnings)
+        result = self._picture(result)
+        is_averaged = FILTERS[self.method].removes >= GAUSSIAN
+        if is_averaged and result.dtype.kind != "f" and any(map(rounding_matters, plan.noise)):
+            return [*plan.warnings, coarsely_rounded()]
         advice = "Try impulse 0." if FILTERS[self.method].adapts else f"Try {DEFAULT_FILTER}."
         before = replace(plan.nodata, areas=True).blank(read_sample(plane))
         losses = map(partial(lost_light, advice=advice), before, read_sample(result), plan.noise)
@@ -205,12 +276,13 @@ class Denoising(Operation):
 
     def draft(self) -> "Denoising | None":
         if isinstance(FILTERS[self.method], PatchFilter) or self.method == AUTO.name:
-            strength = {k: value for k, value in self.settings.items() if k == STRENGTH.name}
+            shared = {parameter.name for parameter in UNET.parameters}
+            strength = {name: value for name, value in self.settings.items() if name in shared}
             return replace(self, method=UNET.name, settings=strength)
         return None
 
     def on_coarser_level(self) -> "Denoising":
-        acquisition = replace(self.acquisition, mosaic=False)
+        acquisition = replace(self.acquisition.without_artefacts(), mosaic=False)
         return replace(self, amounts=Amounts(), acquisition=acquisition)
 
     def _run(
@@ -221,13 +293,24 @@ class Denoising(Operation):
         if not related:
             tile = replace(tile, neighbours={})
         result = np.empty(tile.original.shape, self.result_dtype(tile.original.dtype))
-        restored = FILTERS[self.method].restore(scales, setups, tile)
-        if tile.is_mosaic and FILTERS[self.method].adapts:
-            restored = _with_fine_detail(restored, scales, tile)
+        picture = self._picture(result)
+        if self.maps:
+            outputs = FILTERS[self.method].restore_with_maps(scales, setups, tile)
+            restored: Floats | Sequence[Floats] = outputs.picture
+            units = np.array([scale.unit for scale in scales])[:, None, None]
+            for name in self.maps:
+                values = getattr(outputs, name) * (1 if name == "probability" else units)
+                result[name] = tile.mark_missing(saturate(values, result.dtype[name]))
+        else:
+            restored = FILTERS[self.method].restore(scales, setups, tile)
         for channel, levels in enumerate(restored):
-            values = scales[channel].from_linear(levels, tile.values.dtype)
-            result[channel] = saturate(values, result.dtype)
-        tile.restore_missing(result)
+            given = tile.values[tile.inside][channel]
+            values = scales[channel].from_linear(levels, given.dtype)
+            if (finding := setups[channel].scene.finding) and not finding.has_grain:
+                # The way to levels and back rounds, and a label must stay the number that it is.
+                values = np.where(np.abs(values - given) < finding.unit / 1000, given, values)
+            picture[channel] = saturate(values, picture.dtype)
+        tile.restore_missing(picture)
         return result
 
 
@@ -252,19 +335,6 @@ class FilterProbability(Denoising):
             # Under dense impulses no pixel is beyond suspicion, so a steeper rise would flag all.
             chance = steered(chance, heights[tile.inside], self.sensitivity**3, self.polarity)
         return tile.mark_missing(chance)
-
-
-def _with_fine_detail(
-    restored: Floats | Sequence[Floats], scales: Sequence[Scale], tile: Tile
-) -> Floats:
-    """Where a mosaic's other colours show the same, move a pixel no further than noise could."""
-    real = shown_by_other_colours(tile.values, [scale.noise for scale in scales])[tile.inside]
-    noisy = np.stack([s.linear(c) for s, c in zip(scales, tile.values[tile.inside], strict=True)])
-    sigmas = np.stack([s.linear_noise.sigma_at(c) for s, c in zip(scales, noisy, strict=True)])
-    # A larger step than noise explains shows that the filter erred, so less of it is believed.
-    steps = np.stack(list(restored)) - noisy
-    believed = steps / (1 + np.square(np.square(np.minimum(abs(steps) / (3 * sigmas + 1e-6), 1e3))))
-    return np.asarray(noisy + np.where(real, believed, steps), np.float32)
 
 
 def _is_intensity(parameter: Parameter) -> bool:

@@ -74,7 +74,7 @@ class Detection(Operation):
         return self.acquisition.still
 
     def plan(self, sample: PlaneSample) -> Plan:
-        return self.acquisition.plan(sample, self._plan_plainly)
+        return self.acquisition.without_artefacts().plan(sample, self._plan_plainly)
 
     def _plan_plainly(self, sample: PlaneSample) -> Plan:
         plan = self.mapping.plan_plainly(sample)

@@ -1,11 +1,13 @@
 """`estimate_noise`: one noise model for a whole array."""
 
 import math
+import os
 from dataclasses import replace
 
 import numpy as np
 
 from ..arrays import Image
+from ..artefacts.camera import Camera, check_camera
 from ..checks import check_image, check_range
 from ..doubts import MosaicWarning, warn_once_each
 from ..noise.model import Amounts, NoiseModel
@@ -27,8 +29,12 @@ def estimate_noise(
     along: int | None = None,
     nodata: float | None = None,
     mosaic: bool | str | None = None,
+    camera: Camera | str | os.PathLike[str] | None = None,
 ) -> NoiseModel:
     """Measure Gaussian, shot and correlated noise, random impulses, and salt and pepper.
+
+    It also reports stripes, ripple and line shift. The rest is measured without those that
+    `denoise` would take out.
 
     The estimate pools a bounded sample of the planes and channels. The arguments are those of
     `denoise`.
@@ -42,18 +48,22 @@ def estimate_noise(
     (10, 0.2)
     """
     given = Amounts(value_range=check_range(value_range))
-    acquisition = Acquisition(nodata, mosaic)
+    acquisition = Acquisition(nodata, mosaic, camera=check_camera(camera))
     image = check_image(image)
     layout = Layout.of(image.shape, channel_axis, axes, alpha, along)
     if not image.size:
         return NoiseModel(value_range=given.value_range or (0.0, 255.0))
     planes = layout.colour(layout.arrange(image))
     paired = layout.is_series and planes.shape[-4] > 1
-    sample, is_mosaic = acquisition.prepare(PlaneSample(*_chosen(planes, paired), paired=paired))
-    if is_mosaic and mosaic is None:
+    sample, corrector = acquisition.prepare(PlaneSample(*_chosen(planes, paired), paired=paired))
+    if corrector.is_mosaic and mosaic is None:
         warn_once_each([MosaicWarning.noticed()])
-    pooled = sample.as_one_channel().noise(given)[0]
-    return _in_colour(pooled, sample.noise(given)) if len(sample.channels) == 3 else pooled
+    channels = sample.noise(given) if len(sample.channels) in (3, 4) else []
+    if channels and (corrector.is_mosaic or channels[0].colour_spectrum):
+        noise = _typical(channels)
+    else:
+        noise = sample.as_one_channel().noise(given)[0]
+    return max(corrector.channels, key=lambda found: len(found.removed)).noted_in(noise)
 
 
 def _chosen(planes: Image, paired: bool) -> list[Image]:
@@ -65,15 +75,10 @@ def _chosen(planes: Image, paired: bool) -> list[Image]:
     return [planes[*np.unravel_index(index, stack), *at] for index in chosen for at in within]
 
 
-def _in_colour(pooled: NoiseModel, channels: list[NoiseModel]) -> NoiseModel:
-    """A photograph's channels share their noise, which only shows when they are taken together."""
-    if channels[0].colour_spectrum is None or channels[0].is_white:
-        return replace(pooled, colour_spectrum=channels[0].colour_spectrum)
-    level = np.array(sum(pooled.value_range) / 2)
-    middle = sorted(channels, key=lambda model: float(model.sigma_at(level)))[1]
-    return replace(
-        middle,
-        impulse=pooled.impulse,
-        salt_pepper=pooled.salt_pepper,
-        value_range=pooled.value_range,
-    )
+def _typical(channels: list[NoiseModel]) -> NoiseModel:
+    """A camera's colours share their noise, which only shows when they are taken together."""
+    ends = [end for model in channels for end in model.value_range]
+    level = np.array((min(ends) + max(ends)) / 2)
+    middle = sorted(channels, key=lambda model: float(model.sigma_at(level)))[len(channels) // 2]
+    salt_pepper = float(np.mean([model.salt_pepper for model in channels]))
+    return replace(middle, salt_pepper=salt_pepper, value_range=(min(ends), max(ends)))

@@ -73,7 +73,7 @@ class Filling(Operation):
         return []
 
     def plan(self, sample: PlaneSample) -> Plan:
-        return self.acquisition.plan(sample, self._plan_plainly)
+        return self.acquisition.without_artefacts().plan(sample, self._plan_plainly)
 
     def _plan_plainly(self, sample: PlaneSample) -> Plan:
         holes = [~channel.present for channel in sample.channels]

@@ -197,7 +197,7 @@ class Mapping(Operation):
         return Call(self.statistic, {**amounts, **self.settings})
 
     def plan(self, sample: PlaneSample) -> Plan:
-        return Acquisition().plan(sample, self.plan_plainly, notice=self.adapts)
+        return Acquisition().without_artefacts().plan(sample, self.plan_plainly, notice=self.adapts)
 
     @property
     def adapts(self) -> bool:

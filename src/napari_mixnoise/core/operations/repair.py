@@ -1,17 +1,20 @@
 """`repair_impulses`: replace the impulses and leave every other pixel bit for bit."""
 
+import os
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Image, is_lazy
+from ..artefacts.camera import Camera, check_camera
 from ..checks import check_choice, check_flag, check_image
 from ..doubts import warn_once_each
 from ..noise.model import Amounts
 from ..planes.acquisition import Acquisition
 from ..planes.apply import Outcome, apply
 from ..planes.layout import Layout
+from .calibration import Calibrating
 from .defects import defects_of
 from .detection import DEFAULT_DETECTOR, DETECTORS, Detection
 from .filling import fill
@@ -50,6 +53,7 @@ def repair_impulses(
     defects: Image = None,
     nodata: float | None = None,
     mosaic: bool | str | None = None,
+    camera: Camera | str | os.PathLike[str] | None = None,
     **detector_settings: Any,
 ) -> Any:
     """Replace hot pixels, dead pixels and other impulses, and leave the rest bit for bit.
@@ -82,6 +86,9 @@ def repair_impulses(
         then filled from the others, whatever its shape.
     defects
         A mask from `find_defects`, to replace as well as what is detected.
+    camera
+        A `Camera` or its file. Every pixel is then corrected for the sensor's fixed pattern first,
+        and its defects are replaced too.
     **detector_settings
         `size` and `count`, for ROAD and its relatives.
 
@@ -101,7 +108,9 @@ def repair_impulses(
     settings = {name: value for name, value in settings.items() if value is not None}
     check_choice("detector", detector, DETECTORS)
     mapping = Mapping(detector, amounts, settings | detector_settings)
-    detection = Detection(mapping, threshold, Acquisition(nodata, mosaic, still))
+    detection = Detection(
+        mapping, threshold, Acquisition(nodata, mosaic, still, camera=check_camera(camera))
+    )
     check_flag("return_mask", return_mask)
     image = check_image(image)
     layout = Layout.of(image.shape, channel_axis, axes, alpha, along)
@@ -116,6 +125,8 @@ def repair(
     """Return the repaired image, and the mask of what was replaced."""
     if detection.acquisition.still:
         layout = layout.of_exposures()
+    if camera := detection.acquisition.camera:
+        image = apply(Calibrating(detection.acquisition), image, layout).image
     if mask is not None:
         found = Outcome(spread(mask, image, layout))
     else:
@@ -125,7 +136,14 @@ def repair(
     mask = (
         found.image if defects is None else found.image | spread(defects, image, layout, "defects")
     )
-    return replace(found, image=fill(image, mask, layout, detection.acquisition)), mask
+    found = replace(found, image=fill(image, mask, layout, detection.acquisition))
+    if camera and image.size:
+        known = camera.fitted(layout.colour(layout.arrange(image)).shape[-3:]).defects.any(axis=0)
+        mask, found = (
+            mask | spread(known, image, layout),
+            replace(found, summary="without fixed pattern"),
+        )
+    return found, mask
 
 
 def spread(mask: Image, image: Image, layout: Layout, name: str = "mask") -> Image:

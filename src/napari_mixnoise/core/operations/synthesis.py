@@ -1,16 +1,18 @@
 """`add_noise`: the noise that the filters are made to remove."""
 
 import math
-from dataclasses import asdict, dataclass, replace
+from collections import defaultdict
+from dataclasses import asdict, dataclass, field, replace
 from typing import Any
 
 import numpy as np
 
 from ..arrays import Array, Image, as_float, is_lazy, saturate
+from ..artefacts import line_shift
 from ..checks import check_flag, check_image, check_memory
 from ..compute.threads import parallel_map
 from ..noise.model import Amounts, NoiseModel
-from ..parameters import Call, Number
+from ..parameters import Call, Number, Settings
 from ..planes.layout import Layout
 
 _BLOCK = 2**18
@@ -22,6 +24,37 @@ CORRELATION = Number(
     (0, 0.95),
     highest=0.98,
 )
+ARTEFACTS = (
+    Number(
+        "row_stripes",
+        "Row stripes",
+        "Standard deviation of the rows' offsets.",
+        0.0,
+        (0, 40),
+        intensity=True,
+    ),
+    Number(
+        "column_stripes", "Column stripes", "The same for columns.", 0.0, (0, 40), intensity=True
+    ),
+    Number(
+        "ripple",
+        "Ripple",
+        "Amplitude of a slanted wave, with a new phase in each plane.",
+        0.0,
+        (0, 40),
+        intensity=True,
+    ),
+    Number(
+        "line_shift",
+        "Line shift",
+        "Pixels by which the odd rows move to the right.",
+        0.0,
+        (0, 8),
+        highest=line_shift.FARTHEST,
+    ),
+)
+_RIPPLE = np.array([1 / 31, 1 / 13])
+"""In cycles a pixel, down and across."""
 
 
 def add_noise(
@@ -32,6 +65,10 @@ def add_noise(
     salt_pepper: float = 0,
     gain: float = 0,
     correlation: float = 0,
+    row_stripes: float = 0,
+    column_stripes: float = 0,
+    ripple: float = 0,
+    line_shift: float = 0,
     value_range: tuple[float, float] | None = None,
     rng: int | np.random.Generator | None = None,
     return_mask: bool = False,
@@ -52,6 +89,12 @@ def add_noise(
         does, and keeps its strength. This is the correlation between adjacent pixels, up to 0.98;
         cameras give about 0.6. It blurs the last two axes, or the two before them if the last is
         3 or 4 long.
+    row_stripes, column_stripes
+        The standard deviation of an offset for each row or column, new in each plane.
+    ripple
+        The amplitude of a slanted wave with a period of 12 pixels, and a new phase in each plane.
+    line_shift
+        By how many pixels the odd rows move to the right, as in a bidirectional scan.
     value_range
         The span of the impulses: by default 0-255 for ``uint8``, otherwise the image's lowest and
         highest value. Shot noise starts at its low end if it is given, and otherwise at zero or
@@ -64,7 +107,9 @@ def add_noise(
     amounts = Amounts(sigma or 0, impulse or 0, salt_pepper or 0, gain or 0, value_range)
     image = check_image(image)
     check_flag("return_mask", return_mask)
-    noisy, mask = Noising(amounts, rng, correlation).run(image)
+    sizes = row_stripes, column_stripes, ripple, line_shift
+    artefacts = {artefact.name: size for artefact, size in zip(ARTEFACTS, sizes, strict=True)}
+    noisy, mask = Noising(amounts, rng, correlation, artefacts).run(image)
     return (noisy, mask) if return_mask else noisy
 
 
@@ -73,18 +118,26 @@ class Noising:
     amounts: Amounts
     rng: Any = None
     correlation: float = 0.0
+    artefacts: Settings = field(default_factory=dict)
+    """Sizes of `ARTEFACTS`."""
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "correlation", CORRELATION.check(self.correlation))
+        sizes = {a.name: a.check(self.artefacts.get(a.name) or 0) for a in ARTEFACTS}
+        object.__setattr__(self, "artefacts", {name: size for name, size in sizes.items() if size})
 
     def call(self) -> Call:
         spread = {"correlation": self.correlation} if self.correlation else {}
-        return Call("add_noise", {**asdict(self.amounts), **spread, "rng": self.rng})
+        return Call(
+            "add_noise", {**asdict(self.amounts), **spread, **self.artefacts, "rng": self.rng}
+        )
 
     def run(self, image: Image, layout: Layout | None = None) -> tuple[Image, Image]:
         """Return the noisy image and the mask of its impulses. A layout's alpha is left clean."""
         noise = self._noise(image, layout)
         if is_lazy(image):
+            if self.artefacts:  # which run across whole planes
+                image = image.rechunk(dict.fromkeys(noise.picture_axes, -1))
             no_mask = np.empty((0,) * image.ndim, bool)
             noisy = image.map_blocks(noise.chunk, 0, dtype=image.dtype, meta=image._meta)
             mask = image.map_blocks(noise.chunk, 1, dtype=bool, meta=no_mask)
@@ -101,7 +154,7 @@ class Noising:
         if is_lazy(image):
             noisy, mask = (whole[index].compute() for whole in self.run(image))
             return noisy, mask
-        if self.correlation:
+        if self.correlation or self.artefacts:
             noisy, mask = (whole[index] for whole in self.run(image))
             return noisy, mask
         return self._noise(image).strike_part(image, index)
@@ -115,7 +168,7 @@ class Noising:
             ) from None
         is_colour = image.ndim > 2 and image.shape[-1] in (3, 4)
         axes = layout.order[-2:] if layout else (-3, -2) if is_colour else (-2, -1)
-        return _Noise(_model(image, self.amounts), seed, self.correlation, axes)
+        return _Noise(_model(image, self.amounts), seed, self.correlation, axes, self.artefacts)
 
 
 def plain_range(image: Image) -> tuple[float, float]:
@@ -177,11 +230,14 @@ class _Noise:
     seed: int
     correlation: float
     picture_axes: tuple[int, ...]
+    artefacts: Settings
 
     def chunk(self, values: Array, part: int, block_id: tuple[int, ...] = ()) -> Array:
         return self.strike(values, block_id)[part]
 
     def strike(self, image: Array, place: tuple[int, ...] = ()) -> tuple[Array, Array]:
+        if self.artefacts and image.size:
+            return self._with_artefacts(image, place)
         if self.correlation and image.size:
             impulses = replace(self.model, sigma=0, gain=0)
             return replace(self, model=impulses, correlation=0).strike(
@@ -196,6 +252,28 @@ class _Noise:
 
         parallel_map(strike_block, _blocks(image), report=True)
         return noisy, mask
+
+    def _with_artefacts(self, image: Array, place: tuple[int, ...]) -> tuple[Array, Array]:
+        """They come after the grain and before the impulses, and the integers saturate once."""
+        plain = replace(self, artefacts={})
+        grain = replace(plain, model=replace(self.model, impulse=0, salt_pepper=0))
+        values = as_float(image).astype(float)
+        present, sizes = ~np.isnan(values), defaultdict(float, self.artefacts)
+        planes = np.moveaxis(values, self.picture_axes, (-2, -1))
+        moved = line_shift.moved(planes[..., 1::2, :], sizes["line_shift"])
+        np.copyto(planes[..., 1::2, :], moved, where=~np.isnan(moved))
+        values = grain.strike(values, place)[0]
+        planes = np.moveaxis(values, self.picture_axes, (-2, -1))
+        *stack, height, width = planes.shape
+        rng = np.random.default_rng([self.seed, *place, 2**32 - 1])
+        planes += sizes["row_stripes"] * rng.standard_normal((*stack, height, 1))
+        planes += sizes["column_stripes"] * rng.standard_normal((*stack, 1, width))
+        turns = np.tensordot(_RIPPLE, np.indices((height, width)), 1) + rng.random((*stack, 1, 1))
+        planes += sizes["ripple"] * np.sin(2 * np.pi * turns)
+        noisy = image.copy()
+        np.ma.getdata(noisy)[present] = saturate(values[present], image.dtype)
+        impulses = replace(plain, model=replace(self.model, sigma=0, gain=0), correlation=0)
+        return impulses.strike(noisy, place)
 
     def _spread(self, image: Array, place: tuple[int, ...]) -> Array:
         """Add only the Gaussian and the shot noise, blurred but as strong as ever."""

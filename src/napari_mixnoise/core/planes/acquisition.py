@@ -1,5 +1,6 @@
 """What is known of how an image was taken, and how any plan adapts to that."""
 
+import math
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields, replace
 from functools import partial
@@ -8,14 +9,23 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array
+from ..artefacts import line_shift
+from ..artefacts.camera import Camera, CameraFile, check_camera
+from ..artefacts.correction import DIRECTIONS, Corrector
 from ..checks import check_choice, check_flag, check_number
-from ..doubts import MosaicWarning
+from ..doubts import MosaicWarning, RippleWarning
 from ..noise.model import NoiseModel
 from ..tile import WIDEST_MARGIN, Tile
 from . import mosaic, series
 from .nodata import RUN, Nodata
 from .operation import Plan
 from .sample import PlaneSample
+
+STRIPES = (*DIRECTIONS, "both")
+_PLAIN_RIPPLE = 1 / 3
+"""Times the grain. A fainter wave is reported, but is not worth a warning."""
+_LARGEST_STRIPED = 2**25
+"""In pixels. A larger plane is stitched from many frames, and is not read whole unasked."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +35,10 @@ class Acquisition:
     nodata: float | None = None
     mosaic: bool | str | None = None
     still: bool = False
+    stripes: str | bool | None = None
+    ripple: bool | None = None
+    line_shift: float | None = None
+    camera: Camera | CameraFile | None = None
 
     def __post_init__(self) -> None:
         if isinstance(self.nodata, float | np.floating) and not np.isfinite(self.nodata):
@@ -37,32 +51,84 @@ class Acquisition:
         elif self.mosaic is not None:
             object.__setattr__(self, "mosaic", check_flag("mosaic", self.mosaic))
         object.__setattr__(self, "still", check_flag("still", self.still))
+        if isinstance(self.stripes, bool | np.bool_):
+            object.__setattr__(self, "stripes", "both" if self.stripes else False)
+        elif self.stripes is not None:
+            check_choice("stripes", self.stripes, STRIPES)
+        if self.ripple is not None:
+            object.__setattr__(self, "ripple", check_flag("ripple", self.ripple))
+        if self.line_shift is not None:
+            shift = 0 if self.line_shift is False else self.line_shift
+            limits = -line_shift.FARTHEST, line_shift.FARTHEST
+            object.__setattr__(self, "line_shift", check_number("line_shift", shift, *limits))
+        object.__setattr__(self, "camera", check_camera(self.camera))
 
     def arguments(self) -> dict[str, Any]:
         """Return those that differ from their defaults."""
         values = ((f, getattr(self, f.name)) for f in fields(self))
         return {field.name: value for field, value in values if value is not field.default}
 
-    def prepare(self, sample: PlaneSample, *, notice: bool = True) -> tuple[PlaneSample, bool]:
-        """Return the sample without its missing pixels, and whether that shows a mosaic."""
-        sample = sample.without(Nodata(self.nodata, notice))
-        is_mosaic = bool(self.mosaic) or (self.mosaic is None and notice and sample.is_mosaic)
-        return (sample.by_lattice() if is_mosaic else sample), is_mosaic
+    def without_artefacts(self) -> "Acquisition":
+        return replace(self, stripes=False, ripple=False, line_shift=0, camera=None)
+
+    def may_measure(self, shape: tuple[int, ...], *, notice: bool) -> bool:
+        return any(told is not False for told in self._of_artefacts(shape, notice)[:2])
+
+    def prepare(self, sample: PlaneSample, *, notice: bool = True) -> tuple[PlaneSample, Corrector]:
+        """Return the sample as a filter will see its plane, and what corrects that plane."""
+        present = sample.without(Nodata(self.nodata, notice), self.camera)
+        is_mosaic = bool(self.mosaic) or (self.mosaic is None and notice and present.is_mosaic)
+        told = self._of_artefacts(sample.shape, notice)
+        if (key := (*told, is_mosaic)) not in present.notes:  # previews keep what it measured
+            found = present.artefacts(told, is_mosaic)
+            camera = self.camera and self.camera.fitted(sample.shape)
+            present.notes[key] = Corrector(found, camera, is_mosaic)
+        corrector: Corrector = present.notes[key]
+        if any(channel.removed for channel in corrector.channels):
+            present = present.corrected(corrector)
+        return (present.by_lattice() if is_mosaic else present), corrector
 
     def plan(
         self, sample: PlaneSample, make: Callable[[PlaneSample], Plan], *, notice: bool = True
     ) -> Plan:
         """Adapt the plan that `make` returns. `notice` looks for what the caller did not say."""
-        if not notice and self.nodata is None and not self.mosaic:
+        told = self.mosaic, self.stripes, self.ripple, self.line_shift, self.camera
+        if not notice and self.nodata is None and not any(told):
             return make(sample)
-        sample, is_mosaic = self.prepare(sample, notice=notice)
+        sample, corrector = self.prepare(sample, notice=notice)
         plan = make(sample)
-        if is_mosaic:
+        if corrector.is_mosaic:
             plan = _by_lattice(plan)
-            if self.mosaic is None:
-                plan = replace(plan, warnings=(*plan.warnings, MosaicWarning.noticed()))
         margin = max(plan.margin, RUN) if notice else plan.margin
-        return replace(plan, margin=margin, nodata=Nodata(self.nodata, notice))
+        noise = [a.noted_in(n) for a, n in zip(corrector.channels, plan.noise, strict=False)]
+        removed = f"without {', '.join(corrector.removed)}" if corrector.removed else ""
+        return replace(
+            plan,
+            margin=max(min(margin + corrector.margin, WIDEST_MARGIN), margin),
+            nodata=Nodata(self.nodata, notice),
+            noise=noise,
+            summary=", ".join(filter(None, (plan.summary, removed))),
+            warnings=(*plan.warnings, *self._doubts(corrector, noise)),
+            corrector=corrector if corrector.removed else None,
+        )
+
+    def _doubts(self, corrector: Corrector, noise: Sequence[NoiseModel]) -> list[Warning]:
+        noticed: list[Warning] = []
+        if corrector.is_mosaic and self.mosaic is None:
+            noticed.append(MosaicWarning.noticed())
+        for found, model in zip(corrector.channels, noise, strict=False):
+            grain = model.sigma_at(np.array(found.zero + found.unit / 4))
+            if model.ripple > _PLAIN_RIPPLE * grain and not found.interference:
+                return [*noticed, RippleWarning.noticed(1 / math.hypot(*next(iter(found.waves))))]
+        return noticed
+
+    def _of_artefacts(self, shape: tuple[int, ...], notice: bool) -> tuple[Any, Any, Any]:
+        """Return what to do about stripes, ripple and line shift. None finds out."""
+        unasked = None if notice and math.prod(shape[-2:]) <= _LARGEST_STRIPED else False
+        stripes, ripple = (
+            unasked if told is None else told for told in (self.stripes, self.ripple)
+        )
+        return stripes, ripple, self.line_shift if notice else self.line_shift or 0.0
 
 
 def _by_lattice(plan: Plan) -> Plan:
@@ -95,6 +161,9 @@ def _lattices(tile: Tile) -> Tile:
         (tile.corner[0] // 2, tile.corner[1] // 2),
         {offset: _lattices(other) for offset, other in tile.neighbours.items()},
         is_mosaic=True,
+        excess_variance=None
+        if tile.excess_variance is None
+        else mosaic.split(tile.excess_variance),
     ).refilled()
 
 

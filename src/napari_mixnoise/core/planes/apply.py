@@ -15,7 +15,7 @@ from ..noise.model import NoiseModel
 from .layout import Layout
 from .operation import Operation, Plan
 from .sample import PlaneSample
-from .tiles import Corner, Region, corner_of, grid, neighbours_of, run_tile, whole
+from .tiles import Corner, Region, corner_of, correction_of, grid, neighbours_of, run_tile, whole
 
 Index = tuple[int, ...]
 Known = Mapping[Index, tuple[Plan, Mapping[Corner, Array]]]
@@ -38,6 +38,7 @@ def apply(
     dtype = operation.result_dtype(image.dtype)
     if not image.size:
         return Outcome(image.astype(dtype))
+    operation.check_plane(layout.colour(layout.arrange(image)).shape[-3:])
     if is_lazy(image):
         from .chunks import apply_lazily
 
@@ -75,13 +76,22 @@ def _fill(
         pixels = known[index][1].get(corner_of(tile)) if index in known else None
         if pixels is None:
             others = neighbours_of(source[index[:-1]], index[-1]) if plan.uses_neighbours else None
-            pixels = run_tile(plan, source[index], tile, neighbours=others)
+            own = {
+                at: corrections[(*index[:-1], index[-1] + at) if at else index]
+                for at in (0, *(others or ()))
+            }
+            pixels = run_tile(plan, source[index], tile, neighbours=others, corrections=own)
         target[index][:, *tile] = pixels
         # A plane is checked as its last tile ends, so that this Python overlaps others' kernels.
         return [] if next(tiles_left) else operation.doubts(plan, source[index], target[index])
 
+    planned = dict(zip(np.ndindex(source.shape[:-3]), plans, strict=True))
+    corrections = dict.fromkeys(planned)
+    wanted = [index for index, plan in planned.items() if plan.corrector]
+    measured = parallel_map(lambda index: correction_of(planned[index], source[index]), wanted)
+    corrections.update(zip(wanted, measured, strict=True))
     jobs = []
-    for index, plan in zip(np.ndindex(source.shape[:-3]), plans, strict=True):
+    for index, plan in planned.items():
         tiles = grid(plan, whole(source))
         tiles_left = itertools.count(len(tiles) - 1, -1)
         jobs += [(index, plan, tile, tiles_left) for tile in tiles]

@@ -13,7 +13,7 @@ from .layout import Layout
 from .operation import Operation, Plan
 from .sample import PlaneSample, sample_spans, sampled_planes
 from .series import DEPTH, window
-from .tiles import corner_of, run_tiles, whole, widen, within
+from .tiles import corner_of, correction_of, run_tiles, whole, widen, within
 
 PIECE = 1024
 """The side of the pieces that a large plane is cut into: a multiple of every tile's side."""
@@ -41,17 +41,22 @@ def _apply_in_pieces(operation: Operation, planes: Image, meta: Array, is_series
     if is_series:
         chosen = [_planes(sample, index, 1) for index in sampled_planes(planes.shape)]
         sample = da.concatenate(chosen, axis=-4).rechunk({-4: -1})
-    plans = sample.map_blocks(
-        _make_plan, operation, chunks=(1,) * sample.ndim, dtype=object, meta=meta.astype(object)
-    )
+    objects = np.empty(meta.shape, object)
+    plan = partial(_make_plan, operation, planes.shape[-3:])
+    plans = sample.map_blocks(plan, chunks=(1,) * sample.ndim, dtype=object, meta=objects)
+    # A correction that needs no pixels still gets a few, so that both kinds have one graph.
+    measured = whole(planes) if operation.may_measure(shape) else (slice(0, 1), slice(0, 1))
+    entire = _gather(planes, *([span] for span in measured))
+    corrections = da.map_blocks(_measure, entire, plans, chunks=(1,) * planes.ndim, meta=objects)
     spans = [
         [slice(max(start - WIDEST_MARGIN, 0), start + PIECE + WIDEST_MARGIN) for start in starts]
         for starts in (range(0, side, PIECE) for side in shape)
     ]
     pieces = _gather(planes, *spans)
     chunks = (*pieces.chunks[:-2], *da.core.normalize_chunks(PIECE, shape))
-    nearby = _windows(pieces) if is_series and operation.may_use_neighbours else [pieces]
-    count = planes.shape[-4] if len(nearby) > 1 else 1
+    nearby, count = [pieces, corrections], 1
+    if is_series and operation.may_use_neighbours:
+        nearby, count = [*_windows(pieces), *_windows(corrections)], planes.shape[-4]
     run = partial(_run_piece, operation, (count, *shape))
     return da.map_blocks(run, *nearby, plans, chunks=chunks, meta=meta)
 
@@ -90,9 +95,13 @@ def _plane_of(chunk: Array) -> Array:
     return chunk.reshape(chunk.shape[-3:])
 
 
-def _make_plan(sample: Array, operation: Operation) -> Array:
-    pooled = PlaneSample(*sample.reshape(-1, *sample.shape[-3:]))
+def _make_plan(operation: Operation, shape: tuple[int, ...], sample: Array) -> Array:
+    pooled = PlaneSample(*sample.reshape(-1, *sample.shape[-3:]), shape=shape)
     return np.full((1,) * sample.ndim, operation.plan(pooled), object)
+
+
+def _measure(chunk: Array, plans: Array) -> Array:
+    return np.full((1,) * chunk.ndim, correction_of(plans.item(), _plane_of(chunk)), object)
 
 
 def _run_plane(chunk: Array, operation: Operation) -> Array:
@@ -106,12 +115,16 @@ def _run_plane(chunk: Array, operation: Operation) -> Array:
 def _run_piece(
     operation: Operation, shape: tuple[int, ...], *chunks: Array, block_id: Any = None
 ) -> Array:
-    """`shape` is the series' planes, rows and columns. `chunks` are a window, and then the plan."""
-    *nearby, plans = chunks
-    plan: Plan = plans.item()
-    index = block_id[-4] if len(nearby) > 1 else 0
-    places = zip(window(index, shape[0]), nearby, strict=True)
-    neighbours = {place - index: _plane_of(chunk) for place, chunk in places}
+    """`shape` is the series' planes, rows and columns.
+
+    `chunks` are a window, the corrections of its planes, and then the plan.
+    """
+    plan: Plan = chunks[-1].item()
+    index = block_id[-4] if shape[0] > 1 else 0
+    places = [place - index for place in window(index, shape[0])]
+    nearby, measured = chunks[: len(places)], chunks[len(places) : -1]
+    neighbours = dict(zip(places, map(_plane_of, nearby), strict=True))
+    corrections = {place: chunk.item() for place, chunk in zip(places, measured, strict=True)}
     plane = neighbours.pop(0)
     rows, columns = (
         slice(at * PIECE, min((at + 1) * PIECE, side))
@@ -119,6 +132,6 @@ def _run_piece(
     )
     wide = widen((rows, columns), WIDEST_MARGIN, shape)
     inside = within((rows, columns), wide)
-    result = run_tiles(plan, plane, inside, corner_of(wide), neighbours)
+    result = run_tiles(plan, plane, inside, corner_of(wide), neighbours, corrections)
     warn_once_each(operation.doubts(plan, plane[:, *inside], result))
     return result.reshape(nearby[0].shape[:-2] + result.shape[-2:])

@@ -13,6 +13,7 @@ from typing import Any, ClassVar
 import numpy as np
 
 from ..arrays import Array
+from ..artefacts.correction import Corrector
 from ..noise.model import NoiseModel
 from ..parameters import Call, Settings
 from ..tile import TILE, Tile
@@ -40,6 +41,8 @@ class Plan:
     slow: bool = False
     """Whether a draft is worth showing first."""
     warnings: Sequence[Warning] = ()
+    corrector: Corrector | None = None
+    """Takes out what runs across a whole plane. Each plane is measured for it before its tiles."""
 
 
 class Operation(ABC):
@@ -60,6 +63,13 @@ class Operation(ABC):
     def may_use_neighbours(self) -> bool:
         """Whether any of its plans could. A lazy result must know before it has seen a pixel."""
         return False
+
+    def may_measure(self, shape: tuple[int, ...]) -> bool:
+        """Say whether a plan could need all of a plane of this shape, to correct any part of it."""
+        return False
+
+    def check_plane(self, shape: tuple[int, ...]) -> None:  # noqa: B027
+        """Refuse planes of (channel, row, column) that do not suit, before any work."""
 
     def doubts(self, plan: Plan, plane: Array, result: Array) -> list[Warning]:
         """Return what the user should know about the `result` for a plane, or for part of one."""

@@ -7,8 +7,11 @@ from typing import Any
 import numpy as np
 
 from ..arrays import Array, Image, as_float, is_lazy
+from ..artefacts.camera import Camera, CameraFile
+from ..artefacts.correction import Artefacts, Corrector, find_artefacts
 from ..estimators.channel import ChannelSample
-from ..estimators.plane import PlaneNoise
+from ..estimators.plane import PlaneNoise, as_given
+from ..estimators.survey import Finding
 from ..lazy import lazy
 from ..noise.model import Amounts, NoiseModel
 from ..noise.stabilise import Scale
@@ -23,10 +26,14 @@ _RELATED = 0.5
 class PlaneSample:
     """What is known of a plane (channel, row, column). Nothing is read until it is needed."""
 
-    def __init__(self, *planes: Image, paired: bool = True) -> None:
-        """Several planes are pooled. If `paired`, they are those that `sampled_planes` names."""
+    def __init__(self, *planes: Image, paired: bool = True, shape: tuple[int, ...] = ()) -> None:
+        """Several planes are pooled. If `paired`, they are those that `sampled_planes` names.
+
+        `shape` is that of a plane, if these are already its samples.
+        """
+        self.shape = shape or planes[0].shape
         self._paired = paired and len(planes) > 1
-        self._count = len(planes[0])
+        self._count, self.are_lattices = len(planes[0]), False
         self._read: Callable[[], Array] = partial(_read_samples, planes)
         self.notes: dict[Hashable, Any] = {}
         """For others to keep what they have found."""
@@ -36,15 +43,40 @@ class PlaneSample:
         """Pool (plane, channel, row, column), so that all planes get one noise and one range."""
         return cls(*(planes[index] for index in sampled_planes(planes.shape)))
 
-    def without(self, nodata: Nodata) -> "PlaneSample":
-        """Leave out the pixels that are marked as missing."""
-        return self._derived(
-            nodata, self._count, lambda: _cropped(nodata.blank(self.samples.copy()))
-        )
+    def without(self, nodata: Nodata, camera: Camera | CameraFile | None = None) -> "PlaneSample":
+        """Leave out the pixels that are marked as missing, and even out a camera's fixed pattern."""
+
+        def read() -> Array:
+            samples = nodata.blank(self.samples.copy())
+            if camera is not None:
+                spans = (np.r_[*sample_spans(side)] for side in self.shape[1:])
+                sampled = camera.fitted(self.shape).part(*spans)
+                samples = np.stack([sampled.corrected(s, np.s_[:, :], True) for s in samples])
+            return _cropped(samples)
+
+        return self._derived((nodata, camera), self._count, read)
+
+    def artefacts(self, told: tuple[Any, Any, Any], is_mosaic: bool) -> list[Artefacts]:
+        """`told` is what the caller said of stripes, ripple and line shift."""
+        if told == (False, False, 0):
+            return [Artefacts()] * self._count
+        return [
+            find_artefacts(frames, *told, paired=self._paired, is_mosaic=is_mosaic)
+            for frames in self.samples.swapaxes(0, 1)
+        ]
+
+    def corrected(self, corrector: Corrector) -> "PlaneSample":
+        def read() -> Array:
+            is_whole = max(self.shape[1:]) <= _BLOCKS * _BLOCK_SIDE
+            return np.stack([corrector.on_sample(sample, is_whole) for sample in self.samples])
+
+        return self._derived(corrector, self._count, read)
 
     def by_lattice(self) -> "PlaneSample":
         """Take each of a mosaic's four lattices as a channel."""
-        return self._derived("lattices", 4 * self._count, lambda: mosaic.split(self.samples))
+        lattices = self._derived("lattices", 4 * self._count, lambda: mosaic.split(self.samples))
+        lattices.are_lattices = True
+        return lattices
 
     def as_one_channel(self) -> "PlaneSample":
         def read() -> Array:
@@ -69,10 +101,14 @@ class PlaneSample:
         return self._count == 1 and mosaic.looks_like_bayer(self.samples[0, 0])
 
     def noise(self, given: Amounts, *, spectrum: bool = False) -> list[NoiseModel]:
-        """Estimate what is not given. With sigma given, the spectrum is found only on request."""
-        if spectrum or given.sigma is None:
-            return self._noise.estimate(given)
-        return [channel.noise(given) for channel in self.channels]
+        """Estimate what is not given. With all amounts given, the spectrum is found only on request."""
+        known = [] if spectrum else [as_given(channel, given) for channel in self.channels]
+        return [noise for noise in known if noise] or self._noise.estimate(given)
+
+    @property
+    def findings(self) -> list[Finding]:
+        """For each channel, what the network found in it and in those that go with it."""
+        return [finding for finding in self._noise.findings for _ in finding.ends]
 
     @lazy
     def has_related_planes(self) -> bool:
@@ -96,11 +132,12 @@ class PlaneSample:
             return np.concatenate(list(map(series.without_detail, *pairs)))
 
         paired = range(self._count) if self._paired else ()
-        return PlaneNoise(self.channels, [ChannelSample(partial(changes, c)) for c in paired])
+        differences = [ChannelSample(partial(changes, channel)) for channel in paired]
+        return PlaneNoise(self.channels, differences, self.are_lattices)
 
     def _derived(self, key: Hashable, count: int, read: Callable[[], Array]) -> "PlaneSample":
         if key not in self.notes:
-            derived = PlaneSample(range(count))
+            derived = PlaneSample(range(count), shape=self.shape)
             derived._read, derived._paired = read, self._paired
             self.notes[key] = derived
         sample: PlaneSample = self.notes[key]

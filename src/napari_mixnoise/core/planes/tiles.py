@@ -8,16 +8,20 @@ from functools import partial
 import numpy as np
 
 from ..arrays import Array, Image, Mask, as_float, fill_missing
+from ..artefacts.correction import Correction
 from ..compute.threads import parallel_map
 from ..tile import Tile
 from .nodata import Nodata
 from .operation import Plan
+from .sample import read
 from .series import window
 
 Region = tuple[slice, slice]
 Corner = tuple[int, int]
 Neighbours = Mapping[int, Array]
 """The same part of nearby planes, by their distance along the series."""
+Corrections = Mapping[int, Correction | None]
+"""Those of a plane, under 0, and of its neighbours."""
 
 
 def corner_of(region: Region) -> Corner:
@@ -67,20 +71,33 @@ def within(region: Region, outer: Region) -> Region:
     return rows, columns
 
 
+def correction_of(plan: Plan, plane: Image) -> Correction | None:
+    """Measure a whole plane for what the plan takes out before its tiles."""
+    if plan.corrector is None:
+        return None
+    return plan.corrector.measure(lambda: plan.nodata.blank(as_float(read(plane))))
+
+
 def run_tile(
     plan: Plan,
     plane: Array,
     region: Region,
     origin: Corner = (0, 0),
     neighbours: Neighbours | None = None,
+    corrections: Corrections | None = None,
 ) -> Array:
-    """Compute one tile. `plane` may be a part of the plane that starts at `origin`."""
-    tile = _read_tile(plan, plane, region, origin)
-    if neighbours and plan.uses_neighbours:
-        others = {at: _read_tile(plan, neighbours[at], region, origin) for at in sorted(neighbours)}
-        present = {at: t for at, t in others.items() if t.missing is None or not t.missing.all()}
-        tile = replace(tile, neighbours=present)
-    return plan.run(tile)
+    """Compute one tile. `plane` may be a part of the plane that starts at `origin`.
+
+    Without `corrections`, it and its neighbours must be whole.
+    """
+    planes = {0: plane, **(neighbours if neighbours and plan.uses_neighbours else {})}
+    corrections = corrections or {at: correction_of(plan, part) for at, part in planes.items()}
+    others = {
+        at: _read_tile(plan, planes[at], region, origin, corrections[at]) for at in sorted(planes)
+    }
+    tile = others.pop(0)
+    present = {at: t for at, t in others.items() if t.missing is None or not t.missing.all()}
+    return plan.run(replace(tile, neighbours=present) if present else tile)
 
 
 def neighbours_of(planes: Image, index: int) -> Neighbours:
@@ -88,7 +105,9 @@ def neighbours_of(planes: Image, index: int) -> Neighbours:
     return {other - index: planes[other] for other in window(index, len(planes)) if other != index}
 
 
-def _read_tile(plan: Plan, plane: Array, region: Region, origin: Corner) -> Tile:
+def _read_tile(
+    plan: Plan, plane: Array, region: Region, origin: Corner, correction: Correction | None
+) -> Tile:
     wide = widen(region, plan.margin, plane.shape)
     outer = wide
     if plan.mirrored:
@@ -99,9 +118,19 @@ def _read_tile(plan: Plan, plane: Array, region: Region, origin: Corner) -> Tile
     spans = zip(wide, outer, strict=True)
     padding = [(0, 0), *((w.start - o.start, o.stop - w.stop) for w, o in spans)]
     values, missing = _read_values(plane[:, *wide], padding, plan.nodata)
+    excess = None
+    if correction is not None:
+        rows, columns = (
+            slice(s.start + at, s.stop + at) for s, at in zip(wide, origin, strict=True)
+        )
+        corrected = correction.apply(values[:, *within(wide, outer)], (rows, columns))
+        values = np.pad(corrected, padding, "reflect")
+        if camera := correction.corrector.camera:
+            excess = np.broadcast_to(camera.excess_variance((rows, columns)), corrected.shape)
+            excess = np.pad(excess, padding, "reflect")
     corner = origin[0] + outer[0].start, origin[1] + outer[1].start
     inside = slice(None), *within(region, outer)
-    return Tile(values, missing, inside, plane[:, *region], corner)
+    return Tile(values, missing, inside, plane[:, *region], corner, excess_variance=excess)
 
 
 def _read_values(
@@ -135,9 +164,14 @@ def run_tiles(
     region: Region,
     origin: Corner = (0, 0),
     neighbours: Neighbours | None = None,
+    corrections: Corrections | None = None,
 ) -> Array:
     """Compute a region that is made of whole tiles."""
-    run = partial(run_tile, plan, plane, origin=origin, neighbours=neighbours)
+    planes = {0: plane, **(neighbours or {})}
+    corrections = corrections or {at: correction_of(plan, part) for at, part in planes.items()}
+    run = partial(
+        run_tile, plan, plane, origin=origin, neighbours=neighbours, corrections=corrections
+    )
     return map_tiles(run, grid(plan, region))
 
 

@@ -11,6 +11,7 @@ from enum import IntEnum
 import numpy as np
 
 from ..arrays import Array, Image, is_lazy
+from ..artefacts.correction import Correction, Corrector
 from ..compute.threads import parallel_map, thread_count
 from ..lazy import lazy
 from ..tile import TILE, WIDEST_MARGIN
@@ -18,9 +19,11 @@ from .operation import Operation, Plan
 from .sample import PlaneSample, read
 from .tiles import (
     Corner,
+    Corrections,
     Neighbours,
     Region,
     corner_of,
+    correction_of,
     grid,
     neighbours_of,
     run_tile,
@@ -65,6 +68,9 @@ class Planes:
 
     def __init__(self, load: Callable[[], Image]) -> None:
         self._load = load
+        self._lock = threading.Lock()
+        self._corrector: Corrector | None = None
+        self._corrections: dict[int, Correction | None] = {}
 
     @lazy
     def data(self) -> Image:
@@ -74,6 +80,15 @@ class Planes:
     @lazy
     def sample(self) -> PlaneSample:
         return PlaneSample.of_series(self.data)
+
+    def corrections(self, plan: Plan, index: int, offsets: Iterable[int]) -> Corrections:
+        """Measure each plane once, however many tiles and settings there are."""
+        with self._lock:
+            if plan.corrector is not self._corrector:
+                self._corrector, self._corrections = plan.corrector, {}
+            for at in {index + offset for offset in offsets} - self._corrections.keys():
+                self._corrections[at] = plan.corrector and correction_of(plan, self.data[at])
+            return {offset: self._corrections[index + offset] for offset in offsets}
 
     def sample_again(self) -> None:
         vars(self).pop("sample", None)
@@ -235,7 +250,10 @@ class Viewport:
     def _draw(self, plan: Plan, tile: Region, neighbours: Neighbours | None) -> Array:
         assert self._source is not None
         wide, source = self._source
-        pixels = run_tile(plan, source, within(tile, wide), corner_of(wide), neighbours)
+        corrections = self.planes.corrections(plan, self.index, (0, *(neighbours or ())))
+        pixels = run_tile(
+            plan, source, within(tile, wide), corner_of(wide), neighbours, corrections
+        )
         self._pixels[:, *within(tile, self._region)] = pixels
         return pixels
 

@@ -1,0 +1,242 @@
+"""Decide from a sample which artefacts to take out, measure them on a whole plane, and undo them."""
+
+import operator
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import partial
+from itertools import product
+from typing import Any
+
+import numpy as np
+
+from ..arrays import Array, Floats, rescale
+from ..compute.threads import parallel_map
+from ..noise.model import NoiseModel
+from . import line_shift, ripple, stripes
+from .camera import Camera
+
+Region = tuple[slice, slice]
+DIRECTIONS = ("rows", "columns")
+
+
+@dataclass(frozen=True)
+class Artefacts:
+    """What one channel shows, in the image's units, and what of that is to go."""
+
+    zero: float = 0.0
+    unit: float = 1.0
+    """With `zero`, it brings the values near 0 to 1, where float32 holds them."""
+    stripes: tuple[float, float] = (0.0, 0.0)
+    waves: dict[ripple.Frequency, float] = field(default_factory=dict)
+    line_shift: float = 0.0
+    directions: tuple[str, ...] = ()
+    """Those of the stripes that go."""
+    interference: tuple[ripple.Frequency, ...] = ()
+    """The waves that go."""
+
+    @property
+    def removed(self) -> tuple[str, ...]:
+        steps = {
+            f"stripes along {' and '.join(self.directions)}": self.directions,
+            "ripple": self.interference,
+            "line shift": self.line_shift,
+        }
+        return tuple(name for name, is_taken in steps.items() if is_taken)
+
+    def noted_in(self, noise: NoiseModel) -> NoiseModel:
+        amplitude = max(self.waves.values(), default=0.0)
+        return replace(noise, stripes=self.stripes, ripple=amplitude, line_shift=self.line_shift)
+
+
+def find_artefacts(
+    frames: Array,
+    striped: str | bool | None,
+    rippled: bool | None,
+    shift: float | None,
+    *,
+    paired: bool,
+    is_mosaic: bool,
+) -> Artefacts:
+    """Look at one channel's sample, as (plane, row, column) with NaN where data are missing.
+
+    None finds out, and any other value is the caller's word. `paired` planes are adjacent in twos.
+    """
+    some = frames.ravel()[:: (frames.size // 4000) | 1]
+    if not (some := some[~np.isnan(some)]).size:
+        return Artefacts()
+    low, high = np.quantile(some, [0.01, 0.99], method="nearest").tolist()
+    found = Artefacts(low, high - low or 1.0)
+    scaled = list(rescale(frames, found.zero, found.unit))
+    if shift is None:
+        shift = 0.0 if is_mosaic else line_shift.find(scaled)
+    scaled = [_unshifted(frame, shift, 0) for frame in scaled]
+    # Side by side, since a photo must not wait for what it hardly ever has.
+    looks: list[Callable[[], Any]] = [
+        *(
+            float if striped is False else partial(_strength, scaled, turned, is_mosaic)
+            for turned in (False, True)
+        ),
+        dict
+        if rippled is False or is_mosaic
+        else partial(ripple.find, scaled, is_told=bool(rippled)),
+    ]
+    *sizes, waves = parallel_map(operator.call, looks)
+    rows, columns = (found.unit * size for size in sizes)
+    directions = [name for name, size in zip(DIRECTIONS, (rows, columns), strict=True) if size]
+    if striped:
+        directions = [name for name in DIRECTIONS if striped in (name, "both")]
+    moving = ripple.find_moving(scaled) if paired and rippled is not False and not is_mosaic else {}
+    if moving or not rippled:
+        waves, gone = moving or waves, tuple(moving)
+    else:
+        gone = tuple(waves)
+    return replace(
+        found,
+        stripes=(rows, columns),
+        waves={frequency: found.unit * size for frequency, size in waves.items()},
+        line_shift=shift,
+        directions=tuple(directions),
+        interference=gone,
+    )
+
+
+def _strength(frames: Sequence[Floats], turned: bool, is_mosaic: bool) -> float:
+    """In a series, most frames must show stripes, or else their mean, as a fixed pattern does."""
+
+    def strength(frame: Floats) -> float:
+        lines = np.ascontiguousarray(frame.T if turned else frame)
+        return stripes.strength(lines[:: 1 + is_mosaic])
+
+    typical = float(np.median([strength(frame) for frame in frames[:: max(len(frames) // 3, 1)]]))
+    return typical or (strength(np.mean(frames, axis=0)) if len(frames) > 1 else 0.0)
+
+
+def _unshifted(values: Floats, shift: float, top: int) -> Floats:
+    """`top` is the plane's row at which `values` start."""
+    if not shift:
+        return values
+    result, odd = values.copy(), np.arange(1 - top % 2, len(values), 2)
+    result[odd] = line_shift.moved(values[odd], -shift)
+    # One end of each was never scanned, and takes what the row beside it saw.
+    unseen = np.s_[-round(shift) :] if round(shift) > 0 else np.s_[: -round(shift)]
+    result[odd, unseen] = values[np.abs(odd - 1) % len(values), unseen]
+    return result
+
+
+@dataclass(frozen=True)
+class _Measured:
+    """The artefacts of one channel of one plane, on the scale of `Artefacts`."""
+
+    rows: stripes.Stripes | None
+    columns: stripes.Stripes | None
+    waves: Sequence[ripple.Wave]
+    ends: tuple[float, float]
+    """Pixels at these values are clipped, or salt and pepper, and carry no stripes."""
+
+
+@dataclass(frozen=True)
+class Correction:
+    """Undoes the artefacts in any part of one plane."""
+
+    corrector: "Corrector"
+    measured: Sequence[_Measured]
+
+    def apply(self, values: Array, region: Region) -> Array:
+        """`values` are the `region` of the plane, as (channel, row, column) in floats."""
+        values, channels = self.corrector.calibrated(values, region), self.corrector.channels
+        for channel, found, measured in zip(values, channels, self.measured, strict=True):
+            if not found.removed:
+                continue
+            scaled = rescale(channel, found.zero, found.unit)
+            change = -sum((wave.at(*region) for wave in measured.waves), np.zeros_like(scaled))
+            change += _stripes_undone(scaled + change, measured.rows, region[0])
+            change += _stripes_undone((scaled + change).T, measured.columns, region[1]).T
+            channel += np.where(np.isin(scaled, measured.ends), 0, change) * channel.dtype.type(
+                found.unit
+            )
+            channel[:] = _unshifted(channel, found.line_shift, region[0].start)
+        return values
+
+
+def _stripes_undone(values: Floats, found: stripes.Stripes | None, span: slice) -> Floats:
+    """Return what has to be added."""
+    if found is None:
+        return np.zeros_like(values)
+    offset, gain = (part[span, None].astype(np.float32) for part in found)
+    return np.asarray(-(offset + gain * values) / (1 + gain))
+
+
+@dataclass(frozen=True, eq=False)
+class Corrector:
+    """What a plan does to each plane before its tiles."""
+
+    channels: Sequence[Artefacts]
+    camera: Camera | None = None
+    is_mosaic: bool = False
+
+    @property
+    def removed(self) -> tuple[str, ...]:
+        names = (name for channel in self.channels for name in channel.removed)
+        return ("fixed pattern",) * bool(self.camera) + tuple(dict.fromkeys(names))
+
+    @property
+    def margin(self) -> int:
+        """What a tile needs beyond its own, in steps that keep a network's grid in place."""
+        shift = max(abs(channel.line_shift) for channel in self.channels)
+        return 16 * int(np.ceil((shift + line_shift.REACH) / 16)) if shift else 0
+
+    def calibrated(self, values: Array, region: Region) -> Array:
+        return (
+            self.camera.corrected(values, region, self.is_mosaic) if self.camera else values.copy()
+        )
+
+    def measure(self, read: Callable[[], Array]) -> Correction:
+        """`read` returns the plane as (channel, row, column) in floats, with NaN where it has none."""
+        if not any(channel.directions or channel.interference for channel in self.channels):
+            return Correction(
+                self, [_Measured(None, None, (), (np.nan, np.nan))] * len(self.channels)
+            )
+        plane = self.calibrated(read(), np.s_[:, :])
+        return Correction(self, list(map(self._measure, plane, self.channels)))
+
+    def on_sample(self, sample: Array, is_whole: bool) -> Array:
+        """Correct a calibrated sample of one plane, as if it were a picture of its own."""
+
+        def corrected(values: Array, **left_out: Any) -> Array:
+            channels = [replace(channel, **left_out) for channel in self.channels]
+            correction = Corrector(channels, None, self.is_mosaic).measure(values.view)
+            return correction.apply(values, np.s_[0 : values.shape[1], 0 : values.shape[2]])
+
+        if is_whole or not any(channel.interference for channel in self.channels):
+            return corrected(sample)
+        sample = sample.copy()  # a wave breaks at the seams of its blocks
+        for top, left in product(*(range(0, side, ripple.BLOCK) for side in sample.shape[1:])):
+            block = sample[:, top : top + ripple.BLOCK, left : left + ripple.BLOCK]
+            block[:] = corrected(block, directions=(), line_shift=0)
+        return corrected(sample, interference=())
+
+    def _measure(self, channel: Array, found: Artefacts) -> _Measured:
+        values = rescale(channel, found.zero, found.unit)
+        ends = [end.reduce(values, None, initial=np.nan) for end in (np.fmin, np.fmax)]
+        piles = [
+            end if np.count_nonzero(values == end) > values.size / 1000 else np.nan for end in ends
+        ]
+        whole = slice(0, values.shape[0]), slice(0, values.shape[1])
+        waves = []
+        for frequency in found.interference:
+            waves.append(ripple.measure(values, frequency))
+            values = values - waves[-1].at(*whole)
+        rows = columns = None
+        if "rows" in found.directions:
+            rows = self._stripes(_unshifted(values, found.line_shift, 0))
+            values = values + _stripes_undone(values, rows, whole[0])
+        if "columns" in found.directions:
+            columns = self._stripes(np.ascontiguousarray(values.T))
+        return _Measured(rows, columns, waves, (piles[0], piles[1]))
+
+    def _stripes(self, values: Floats) -> stripes.Stripes:
+        """A mosaic's rows take turns in colour, so each is compared with its own kind."""
+        found, step = np.empty((2, len(values))), 1 + self.is_mosaic
+        for first in range(step):
+            found[:, first::step] = stripes.measure(values[first::step])
+        return stripes.Stripes(*found)

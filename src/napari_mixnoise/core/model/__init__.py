@@ -1,0 +1,1 @@
+"""The trained network: what it is shown, and what it says."""
