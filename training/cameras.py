@@ -75,6 +75,7 @@ def camera(rng, scene, sigma, processed):
 
 def _processed(rng, expected, noise, deviation, sigma):
     tone = (expected / 255 + rng.uniform(0.02, 0.2)) ** rng.uniform(0, 0.9)  # it darkens shadows
+    tone = tone * (1 - rng.uniform(0, 0.75) * (expected / 255) ** 2)  # and flattens highlights
     tone = tone + rng.random() * (tone.mean(axis=0) - tone)
     noise = noise * tone
     noise = opponent(noise - noise.mean(axis=(1, 2), keepdims=True))  # `expected` is only close
@@ -83,13 +84,13 @@ def _processed(rng, expected, noise, deviation, sigma):
         noise[0] += rng.uniform(-0.4, 0.8) * (noise[0] - blur(noise[0], rng.uniform(0.8, 2)))
         unsmoothed = rng.choice([0, log_uniform(rng, 0.03, 0.5)]).item()
         smoothed = blur(noise[1:], log_uniform(rng, 0.7, 4))
-        noise[1:] = rng.uniform(0.6, 1.8) * (smoothed + unsmoothed * (noise[1:] - smoothed))
+        noise[1:] = rng.uniform(0.4, 1.6) * (smoothed + unsmoothed * (noise[1:] - smoothed))
     if rng.random() < 0.3:  # coring takes the small ripples and leaves specks
         fine = noise[0] - blur(noise[0], 1.5)
         noise[0] -= fine * rng.uniform(0.3, 0.9) / (1 + np.square(fine / (1.5 * fine.std() + 1e-6)))
-    if rng.random() < 0.65:  # the camera's own denoiser spares edges, and their noise
+    if rng.random() < 0.85:  # the camera's own denoiser spares edges, and their noise
         edges = blur(np.hypot(*np.gradient(expected.mean(axis=0))), 1.5)
-        noise[0] *= 1 + rng.uniform(0, 1.5) * edges / (edges + rng.uniform(2, 10))
+        noise[0] *= 1 + rng.uniform(0, 3) * edges / (edges + log_uniform(rng, 3, 25).item())
     noise = from_opponent(noise)
     noise *= sigma / (noise.std() + 1e-6)
     deviation = deviation * tone

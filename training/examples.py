@@ -83,7 +83,7 @@ def example(rng, frame):
 
 def _empty(scene, deviation):
     relief = np.abs(scene - ndimage.uniform_filter(scene, (1, 9, 9))) > 0.08 * deviation
-    return np.float32(~ndimage.maximum_filter(relief, (1, 5, 5)))
+    return np.float32(~ndimage.maximum_filter(relief, (1, 21, 21)))
 
 
 def _spectra(exposure):

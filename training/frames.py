@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 import numpy as np
+from scipy import ndimage
 
 from napari_mixnoise.core.planes import mosaic
 
@@ -172,16 +173,32 @@ def _tiled(rng, field, scene):
 
 def _photograph(rng, scenes, side, processed):
     scene = 255 * scenes.photo(rng, side, 3, enlarged=rng.random() < 0.85)
+    if rng.random() < 0.7:
+        scene = _plain_between_edges(scene, log_uniform(rng, 2, 20).item())
+    if rng.random() < 0.7:  # the lens
+        scene = sensors.blur(scene, rng.uniform(0.5, 0.9))
     if rng.random() < 0.3:  # out of focus, or a plain surface
         scene = sensors.blur(scene, log_uniform(rng, 0.6, 3))
         plain = 255 * scenes.flat(rng, side, 3)
-        scene = plain + (scene - plain) * rng.choice([0, 0.1, 0.3, 1]).item()
+        scene = plain + (scene - plain) * rng.choice([0, 0.1, 0.3, 1, 1]).item()
     if rng.random() < (0.25 if processed else 0.55):  # underexposed
         scene = scene * rng.uniform(0.2, 0.9)
     sigma = log_uniform(rng, 2.5, 45)
     if processed:
         sigma = rng.choice([log_uniform(rng, 1.2, 16), log_uniform(rng, 2.2, 8)])
     return cameras.camera(rng, scene, sigma.item(), processed)
+
+
+def _plain_between_edges(scene, contrast):
+    """Made things are. This also takes a photo's own grain, which looks like a camera's noise."""
+
+    def mean(values):
+        return ndimage.uniform_filter(values, 7, axes=(1, 2))
+
+    smooth = mean(scene)
+    variance = np.maximum(mean(scene**2) - smooth**2, 0).mean(axis=0, keepdims=True)
+    kept = variance**2 / (variance**2 + contrast**4)
+    return mean(kept) * scene + mean((1 - kept) * smooth)
 
 
 def _raw(rng, scenes, side, channels):

@@ -42,6 +42,25 @@ def squash(ratio):
     return (ratio / (16 + ratio * ratio).sqrt().sqrt()).clamp(-16, 16)
 
 
+def even_say(maps):
+    """Pass maps on, but let no example pull on them much harder than is usual in its batch.
+
+    Otherwise the few that miss a tall impulse give nine tenths of the gradient's variance.
+    """
+    return _EvenSay.apply(maps) if maps.requires_grad else maps
+
+
+class _EvenSay(torch.autograd.Function):
+    @staticmethod
+    def forward(_, maps):
+        return maps.view_as(maps)
+
+    @staticmethod
+    def backward(_, gradient):
+        pulls = gradient.square().sum((1, 2, 3), True).sqrt() + 1e-9
+        return gradient * (1.5 * pulls.log().mean().exp() / pulls).clamp(max=1)
+
+
 def quick_precision(enabled=True):
     """Work in bfloat16 where the processor has it, which is three times as fast."""
     return torch.autocast("cpu", torch.bfloat16, enabled=enabled and _HAS_BFLOAT16)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 import torch
+from torch.nn.utils import clip_grad_norm_
 from torch.optim.swa_utils import get_ema_multi_avg_fn
 
 from .checkpoints import Checkpoints
@@ -50,7 +51,9 @@ def train(network: torch.nn.Module, stage: Stage, checkpoints: Checkpoints) -> t
         terms = stage.loss(network, np.random.default_rng([step, *stage.name.encode()]), step)
         network.zero_grad()
         sum(terms.values()).backward()
-        if torch.nn.utils.clip_grad_norm_(network.parameters(), 3).isfinite():
+        # Part by part, so that a surprise to one does not silence the others.
+        norms = [clip_grad_norm_(part.parameters(), 3) for part in network.children()]
+        if sum(norms).isfinite():
             for optimiser, rate in zip(optimisers, (_MUON_RATE, _ADAM_RATE), strict=True):
                 optimiser.param_groups[0]["lr"] = float(rate * share)
                 optimiser.step()

@@ -42,11 +42,11 @@ def survey_loss(network, seen, truth):
     return loss, told
 
 
-def picture_loss(restored, sigma, target, least=0.04):
+def picture_loss(restored, sigma, target, least=0.08):
     """The logarithm of each crop's squared error, so that light noise counts as much as heavy.
 
     An error under `least` of the noise's variance makes a crop count for no more than that does.
-    The weights depend on the noisy picture alone. Weights from the truth would darken the result.
+    Within a crop the weights depend on the noisy picture alone, or the result would be too dark.
     """
     error = restored.picture - target.expected
     sigma = sigma[:, :, None]
@@ -56,7 +56,7 @@ def picture_loss(restored, sigma, target, least=0.04):
     invented = F.relu((error / sigma).abs().clamp(max=2) - _FALSE_SPOT) * target.empty[:, :, None]
     # People measure means over regions, where a bias far below the grain still shows.
     regions = F.avg_pool2d((error / sigma).clamp(-8, 8).mean(2), CELL)
-    squares = _mean(scaled.square()) + 8 * _mean(invented.square()) + 2 * _mean(regions.square())
+    squares = _mean(scaled.square()) + 6 * _mean(invented.square()) + 2 * _mean(regions.square())
     return (squares + least).log().mean()
 
 

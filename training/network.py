@@ -8,7 +8,7 @@ from torch.nn import functional as F
 
 from napari_mixnoise.core.model.description import CELL
 
-from .layers import Convolution, Dense, Residual, quick_precision, squash
+from .layers import Convolution, Dense, Residual, even_say, quick_precision, squash
 from .survey import CONTEXT, WIDTH, NoiseNet, on_curve
 
 _WIDTHS = {
@@ -132,8 +132,8 @@ class UNet(nn.Module):
                 maps = maps + self.read_stem(louder.flatten(1, 2))
             maps = maps if extra is None else maps + extra.to(maps.dtype)
             outputs = self.head(self.levels(maps, noise))
-        parts = (part.reshape_as(levels) for part in outputs.float().split(self.phases, 1))
-        odds, flatness, correction, filling, error = parts
+        outputs = even_say(outputs.float()).split(self.phases, 1)
+        odds, flatness, correction, filling, error = (part.reshape_as(levels) for part in outputs)
 
         odds = 4 * odds - 4
         if noise.prior is not None:

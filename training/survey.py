@@ -12,7 +12,7 @@ from torch.nn import functional as F
 
 from napari_mixnoise.core.model.description import CELL, MEASURES
 
-from .layers import Convolution, Dense, Residual, quick_precision, squash
+from .layers import Convolution, Dense, Residual, even_say, quick_precision, squash
 
 WIDTH, CONTEXT = 64, 128
 _TEXTURE_WIDTH, _HEADS = 32, 4
@@ -112,13 +112,13 @@ class NoiseNet(nn.Module):
         with quick_precision(self.training):
             cells = cells + summary[..., None, None].to(cells.dtype)
             cells = self.weigh(cells + self.advice(torch.cat(advice, 1).detach()))
-        belief, correction = self.sigma_head(cells.float()).chunk(2, 1)
+        belief, correction = even_say(self.sigma_head(cells.float())).chunk(2, 1)
         return cells, own, (2 * belief - 1).sigmoid() * (own - advised) + correction
 
     def _informed(self, seen, cells, first):
         with quick_precision(self.training):
             cells = self.look_again(cells + first[..., None, None].to(cells.dtype))
-        correction, trust = self.cell_head(cells.float()).chunk(2, 1)
+        correction, trust = even_say(self.cell_head(cells.float())).chunk(2, 1)
         return cells, seen.roughness + correction, 2 * trust
 
     def _fit(self, level, own, trust, prior):
