@@ -23,6 +23,7 @@ LAYERS = (
     "core.operations",
     "core.recipe",
     "files",
+    "figures",
     "batch",
     "plugin",
     "cli",

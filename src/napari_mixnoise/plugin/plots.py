@@ -6,18 +6,10 @@ import qtpy  # noqa: F401  # isort: skip  # pyqtgraph takes whichever Qt binding
 import pyqtgraph as pg
 from napari.utils.theme import get_theme
 
+from ..figures.panels import BLUE, ORANGE, SERIES, VERMILION, YELLOW
 from .views import Viewer
 
-# Okabe and Ito's palette.
-BLUE, ORANGE, GREEN, PINK, VERMILION, YELLOW = (
-    "#56b4e9",
-    "#e69f00",
-    "#009e73",
-    "#cc79a7",
-    "#d55e00",
-    "#f0e442",
-)
-SERIES = (BLUE, ORANGE, GREEN, PINK, VERMILION, "#999999")
+__all__ = ["BLUE", "ORANGE", "SERIES", "VERMILION", "YELLOW", "Plot"]
 
 
 class Plot:

@@ -1,0 +1,1 @@
+"""Labelled figures for papers and reports, drawn without a screen."""
