@@ -9,6 +9,8 @@ hooks: [scripts/readme_as_index.py]
 nav:
   - index.md
   - tutorial.md
+  - worksheet.md
+  - worksheet_answers.md
   - choosing.md
   - widgets.md
   - stacks.md

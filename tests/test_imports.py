@@ -19,6 +19,7 @@ LAYERS = (
     "core.artefacts",
     "core.movies",
     "core.filters",
+    "core.explaining",
     "core.planes",
     "core.operations",
     "core.recipe",

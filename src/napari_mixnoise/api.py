@@ -7,7 +7,7 @@ from .core.evaluation import judge_detector
 from .core.filters import FILTERS
 from .core.noise.model import NoiseModel
 from .core.operations.calibration import calibrate_camera
-from .core.operations.comparison import compare_filters
+from .core.operations.comparison import compare_filters, sweep
 from .core.operations.defects import find_defects
 from .core.operations.denoising import denoise
 from .core.operations.estimation import estimate_noise
@@ -22,6 +22,7 @@ from .core.operations.maps import (
 )
 from .core.operations.repair import repair_impulses
 from .core.operations.synthesis import add_noise
+from .core.operations.verdict import explain_flag
 from .core.recipe import Recipe
 from .core.version import __version__
 
@@ -43,6 +44,7 @@ __all__ = [
     "degree_of_similarity",
     "denoise",
     "estimate_noise",
+    "explain_flag",
     "explain_pixel",
     "find_defects",
     "impulse_probability",
@@ -52,5 +54,6 @@ __all__ = [
     "roadgi",
     "rold",
     "set_threads",
+    "sweep",
     "truth_degree",
 ]

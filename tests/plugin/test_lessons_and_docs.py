@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from worksheet import Student
 
 from napari_mixnoise.cli.main import main
 
@@ -45,6 +46,19 @@ def test_convergence(lesson):
     scope = lesson("convergence")
     assert scope["slope"] == pytest.approx(-0.5, abs=0.05)
     assert np.corrcoef(scope["degrees"], scope["psnrs"])[0, 1] > 0.85
+
+
+def test_the_worksheet_s_answers_are_those_that_the_widgets_give(viewer, tmp_path):
+    student = Student(viewer, tmp_path)
+    student.work()
+    text = (ROOT / "docs" / "worksheet_answers.md").read_text("utf-8")
+    answers = re.split(r"^\d+\. ", text, flags=re.MULTILINE)[1:]
+    assert len(answers) == len(student.answers) == 12
+    for answer, found in zip(answers, student.answers.values(), strict=True):
+        for printed, number in zip(re.findall(r"\*\*([\d.]+)\*\*", answer), found, strict=True):
+            last_digit = 10 ** -len(printed.partition(".")[2])
+            assert number == pytest.approx(float(printed), abs=0.6 * last_digit), answer
+    assert len(list(tmp_path.glob("*.png"))) == 7
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)

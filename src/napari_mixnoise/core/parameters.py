@@ -2,8 +2,8 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Mapping, Sequence
-from dataclasses import KW_ONLY, dataclass
-from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeVar, overload
+from dataclasses import KW_ONLY, dataclass, fields
+from typing import TYPE_CHECKING, Any, Generic, NamedTuple, Self, TypeVar, cast, overload
 
 from .checks import check_choice, check_flag, check_integer, check_number, suggestion
 
@@ -110,6 +110,12 @@ def search_size(default: Any, widest: int = 101) -> Count:
 
 def nearest_odd(width: float) -> int:
     return 2 * round((width - 1) / 2) + 1
+
+
+def taken_from(arguments: dict[str, Any], kind: type[Value]) -> Value:
+    """Make a dataclass of the arguments that are its fields, and remove those. None is unsaid."""
+    own = {each.name: arguments.pop(each.name, None) for each in fields(cast(Any, kind))}
+    return kind(**{name: value for name, value in own.items() if value is not None})
 
 
 def check_settings(owner: str, parameters: Sequence[Parameter], given: Settings) -> dict[str, Any]:

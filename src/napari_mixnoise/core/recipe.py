@@ -19,8 +19,8 @@ from .noise.model import Amounts, NoiseModel
 from .operations.denoising import Denoising
 from .operations.maps import Mapping
 from .operations.repair import DEFAULT_DETECTOR, DETECTORS, Detection, repair
-from .operations.synthesis import ARTEFACTS, Noising
-from .parameters import Call, Settings
+from .operations.synthesis import Noising
+from .parameters import Call, Settings, taken_from
 from .planes.acquisition import Acquisition
 from .planes.apply import Outcome, apply
 from .planes.layout import Layout
@@ -42,7 +42,6 @@ OPERATIONS = (
 ON_SERIES = ("denoise", "repair_impulses")
 _MOST_AXES = 63
 _AMOUNTS = [amount.name for amount in fields(Amounts)]
-_NOISING = (*_AMOUNTS, "correlation", *(artefact.name for artefact in ARTEFACTS), "rng")
 _TOLD = {
     "denoise": [field.name for field in fields(Acquisition)],
     "repair_impulses": ["nodata", "mosaic", "still", "camera"],
@@ -118,35 +117,21 @@ class Recipe:
             for name, value in self.settings.items()
             if name not in ("axes", "along")
         }
+        if self.operation == "add_noise":
+            return Noising.of(rest)
+        if self.operation == "denoise":
+            if not isinstance(dtype := rest.get("dtype"), str | None | type | np.dtype):
+                raise TypeError(f"dtype must be a name such as 'float32', got {dtype!r}")
+            return Denoising.of(rest.pop("method", DEFAULT_FILTER), rest)
         taken = _TOLD.get(self.operation, ())
         told = {name: value for name in taken if (value := rest.pop(name, None)) is not None}
-        amounts = Amounts(**{name: rest.pop(name) for name in _AMOUNTS if name in rest})
+        amounts = taken_from(rest, Amounts)
         match self.operation:
-            case "denoise":
-                method, dtype = rest.pop("method", DEFAULT_FILTER), rest.pop("dtype", None)
-                if not isinstance(dtype, str | None | type | np.dtype):
-                    raise TypeError(f"dtype must be a name such as 'float32', got {dtype!r}")
-                return Denoising(method, amounts, rest, dtype, Acquisition(**told))
             case "repair_impulses":
                 detector = rest.pop("detector", None) or DEFAULT_DETECTOR
                 threshold = rest.pop("threshold", None)
                 check_choice("detector", detector, DETECTORS)
                 return Detection(Mapping(detector, amounts, rest), threshold, Acquisition(**told))
-            case "add_noise":
-                # A recipe promises the same pixels every time, so it always has a seed.
-                seed = check_integer("rng", rest.pop("rng", None) or 0, 0, 2**53)
-                correlation = rest.pop("correlation", None) or 0
-                artefacts = {a.name: rest.pop(a.name, None) for a in ARTEFACTS}
-                if rest:
-                    name = next(iter(rest))
-                    raise TypeError(
-                        f"add_noise has no setting {name!r}; {suggestion(name, _NOISING)}"
-                    )
-                given = {
-                    name: getattr(amounts, name) or 0 for name in _AMOUNTS if name != "value_range"
-                }
-                amounts = Amounts(**given, value_range=amounts.value_range)
-                return Noising(amounts, seed, correlation, artefacts)
             case "impulse_probability":
                 name = check_choice("method", rest.pop("method", PROBABILITIES[0]), PROBABILITIES)
             case name:

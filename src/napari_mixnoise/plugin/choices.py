@@ -30,6 +30,7 @@ _PLAIN_NAMES = {
     "alpha_trimmed": "Fuzzy mean",
     "median": "Median",
     "mean": "Mean",
+    "gaussian": "Gaussian blur",
 }
 
 
@@ -89,11 +90,11 @@ def _line(option: Any) -> int:
     return int(option.fontMetrics.height()) + 5
 
 
-def layer_box(layers: Callable[[], list[Layer]], nothing: str = "") -> ComboBox:
-    """List layers by name. `nothing` is what a first entry for no layer reads."""
+def layer_box(layers: Callable[[], list[Layer]], nothing: Callable[[], str] = str) -> ComboBox:
+    """List layers by name. `nothing` gives what a first entry for no layer reads."""
 
     def choices(_: Any) -> list[tuple[str, Layer]]:
-        first: list[tuple[str, Layer]] = [(nothing, None)] if nothing else []
+        first: list[tuple[str, Layer]] = [(nothing(), None)] if nothing() else []
         return first + [(layer.name, layer) for layer in layers()]
 
     return narrow(ComboBox(choices=choices))

@@ -1,6 +1,9 @@
 """The small controls that the widgets are made of."""
 
 import math
+import re
+import unicodedata
+from html import escape
 from typing import Any
 
 from magicgui.widgets import (
@@ -15,7 +18,7 @@ from magicgui.widgets import (
 from magicgui.widgets.bases import ValuedContainerWidget
 from psygnal import Signal
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QRadioButton, QSizePolicy
+from qtpy.QtWidgets import QRadioButton, QSizePolicy, QWidget
 
 _LABEL_WIDTH = 124
 _SHORT_LABEL_WIDTH = 68
@@ -90,7 +93,7 @@ class Note(Label):
     def __init__(self, style: str = "") -> None:
         super().__init__()
         self.native.setTextFormat(Qt.TextFormat.PlainText)
-        self.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+        shrinkable(self)
         self.native.setWordWrap(True)
         self.native.setStyleSheet(style)
         self.native.setTextInteractionFlags(Qt.TextInteractionFlag.TextSelectableByMouse)
@@ -124,6 +127,28 @@ def side_by_side(*widgets: Any) -> Container[Any]:
     group: Container[Any] = Container(widgets=list(widgets), layout="horizontal", labels=False)
     group.margins = (0, 0, 0, 0)
     return group
+
+
+def holding(native: QWidget) -> Container[Any]:
+    """Wrap a plain Qt widget."""
+    holder = column()
+    holder.native.layout().addWidget(native)
+    return holder
+
+
+def shrinkable(widget: Any) -> Any:
+    """Keep a long text from widening the dock."""
+    widget.native.setSizePolicy(QSizePolicy.Policy.Ignored, QSizePolicy.Policy.Preferred)
+    return widget
+
+
+def as_in_print(text: str) -> str:
+    """Return HTML in which the papers' symbols have their Greek letters and subscripts."""
+    for name in ("sigma", "lambda", "rho", "alpha"):
+        letter = unicodedata.lookup(f"greek small letter {name.replace('mb', 'm')}")
+        text = re.sub(rf"\b{name}(?=_|\b)(?!-)", letter, text)
+    text = escape(text.replace("sqrt", "√").replace(" x ", " \N{MULTIPLICATION SIGN} "))
+    return re.sub(r"(?<=\b\w)_([A-Za-z0-9](?:,[A-Z])?)(?![a-z])", r"<sub>\1</sub>", text)
 
 
 def narrow(box: ComboBox) -> ComboBox:

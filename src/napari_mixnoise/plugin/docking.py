@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from typing import Any
 
-from qtpy.QtCore import QEvent, QObject, Qt, QTimer
+from qtpy.QtCore import QEvent, QObject, QSize, Qt, QTimer
 from qtpy.QtWidgets import (
     QAbstractSpinBox,
     QApplication,
@@ -17,6 +17,7 @@ from qtpy.QtWidgets import (
 )
 
 PLUGIN = "napari-mixnoise"
+DOCK_WIDTH = 340
 _OURS = "mixnoise_dock"
 
 
@@ -76,14 +77,38 @@ def open_widget(viewer: Any, name: str) -> Any:
     return widget
 
 
+def find_widget(viewer: Any, name: str) -> Any:
+    """Return one of our widgets if it is open, and otherwise None."""
+    docked = viewer.window.dock_widgets.items()
+    return next((widget for title, widget in docked if title.startswith(f"{name} (")), None)
+
+
+class _Scrolling(QScrollArea):  # type: ignore[misc]
+    def sizeHint(self) -> QSize:
+        """A plot would like 600 pixels, and napari would take them from the canvas."""
+        return QSize(DOCK_WIDTH - 12, super().sizeHint().height())
+
+
 def scrolling(content: QWidget) -> QScrollArea:
-    area = QScrollArea()
+    area = _Scrolling()
     area.setWidget(content)
     area.setWidgetResizable(True)
     area.setFrameShape(QFrame.Shape.NoFrame)
     area.setHorizontalScrollBarPolicy(Qt.ScrollBarPolicy.ScrollBarAlwaysOff)
     guard_wheel(content)
     return area
+
+
+def scroll_to(widget: QWidget) -> None:
+    if (area := _area_around(widget)) is not None:
+        middle = widget.mapTo(area.widget(), widget.rect().center())
+        area.ensureVisible(0, middle.y(), 0, widget.height() // 2 + 4)
+
+
+def _area_around(widget: Any) -> QScrollArea | None:
+    while widget is not None and not isinstance(widget, QScrollArea):
+        widget = widget.parent()
+    return widget
 
 
 def guard_wheel(parent: QWidget) -> None:
@@ -99,10 +124,7 @@ class _WheelGuard(QObject):  # type: ignore[misc]
     def eventFilter(self, watched: Any, event: Any) -> bool:
         if event.type() != QEvent.Type.Wheel or watched.hasFocus():
             return False
-        area = watched
-        while area is not None and not isinstance(area, QScrollArea):
-            area = area.parent()
-        if area is not None:
+        if (area := _area_around(watched)) is not None:
             QApplication.sendEvent(area.verticalScrollBar(), event)
         event.accept()
         return True

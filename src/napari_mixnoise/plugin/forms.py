@@ -8,7 +8,7 @@ from magicgui.widgets import CheckBox, ComboBox, Container, PushButton
 from psygnal import Signal
 
 from ..core.parameters import Choice, Count, Number, Parameter, Settings, Switch
-from .controls import Row, ValueSlider, column, narrow
+from .controls import Row, ValueSlider, as_in_print, column, narrow
 from .docking import guard_wheel
 
 
@@ -46,8 +46,9 @@ class Form(Container[Any]):
             control.changed.connect(lambda _, name=parameter.name: self._on_touch(name))
             symbol = f" In the paper: {parameter.symbol}." if parameter.symbol else ""
             row = self._rows[parameter.name] = Row(
-                parameter.label, control, parameter.help + symbol
+                _caption(parameter), control, parameter.help + symbol
             )
+            row.caption.native.setWordWrap(True)
             guard_wheel(row.native)
             if parameter.name in self._featured:
                 self.featured.append(row)
@@ -133,6 +134,13 @@ class FormMemory:
     def forget(self) -> None:
         self._typed.clear()
         self._form.reset()
+
+
+def _caption(parameter: Parameter) -> str:
+    if not (symbol := parameter.symbol.partition(" in eq.")[0]):
+        return parameter.label
+    word, comma, unit = parameter.label.partition(",")
+    return f"{word} <i>{as_in_print(symbol).replace(' ', '&nbsp;')}</i>{comma}{unit}"
 
 
 def _control_for(parameter: Parameter) -> Any:

@@ -1,9 +1,10 @@
 """Borrow napari's grid mode, and give it back as it was."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping
 from typing import Any
-from weakref import WeakKeyDictionary, WeakSet
+from weakref import WeakKeyDictionary
 
+from .captions import Caption, Captions
 from .views import Layer, Viewer
 
 
@@ -12,35 +13,45 @@ class SideBySide:
         self._viewer = viewer
         self._found: dict[str, Any] | None = None
         self._camera: tuple[Any, float] = (0, 0, 0), 1.0
-        self._was_labelled: WeakKeyDictionary[Layer, bool] = WeakKeyDictionary()
-        self._ours: WeakSet[Layer] = WeakSet()
+        self._was_visible: WeakKeyDictionary[Layer, bool] = WeakKeyDictionary()
+        self.titles: WeakKeyDictionary[Layer, str] = WeakKeyDictionary()
+        self.captions = Captions(viewer)
 
-    def show(self, layers: Sequence[Layer]) -> None:
-        """Show `layers` beside the others, each in a tile with its name."""
+    def show(self, titles: Mapping[Layer, str]) -> None:
+        """Show these layers and no others, each in a tile with its title."""
         grid, camera = self._viewer.canvas.grid, self._viewer.scene.camera
         if self._found is None:
             self._found = {name: getattr(grid, name) for name in ("stride", "shape", "enabled")}
             self._camera = camera.center, camera.zoom
-        self._ours = WeakSet(layers)
-        for layer in layers:
-            layer.visible = True
+        self.titles = WeakKeyDictionary(titles)
         for layer in self._viewer.layers:
-            self._was_labelled.setdefault(layer, layer.name_overlay.visible)
-            layer.name_overlay.visible = True
+            self._was_visible.setdefault(layer, layer.visible)
+            if layer.visible != (layer in titles):
+                layer.visible = layer in titles
         grid.update({"stride": 1, "shape": (-1, -1), "enabled": True})
         across = max(grid.actual_shape(self._viewer.layers))
         camera.center, camera.zoom = self._camera[0], self._camera[1] / across
+        self.follow()
+
+    def follow(self) -> None:
+        """Keep each title on its tile, as the window is resized and layers are hidden or moved."""
+        grid, layers = self._viewer.canvas.grid, self._viewer.layers
+        captions = [
+            Caption(self.titles.get(layer, layer.name), cell=grid.position(index, layers))
+            for index, layer in enumerate(layers)
+            if layer.visible and grid.enabled and self._found is not None
+        ]
+        self.captions.show(captions, grid.actual_shape(layers) if captions else (1, 1))
 
     def leave(self) -> None:
-        """Outside a grid our layers would lie on top of each other, so they are hidden."""
         if self._found is None:
             return
-        for layer, was_labelled in self._was_labelled.items():
-            if layer in self._viewer.layers:
-                layer.name_overlay.visible = was_labelled
-                layer.visible &= self._found["enabled"] or layer not in self._ours
+        self.captions.show([])
+        for layer, was_visible in self._was_visible.items():
+            if layer in self._viewer.layers and layer.visible != was_visible:
+                layer.visible = was_visible
         self._viewer.canvas.grid.update(self._found)
         camera = self._viewer.scene.camera
         camera.center, camera.zoom = self._camera
         self._found = None
-        self._was_labelled.clear()
+        self._was_visible.clear()

@@ -1,8 +1,10 @@
 """What lies under the noise that we added."""
 
+from types import MappingProxyType
 from typing import NamedTuple
 
 from ..core.arrays import Image
+from ..core.parameters import Settings
 from .companions import Companions
 
 
@@ -10,6 +12,8 @@ class GroundTruth(NamedTuple):
     clean: Image
     mask: Image
     value_range: tuple[float, float]
+    added: Settings = MappingProxyType({})
+    """The arguments of `add_noise` that made the layer."""
 
 
 _known = Companions[GroundTruth]()

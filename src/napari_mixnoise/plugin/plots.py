@@ -3,10 +3,11 @@
 from typing import Any
 
 import qtpy  # noqa: F401  # isort: skip  # pyqtgraph takes whichever Qt binding is loaded
+import numpy as np
 import pyqtgraph as pg
 from napari.utils.theme import get_theme
 
-from ..figures.panels import BLUE, ORANGE, SERIES, VERMILION, YELLOW
+from ..figures.panels import BLUE, ORANGE, SERIES, VERMILION, YELLOW, Chart
 from .views import Viewer
 
 __all__ = ["BLUE", "ORANGE", "SERIES", "VERMILION", "YELLOW", "Plot"]
@@ -27,8 +28,13 @@ class Plot:
         self.native.setMinimumWidth(200)
         self.native.setMouseEnabled(False, False)  # the wheel belongs to the dock
         self.native.hideButtons()
+        for side in self._labels:
+            self.native.getAxis(side).enableAutoSIPrefix(False)
         self._legend = self.native.addLegend(offset=corner, verticalSpacing=-6)
         self.curves: dict[str, Any] = {}
+        self._marks: list[Any] = []
+        self._ring = pg.ScatterPlotItem(size=22, brush=None, pen=pg.mkPen(ORANGE, width=2))
+        self.native.addItem(self._ring, ignoreBounds=True)
         viewer.events.theme.connect(self._follow_theme)
         self.native.destroyed.connect(lambda: viewer.events.theme.disconnect(self._follow_theme))
         self._follow_theme()
@@ -39,13 +45,46 @@ class Plot:
         if bars:
             style |= {"stepMode": "center", "fillLevel": 0, "brush": colour + "60"}
         self.curves[name] = self.native.plot(
-            x, y, name=name, pen=pg.mkPen(colour, width=2), **style
+            x, y, name=name or None, pen=pg.mkPen(colour, width=2), **style
         )
 
+    def show(self, chart: Chart) -> None:
+        """Draw what a figure would, but for upright lines."""
+        self.clear()
+        self._labels = {"bottom": chart.across, "left": chart.up}
+        for curve in chart.curves:
+            dots = {"symbol": "o", "symbolSize": 7, "symbolBrush": curve.colour, "symbolPen": None}
+            style = dots if curve.has_points else {}
+            self.draw(curve.name, curve.x, curve.y, curve.colour, bars=curve.is_histogram, **style)
+        for mark in (mark for mark in chart.marks if mark.y is not None):
+            star = {"symbol": "star", "symbolSize": 17, "symbolBrush": VERMILION, "symbolPen": None}
+            name = mark.name or None
+            self._marks.append(self.native.plot([mark.x], [mark.y], name=name, pen=None, **star))
+        self.native.getAxis("bottom").setTicks([list(chart.ticks.items())] if chart.ticks else None)
+        self._follow_theme()
+
+    def make_room_for_legend(self) -> None:
+        """Widen the range downwards, until the curves lie above a legend at the foot."""
+        heights = np.concatenate([item.yData for item in (*self.curves.values(), *self._marks)])
+        low, high, share = (
+            np.nanmin(heights),
+            np.nanmax(heights),
+            min(0.11 * len(self._legend.items), 0.6),
+        )
+        self.native.setYRange(low - (high - low) * share / (1 - share), high, padding=0.08)
+
+    def ring(self, x: float, y: float) -> None:
+        """Single out one point."""
+        self._ring.setData([x], [y])
+
+    def on_screen(self, x: float, y: float) -> Any:
+        return self.native.getPlotItem().vb.mapViewToScene(pg.Point(x, y))
+
     def clear(self) -> None:
-        for curve in self.curves.values():
-            self.native.removeItem(curve)
-        self.curves = {}
+        for item in (*self.curves.values(), *self._marks):
+            self.native.removeItem(item)
+        self.curves, self._marks = {}, []
+        self._ring.setData([], [])
 
     def _follow_theme(self, _: Any = None) -> None:
         theme = get_theme(self._viewer.theme)
@@ -58,5 +97,4 @@ class Plot:
             axis = self.native.getAxis(side)
             axis.setPen(ink)
             axis.setTextPen(ink)
-            axis.enableAutoSIPrefix(False)
             axis.setLabel(text, color=ink)

@@ -1,12 +1,13 @@
 """Find what a layer is to be judged against: a clean copy, or the true mask of its impulses."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import dask.array as da
 import numpy as np
 
 from ..core.arrays import Array, Image, is_lazy
 from ..core.operations.synthesis import plain_range
+from ..core.parameters import Settings
 from . import ground_truth
 from .views import Layer, View, as_image, levels_of
 
@@ -15,6 +16,7 @@ from .views import Layer, View, as_image, levels_of
 class Reference:
     image: Image
     value_range: tuple[float, float] | None = None
+    added: Settings = field(default_factory=dict)
 
     def range_for(self, part: Array) -> tuple[float, float]:
         """Return the span of PSNR's peak. Of a lazy image only the `part` in view is read."""
@@ -25,7 +27,7 @@ def clean_copy(view: View, layer: Layer | None) -> Reference | None:
     """Take the layer given, or else the original that Add noise remembers."""
     if layer is None:
         truth = ground_truth.recall(view.levels[0])
-        return Reference(truth.clean, truth.value_range) if truth else None
+        return Reference(truth.clean, truth.value_range, truth.added) if truth else None
     clean, shape = as_image(levels_of(layer)[0]), tuple(view.levels[0].shape)
     if clean.shape != shape:
         raise ValueError(f"The reference has shape {clean.shape}, and the layer {shape}.")

@@ -7,7 +7,7 @@ from scipy import ndimage
 from skimage import data
 
 from ..core.arrays import Array
-from ..core.operations.synthesis import add_noise
+from ..core.operations.synthesis import Noising
 from . import ground_truth
 from .channels import IMAGE, new_image_id
 from .views import LayerData
@@ -103,6 +103,8 @@ def _blurred(scene: Array) -> Array:
 
 def _noisy(sample: Sample, **amounts: Any) -> Sample:
     [(clean, options, kind)] = sample
-    noisy, mask = add_noise(clean, **amounts, rng=0, return_mask=True)
-    ground_truth.remember(noisy, ground_truth.GroundTruth(clean, mask, (0, 255)))
+    noising = Noising.of(amounts)
+    noisy, mask = noising.run(clean)
+    truth = ground_truth.GroundTruth(clean, mask, (0, 255), noising.call().arguments)
+    ground_truth.remember(noisy, truth)
     return [(noisy, {"name": f"noisy {options['name']}"}, kind)]

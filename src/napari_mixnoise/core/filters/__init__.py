@@ -5,7 +5,7 @@ from typing import Any
 from .alpha_trimmed import ALPHA_TRIMMED
 from .auto import AUTO
 from .base import Filter
-from .baselines import MEAN, MEDIAN
+from .baselines import GAUSSIAN_BLUR, MEAN, MEDIAN
 from .bayes import BAYES
 from .low_rank import LOW_RANK
 from .mmtd import ADAPTIVE_MMTD, MMTD
@@ -18,7 +18,7 @@ from .trilateral import TRILATERAL
 from .unet import UNET
 from .wesnr import WESNR
 
-__all__ = ["AUTO", "DEFAULT_FILTER", "FILTERS", "UNET"]
+__all__ = ["AUTO", "DEFAULT_FILTER", "FILTERS", "GAUSSIAN_BLUR", "UNET"]
 
 FILTERS: dict[str, Filter[Any]] = {
     entry.name: entry
@@ -39,6 +39,7 @@ FILTERS: dict[str, Filter[Any]] = {
         OWF,
         MEDIAN,
         MEAN,
+        GAUSSIAN_BLUR,
     )
 }
 DEFAULT_FILTER = AUTO.name

@@ -1,10 +1,12 @@
-"""The median and the mean, which the papers compare against."""
+"""The median, the mean and the Gaussian blur, which any filter should beat."""
 
 import numpy as np
 
 from .. import parameters
 from ..arrays import Floats
+from ..compute.rows import gaussian_taps
 from ..compute.windows import window_median, window_sum
+from ..parameters import Number
 from .base import GAUSSIAN, IMPULSES, LocalFilter, Setup
 
 
@@ -22,6 +24,34 @@ class MeanSetup(Setup):
     search_size = parameters.search_size(_size)
 
 
+def _blur_width(setup: Setup) -> float:
+    """About the best on photographs. Impulses count by their variance."""
+    scene = setup.scene
+    noise = np.sqrt(scene.sigma**2 + 90**2 * scene.impulse + 140**2 * scene.salt_pepper)
+    width = np.interp(noise, [0, 5, 10, 25, 50, 100], [0.1, 0.45, 0.6, 1.05, 1.7, 2.8])
+    return float(width * (1 + scene.correlation))
+
+
+class BlurSetup(Setup):
+    blur_width = Number(
+        "blur_width",
+        "Width",
+        "Standard deviation of the blur, in pixels.",
+        _blur_width,
+        (0.1, 8),
+        highest=20,
+    )
+
+
+def _blur_reach(setup: BlurSetup) -> int:
+    return int(3 * setup.blur_width) + 1
+
+
+def _blur(tile: Floats, setup: BlurSetup) -> Floats:
+    taps = gaussian_taps(_blur_reach(setup), setup.blur_width)
+    return np.asarray(window_sum(tile, taps) / (2 * taps.sum() - 1) ** 2)
+
+
 def _mean(tile: Floats, setup: MeanSetup) -> Floats:
     box = np.ones(setup.search_size // 2 + 1, np.float32)
     return window_sum(tile, box) / np.float32(setup.search_size**2)
@@ -34,6 +64,15 @@ MEDIAN: LocalFilter[MedianSetup] = LocalFilter(
     removes=IMPULSES,
     reach=lambda setup: setup.search_size // 2,
     run=lambda tile, setup: window_median(tile, setup.search_size),
+)
+
+GAUSSIAN_BLUR: LocalFilter[BlurSetup] = LocalFilter(
+    "gaussian",
+    "Gaussian blur",
+    parameters=BlurSetup.parameters(),
+    removes=GAUSSIAN,
+    reach=_blur_reach,
+    run=_blur,
 )
 
 MEAN: LocalFilter[MeanSetup] = LocalFilter(

@@ -30,7 +30,7 @@ def from_footprints(
         pictures.append(picture + np.float32(max(1 - setup.strength, 0)) * (filled - picture))
         doubts.append(doubt)
     result, doubt = np.stack(pictures)[tile.inside], np.stack(doubts)[tile.inside]
-    for region in _around(doubt.any(axis=0)) if otherwise else ():
+    for region in _around(np.asarray(doubt.any(axis=0))) if otherwise else ():
         assert otherwise is not None
         part = result[:, *region]
         part += doubt[:, *region] * (otherwise(tile.cropped(region, REACH)) - part)
@@ -45,7 +45,7 @@ def _around(mask: Mask) -> list[tuple[slice, slice]]:
         return []
     ends = [(0, -side % _BOX) for side in mask.shape]
     wide = np.pad(mask, ends)
-    cells = wide.reshape(len(wide) // _BOX, _BOX, -1, _BOX).any(axis=(1, 3))
+    cells = np.asarray(wide.reshape(len(wide) // _BOX, _BOX, -1, _BOX).any(axis=(1, 3)))
     while True:
         boxes, before = ndimage.find_objects(ndimage.label(cells, np.ones((3, 3)))[0]), cells.sum()
         for box in boxes:

@@ -73,8 +73,8 @@ class OptimalWeights:
         )
         return rescue(mean[:, :width], weights[:, :width], trim(self.values, patch + search - 1))
 
-    def factors(self, *names: str) -> Factors:
-        """Work out the middle pixel's weights in plain NumPy, and return the factors named."""
+    def variations(self) -> tuple[Array, float]:
+        """Work out, in plain NumPy, rho for the middle pixel's neighbours, and its bandwidth."""
         radius = self.patch_size // 2
         rings = np.abs(np.indices((self.patch_size,) * 2) - radius).max(axis=0)
         kappa = np.cumsum(nested_boxes(radius)[::-1])[::-1][rings]
@@ -83,6 +83,11 @@ class OptimalWeights:
         ranked = np.sort(rho, axis=None)
         variance = max(self.bandwidth_sigma, 1e-3) ** 2
         bandwidth = np.min((variance + np.cumsum(ranked**2)) / np.maximum(np.cumsum(ranked), 1e-20))
+        return rho, float(bandwidth)
+
+    def factors(self, *names: str) -> Factors:
+        """Return the factors named of the middle pixel's weights."""
+        (rho, bandwidth), radius = self.variations(), self.patch_size // 2
         factors = {
             "impulse": trim(self.trust, radius),
             "triangle": np.maximum(1 - rho / bandwidth, 0),

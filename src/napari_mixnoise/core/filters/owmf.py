@@ -23,6 +23,9 @@ from . import base
 from .base import GAUSSIAN, IMPULSES, LocalFilter, Setup
 from .optimal_weights import TILE, WIDEST_SEARCH, OptimalWeights
 
+WINDOW, COUNTED = 5, 12
+"""The width of ROADGI's window, and how many of its differences count."""
+
 
 def _patch_tolerance(setup: OwmfSetup) -> float:
     sigma, p = setup.scene.sigma, setup.scene.impulse_density
@@ -46,9 +49,9 @@ def _bandwidth_sigma(setup: OwmfSetup) -> float:
 
 
 def weights(tile: Floats, setup: OwmfSetup) -> OptimalWeights:
-    excess = roadgi(tile, 5, 12, setup.allowance)
+    excess = roadgi(tile, WINDOW, COUNTED, setup.allowance)
     return OptimalWeights(
-        trim(tile, 2),
+        trim(tile, WINDOW // 2),
         weight_of(excess, setup.patch_tolerance / math.sqrt(2)),
         weight_of(excess, setup.tolerance / math.sqrt(2)),
         setup.patch_size,
@@ -94,7 +97,7 @@ OWMF: LocalFilter[OwmfSetup] = LocalFilter(
     "optimal weights, mixed",
     parameters=OwmfSetup.parameters(),
     removes=GAUSSIAN | IMPULSES,
-    reach=lambda setup: setup.patch_size // 2 + setup.search_size // 2 + 2,
+    reach=lambda setup: setup.patch_size // 2 + setup.search_size // 2 + WINDOW // 2,
     run=lambda tile, setup: weights(tile, setup).mean(),
     explain=lambda tile, setup: weights(tile, setup).factors("impulse", "triangle"),
     tile_shape=TILE,

@@ -93,29 +93,32 @@ class PatchMeans:
             return rescue(weighted[:, :width], weights[:, :width], trim(self.values, margin - 1))
         return weighted[:, :width]
 
-    def factors(self, *names: str) -> Factors:
-        """Work out the middle pixel's weights in plain NumPy, and return the factors named."""
-        patch, search = (
-            np.outer(*[np.r_[taps[:0:-1], taps]] * 2)
-            for taps in (self.patch_taps, self.search_taps)
-        )
-        radius = len(patch) // 2
-        patch[radius, radius] *= not self.hollow_patch
-        search[len(search) // 2, len(search) // 2] *= not self.hollow_search
+    def distances(self) -> Array:
+        """Work out, in plain NumPy, how far each patch is from the middle one."""
+        patch = _window(self.patch_taps, self.hollow_patch)
         if self.impulsiveness is None:
             pairs = np.multiply(*patch_pairs(self.trust, len(patch)))
         else:
             exponents = np.add(*patch_pairs(self.impulsiveness, len(patch))) ** 2
             pairs = np.exp(-exponents) * (exponents < NEGLIGIBLE)
-        exponent = mean_squares(self.values, pairs * patch) / (
-            2 * max(self.similarity_width, 1e-3) ** 2
-        )
+        return np.asarray(np.sqrt(mean_squares(self.values, pairs * patch)))
+
+    def factors(self, *names: str) -> Factors:
+        """Return the factors named of the middle pixel's weights."""
+        radius = len(self.patch_taps) - 1
+        exponent = (self.distances() / max(self.similarity_width, 1e-3)) ** 2 / 2
         factors = {
-            "distance": search,
+            "distance": _window(self.search_taps, self.hollow_search),
             "impulse": trim(self.trust, radius),
             "patch similarity": np.exp(-np.minimum(exponent, LEAST_SIMILAR)),
         }
         return trim(self.values, radius), {name: factors[name] for name in names or factors}
+
+
+def _window(taps: Floats, is_hollow: bool) -> Array:
+    window = np.outer(*[np.r_[taps[:0:-1], taps]] * 2)
+    window[len(taps) - 1, len(taps) - 1] *= not is_hollow
+    return window
 
 
 def patch_pairs(values: Floats, size: int) -> tuple[Array, Array]:

@@ -54,9 +54,14 @@ def _reach(setup: PwmfSetup) -> int:
     return int(setup.search_size // 2 + setup.patch_size // 2 + setup.detector_size // 2)
 
 
+def counted(setup: PwmfSetup) -> int:
+    """ROAD sums the smaller half of the differences."""
+    return (setup.detector_size**2 - 1) // 2
+
+
 def weights(tile: Floats, setup: PwmfSetup) -> PatchMeans:
     size = setup.detector_size
-    impulse_weight = weight_of(road(tile, size, (size**2 - 1) // 2), setup.impulse_width)
+    impulse_weight = weight_of(road(tile, size, counted(setup)), setup.impulse_width)
     return PatchMeans(
         trim(tile, size // 2),
         trust=impulse_weight,

@@ -61,23 +61,26 @@ def _explain(tile: Floats, setup: TrilateralSetup) -> Factors:
 
 
 def _run(tile: Floats, setup: TrilateralSetup, spare: int = 0) -> Floats:
-    radius = setup.search_size // 2
     for done in range(setup.passes - spare):
         checkpoint()
-        height, width = trim(tile, radius + 1).shape
-        mean, weights = blank(height, width), blank(height, width)
-        distance_width = setup.later_distance_width if done else setup.distance_width
-        widths = distance_width, setup.range_width, setup.impulse_width, 2 * setup.joint_width
-        falloffs = np.array([0.5 / max(value, 1e-3) ** 2 for value in widths], np.float32)
-        _one_pass(
-            roomy(trim(tile, 1)), roomy(road(tile, 3, 4)), radius, falloffs, width, mean, weights
-        )
-        tile = rescue(mean[:, :width], weights[:, :width], trim(tile, radius))
+        tile = one_pass(tile, setup, done)
     return tile
 
 
+def one_pass(tile: Floats, setup: TrilateralSetup, done: int) -> Floats:
+    radius = setup.search_size // 2
+    height, width = trim(tile, radius + 1).shape
+    mean, weights = blank(height, width), blank(height, width)
+    distance_width = setup.later_distance_width if done else setup.distance_width
+    widths = distance_width, setup.range_width, setup.impulse_width, 2 * setup.joint_width
+    falloffs = np.array([0.5 / max(value, 1e-3) ** 2 for value in widths], np.float32)
+    values, ranks = roomy(trim(tile, 1)), roomy(road(tile, 3, 4))
+    _weighted_means(values, ranks, radius, falloffs, width, mean, weights)
+    return rescue(mean[:, :width], weights[:, :width], trim(tile, radius))
+
+
 @kernel
-def _one_pass(
+def _weighted_means(
     values: Floats,
     ranks: Floats,
     radius: int,

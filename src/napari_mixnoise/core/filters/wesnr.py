@@ -7,8 +7,10 @@ the noisy image minus that estimate. A patch is left out of its own non-local pr
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections import deque
+from collections.abc import Iterator, Sequence
 from functools import cache
+from typing import NamedTuple
 
 import numpy as np
 
@@ -64,8 +66,35 @@ def _start(noisy: Floats, setup: WesnrSetup) -> Floats:
     return start
 
 
-def _iterate(noisy: Floats, estimate: Floats, setup: WesnrSetup, corner: tuple[int, int]) -> Floats:
-    centroids, atoms = dictionaries()
+class Round(NamedTuple):
+    """What one round of encoding starts from."""
+
+    previous: Floats
+    fidelity: Floats
+    """The weights of eq. 10."""
+    similar: Array
+    """For each patch its own corner, and then those of the patches that predict it."""
+    shares: Floats
+    classes: Array
+    sparsity: float
+
+    def encode(self, chosen: Array, sums: Floats) -> None:
+        """Add the `chosen` patches' new values to `sums`, and their count."""
+        of_patches = self.similar[chosen], self.shares[chosen], self.classes[chosen]
+        encode(self.previous, self.fidelity, *of_patches, dictionaries()[1], self.sparsity, sums)
+
+    def estimate(self, shape: tuple[int, ...]) -> Floats:
+        sums, count = blank(2, *shape), len(self.similar)
+        for part in np.array_split(np.arange(count), count // 4096 + 1):
+            checkpoint()
+            self.encode(part, sums)
+        return np.asarray(sums[0, :, : shape[1]] / sums[1, :, : shape[1]])
+
+
+def rounds(
+    noisy: Floats, estimate: Floats, setup: WesnrSetup, corner: tuple[int, int]
+) -> Iterator[Round]:
+    """Yield each round before it is carried out. The last is left to the caller."""
     patches = patch_grid(noisy.shape, PATCH, STEP, corner)
     radius = setup.search_size // 2
     neighbours = min(setup.neighbours, (radius + 1) ** 2)
@@ -76,29 +105,32 @@ def _iterate(noisy: Floats, estimate: Floats, setup: WesnrSetup, corner: tuple[i
             distances[:, 0] = np.inf
             shares = np.exp((distances.min(axis=1, keepdims=True) - distances) / _NEIGHBOUR_FALLOFF)
             shares = np.where(shares > 1e-9, shares / shares.sum(axis=1, keepdims=True), 0)
-            classes = classify(high_pass(estimate), patches, centroids, SMOOTH)
+            classes = classify(high_pass(estimate), patches, dictionaries()[0], SMOOTH)
         fidelity = roomy(weight_of(noisy - estimate, setup.residual_width))
-        sums = blank(2, *noisy.shape)
-        previous = roomy(estimate)
-        for part in np.array_split(np.arange(len(patches)), len(patches) // 4096 + 1):
-            checkpoint()
-            groups: Array = similar[part]
-            encode(
-                previous, fidelity, groups, shares[part], classes[part], atoms, setup.sparsity, sums
-            )
-        estimate = sums[0, :, : noisy.shape[1]] / sums[1, :, : noisy.shape[1]]
-    return estimate
+        yield (now := Round(roomy(estimate), fidelity, similar, shares, classes, setup.sparsity))
+        if done + 1 < setup.iterations:
+            estimate = now.estimate(noisy.shape)
 
 
-def _run(tile: Floats, setups: Sequence[WesnrSetup], corner: tuple[int, int]) -> Floats:
+def problems(
+    tile: Floats, setups: Sequence[WesnrSetup]
+) -> tuple[Floats, list[tuple[Floats, Floats, WesnrSetup]]]:
+    """Return each channel's start. Then, for each plane to be encoded: it, its start, its setup."""
     noisy = at_least(tile, PATCH + max(setup.search_size for setup in setups) // 2)
     starts = np.stack([_start(*pair) for pair in zip(noisy, setups, strict=True)])
     if setups[0].colour == "luma" and len(tile) == 3:
-        # Changing Y alone in YCbCr adds the same to red, green and blue.
         luma, start = (np.einsum("c,cyx->yx", _LUMA, planes) for planes in (noisy, starts))
-        return np.asarray(starts + (_iterate(luma, start, setups[1], corner) - start))
-    channels = zip(noisy, starts, setups, strict=True)
-    return np.stack([_iterate(*channel, corner) for channel in channels])
+        return starts, [(luma, start, setups[1])]
+    return starts, list(zip(noisy, starts, setups, strict=True))
+
+
+def _run(tile: Floats, setups: Sequence[WesnrSetup], corner: tuple[int, int]) -> Floats:
+    starts, planes = problems(tile, setups)
+    results = [deque(rounds(*each, corner), 1)[0].estimate(each[0].shape) for each in planes]
+    if len(results) < len(starts):
+        # Changing Y alone in YCbCr adds the same to red, green and blue.
+        return np.asarray(starts + (results[0] - planes[0][1]))
+    return np.stack(results)
 
 
 def _by_sigma(low: int, middle: int, high: int) -> Formula:

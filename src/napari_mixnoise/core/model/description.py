@@ -51,7 +51,7 @@ def describe(levels: Floats, ends: Array) -> Description:
         _haar_energies(mixed[channel], sums[1, channel])
     ground = np.stack([window_median(mirrored(m.mean(axis=0), 2), 5) for m in blocks[1]])
     roughness, measures = _measures(sums[0] / CELL**2, sums[1, :, :9])
-    return Description(*blocks, ground, roughness, measures)
+    return Description._make((*blocks, ground, roughness, measures))
 
 
 def _brightness_and_colour(levels: Floats) -> Floats:

@@ -11,6 +11,8 @@ from ..arrays import Array
 
 SCALES = (1, 2, 4, 8)
 WHITE = (1.0,) * len(SCALES)
+_FINEST = 0.38
+"""The typical frequency of the finest details, in cycles a pixel."""
 _OPPONENT = np.array([[1, 1, 1], [1, 0, -1], [1, -2, 1]]) / np.sqrt([[3], [2], [6]])
 
 
@@ -50,3 +52,17 @@ def blocks(values: Array, side: int) -> Array:
 def strengths(noise: Array) -> Array:
     """Return the root mean square of the details at each scale, in an array of pure noise."""
     return np.sqrt([np.mean(np.square(details)) for details in haar_details(noise)])
+
+
+def draw(rng: np.random.Generator, shape: tuple[int, ...], spectrum: tuple[float, ...]) -> Array:
+    """Return Gaussian noise whose `strengths` are about those of `spectrum`."""
+    noise = rng.standard_normal(shape)
+    if spectrum == WHITE or min(shape) < 2 * SCALES[-1]:
+        return noise
+    frequency = np.hypot(np.fft.fftfreq(shape[0])[:, None], np.fft.rfftfreq(shape[1]))
+    octave, waves = np.log2(_FINEST / (frequency + 1e-9)), np.fft.rfft2(noise)
+    logs = np.log(spectrum)
+    for _ in range(4):  # Haar's details overlap in frequency, so one guess is not enough
+        noise = np.fft.irfft2(waves * np.exp(np.interp(octave, np.log2(SCALES), logs)), shape)
+        logs += np.log(spectrum / strengths(noise))
+    return noise

@@ -24,7 +24,7 @@ from ..movies import projection
 from ..narrowing import check_room, check_unclipped
 from ..noise.model import Amounts, NoiseModel
 from ..noise.stabilise import Scale
-from ..parameters import Call, Number, Parameter, Settings, check_settings
+from ..parameters import Call, Number, Parameter, Settings, check_settings, taken_from
 from ..planes.acquisition import Acquisition, without_hits
 from ..planes.apply import apply
 from ..planes.layout import Layout
@@ -152,6 +152,13 @@ class Denoising(Operation):
         object.__setattr__(self, "settings", check_settings(self.method, parameters, self.settings))
         object.__setattr__(self, "dtype", check_dtype(self.dtype))
 
+    @classmethod
+    def of(cls, method: str, arguments: Settings) -> "Denoising":
+        """Take the arguments of `denoise`, but for those about axes."""
+        rest = dict(arguments)
+        amounts, acquisition = taken_from(rest, Amounts), taken_from(rest, Acquisition)
+        return cls(method, amounts, rest, dtype=rest.pop("dtype", None), acquisition=acquisition)
+
     def result_dtype(self, dtype: np.dtype[Any]) -> np.dtype[Any]:
         return dtype if self.dtype is None else np.dtype(self.dtype)
 
@@ -197,6 +204,11 @@ class Denoising(Operation):
             slow=entry.is_slow(setups, related),
             student=self._student(scales, setups) if of_movie else None,
         )
+
+    def defaults(self, sample: PlaneSample) -> Settings:
+        """Return the value that each amount and parameter takes. Of a photo, those for green."""
+        plan = self.plan(sample)
+        return asdict(plan.noise[len(plan.noise) // 2]) | dict(plan.settings[len(plan.noise) // 2])
 
     def _student(self, scales: Sequence[Scale], setups: Sequence[Setup]) -> Student:
         """It knows nothing of the filter's settings, so that a preview can keep its study."""
@@ -265,13 +277,17 @@ class Denoising(Operation):
         acquisition = replace(self.acquisition.without_artefacts(), mosaic=False)
         return replace(self, amounts=Amounts(), acquisition=acquisition)
 
-    def _run(
-        self, scales: Sequence[Scale], setups: Sequence[Setup], related: bool, tile: Tile
-    ) -> Array:
+    def _prepared(self, scales: Sequence[Scale], tile: Tile) -> Tile:
         if self.acquisition.still:
             tile, _ = without_hits(tile, [scale.noise for scale in scales])
         if FILTERS[self.method].removes >= GAUSSIAN:
             tile = weighted_by_precision(tile, [scale.noise for scale in scales])
+        return tile
+
+    def _run(
+        self, scales: Sequence[Scale], setups: Sequence[Setup], related: bool, tile: Tile
+    ) -> Array:
+        tile = self._prepared(scales, tile)
         if not related:
             tile = replace(tile, neighbours={})
         result = np.empty(tile.original.shape, self.result_dtype(tile.original.dtype))

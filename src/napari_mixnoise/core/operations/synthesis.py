@@ -9,9 +9,9 @@ import numpy as np
 
 from ..arrays import Array, Image, as_float, is_lazy, saturate
 from ..artefacts import line_shift
-from ..checks import check_flag, check_image, check_memory
+from ..checks import check_flag, check_image, check_integer, check_memory, suggestion
 from ..compute.threads import parallel_map
-from ..noise.model import Amounts, NoiseModel
+from ..noise.model import AMOUNTS, Amounts, NoiseModel
 from ..parameters import Call, Number, Settings
 from ..planes.layout import Layout
 
@@ -53,6 +53,7 @@ ARTEFACTS = (
         highest=line_shift.FARTHEST,
     ),
 )
+ARGUMENTS = (*(each.name for each in (*AMOUNTS, CORRELATION, *ARTEFACTS)), "value_range", "rng")
 _RIPPLE = np.array([1 / 31, 1 / 13])
 """In cycles a pixel, down and across."""
 
@@ -125,6 +126,17 @@ class Noising:
         object.__setattr__(self, "correlation", CORRELATION.check(self.correlation))
         sizes = {a.name: a.check(self.artefacts.get(a.name) or 0) for a in ARTEFACTS}
         object.__setattr__(self, "artefacts", {name: size for name, size in sizes.items() if size})
+
+    @classmethod
+    def of(cls, arguments: Settings) -> "Noising":
+        """Take the arguments of `add_noise`. With no seed it is 0, so that the pixels repeat."""
+        for name in arguments:
+            if name not in ARGUMENTS:
+                raise TypeError(f"add_noise has no setting {name!r}; {suggestion(name, ARGUMENTS)}")
+        given = {amount.name: arguments.get(amount.name) or 0 for amount in AMOUNTS}
+        amounts = Amounts(**given, value_range=arguments.get("value_range"))
+        seed = check_integer("rng", arguments.get("rng") or 0, 0, 2**53)
+        return cls(amounts, seed, arguments.get(CORRELATION.name) or 0, arguments)
 
     def call(self) -> Call:
         spread = {"correlation": self.correlation} if self.correlation else {}

@@ -69,9 +69,8 @@ class AddNoiseWidget(LayerWidget):
             noising, view = settings[0], part.own_view
             pairs = [_run(noising, view, level) for level in range(len(view.levels))]
             value_range = noising.amounts.value_range or plain_range(view.data)
-            ground_truth.remember(
-                pairs[0][0], ground_truth.GroundTruth(view.data, pairs[0][1], value_range)
-            )
+            truth = view.data, pairs[0][1], value_range, noising.call().arguments
+            ground_truth.remember(pairs[0][0], ground_truth.GroundTruth(*truth))
             made = Made([noisy for noisy, _ in pairs], record(noising.call()))
             if with_mask:
                 levels = [(m.any(-1) if view.rgb else m).astype(np.uint8) for _, m in pairs]

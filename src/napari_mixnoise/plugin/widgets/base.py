@@ -4,14 +4,17 @@ from collections.abc import Callable, Sequence
 from functools import partial
 from pathlib import Path
 from typing import Any
+from weakref import WeakSet
 
 from magicgui.widgets import ComboBox, PushButton
 
 from ...core.recipe import Recipe
+from ...figures.panels import Panel
 from .. import raws
+from ..captions import Caption, Captions
 from ..channels import new_image_id
 from ..controls import Row
-from ..files.dialogs import ask_for_images_to_open, ask_where_to_save
+from ..files.dialogs import ask_for_images_to_open, ask_for_name, ask_where_to_save
 from ..files.pictures import picture_saver
 from ..files.reading import Opened, add_opened, read_any
 from ..files.writing import name_for, save_layers, saved
@@ -22,6 +25,9 @@ from ..views import Layer, View, Viewer
 from .preview_panel import PreviewPanel
 
 WHOLE_STACK, PLANE_ON_SHOW = "Whole stack", "Plane on show"
+Figure = tuple[Sequence[Panel], str]
+"""Its panels and its caption."""
+_FIGURES = "Figures (*.png *.pdf *.svg)"
 _AS_EXPOSED = " It is as dark as it was exposed. A picture for showing is as bright as here."
 _EARLIER_SETTINGS = " It holds the result of earlier settings, not of those set now."
 
@@ -31,6 +37,7 @@ class LayerWidget(PreviewPanel):
 
     takes_stacks = True
     """Whether Apply can work on more than the plane on show."""
+    makes_figures = False
 
     def __init__(self, viewer: Viewer, preview_name: str) -> None:
         super().__init__(viewer, preview_name)
@@ -41,6 +48,12 @@ class LayerWidget(PreviewPanel):
         self.save_button = PushButton(text="Save…", enabled=False)
         self.save_button.tooltip = "Save After, with the metadata of its file, or as a picture."
         self.save_button.clicked.connect(self._ask_to_save)
+        self.figure_button = PushButton(text="Figure…", enabled=False)
+        self.figure_button.tooltip = "Save what the widget shows as a labelled PNG, PDF or SVG."
+        self.figure_button.clicked.connect(self._ask_for_figure)
+        self.captions = Captions(self._viewer)
+        self._keyed: WeakSet[Layer] = WeakSet()
+        """Their colour bar is switched on once, and the user may switch it off."""
         self._at_work: Sequence[Layer] = ()
         self._to_save: tuple[Path, bool] | None = None
         """While Save starts Apply: where the result goes, and whether it is for showing."""
@@ -51,7 +64,16 @@ class LayerWidget(PreviewPanel):
         """Finish construction."""
         self._main_button = main_button or self.apply_button
         body = [*([] if top is None else [top]), self._picker, *controls]
-        self._build(body, [self._scope_row], self._main_button, self.save_button)
+        buttons = [self.save_button, *[self.figure_button] * self.makes_figures]
+        self._build(body, [self._scope_row], self._main_button, *buttons)
+
+    def figure(self) -> Work[Figure]:
+        """Look at what is on show, and return the work that makes a figure of it."""
+        raise NotImplementedError
+
+    def _caption(self) -> Caption | None:
+        """Return the key to what lies over the image."""
+        return None
 
     def recipe(self, view: View | None) -> Recipe:
         raise NotImplementedError
@@ -93,6 +115,21 @@ class LayerWidget(PreviewPanel):
             self._apply_what_is_shown()
         finally:
             self._to_save = None
+
+    def save_figure(self, path: str | Path) -> None:
+        self.attempt(lambda: self._draw(Path(path), self.figure()))
+
+    def _draw(self, path: Path, figure: Work[Figure]) -> None:
+        def work(task: Task) -> None:
+            from ...figures.drawing import save_figure  # Matplotlib takes half a second
+
+            save_figure(path, *figure(task))
+
+        self.in_background(work, lambda _: self.status.say(saved(path, [])))
+
+    def _ask_for_figure(self) -> None:
+        if path := ask_for_name(self.native, "Save a figure", "figure.png", _FIGURES):
+            self.save_figure(path if path.suffix else path.with_suffix(".png"))
 
     def _apply_what_is_shown(self) -> None:
         self.apply()
@@ -214,10 +251,24 @@ class LayerWidget(PreviewPanel):
 
     def _follow(self, view: View | None) -> None:
         self._scope_row.native.setVisible(view is not None and view.is_stack and self.takes_stacks)
+        result = self.preview.state.result()
+        overlays = [self.preview.layer, *(result.layers if result else ())]
+        shown: list[Layer] = [layer for layer in overlays if layer is not None and layer.visible]
+        caption = self._caption() if shown else None
+        self.captions.show([caption] if caption else [])
+        for layer in shown if caption else ():
+            if hasattr(layer, "colorbar") and layer not in self._keyed:
+                self._keyed.add(layer)
+                layer.colorbar.visible = True
+
+    def _on_sight(self, in_sight: bool) -> None:
+        self.captions.show([])
+        super()._on_sight(in_sight)
 
     def _show_activity(self) -> None:
         is_ready = self.source is not None and not self._applying.busy
         self.apply_button.enabled = self._main_button.enabled = self.save_button.enabled = is_ready
+        self.figure_button.enabled = is_ready
         self.open_button.enabled = not self._applying.busy
         super()._show_activity()
 

@@ -1,205 +1,243 @@
 """The Compare filters widget."""
 
-import csv
 from collections.abc import Sequence
 from functools import partial
-from itertools import groupby
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, PushButton
-from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QTableWidget, QTableWidgetItem
+from qtpy.QtWidgets import QSizePolicy, QTabWidget
 
-from ...core.arrays import is_lazy
-from ...core.filters import DEFAULT_FILTER, FILTERS
-from ...core.operations.comparison import Trial, compare_filters
+from ...core.arrays import Array
+from ...core.noise.model import AMOUNTS, Amounts
+from ...core.operations.comparison import Bench, Trial
 from ...core.operations.denoising import Denoising
-from ...core.planes.sample import read
+from ...core.operations.sweeping import Point
+from ...core.parameters import Settings
 from ...core.recipe import KEY
-from ..choices import by_group, group_of, plain_name
-from ..controls import Fold, Note, Row, column
+from ...figures.panels import Panel, Picture
+from ...figures.trials import merit, name_of, noise_of, scores_of
+from ...files.trials import write_trials
+from ..benches import Excerpt
+from ..controls import Fold, Row, holding
 from ..docking import open_widget
 from ..files.dialogs import ask_for_name
+from ..forms import Form
 from ..grid import SideBySide
-from ..jobs import Task, explain
+from ..jobs import Task, Work, explain
 from ..layers import keeping_selection, looks, make_layer, placement
-from ..plots import BLUE
 from ..references import clean_copy
 from ..results import record_of
+from ..sheets import image_sheet
 from ..views import Layer, View, Viewer
-from .base import LayerWidget
+from .base import Figure, LayerWidget
+from .filters_panel import FiltersPanel
+from .sweep_panel import SweepPanel
+from .trial_table import TrialTable
 
 VISIBLE, WHOLE = "Visible region", "Whole layer"
-_COLUMNS = ("Filter", "Time", "PSNR", "SSIM", "Removed")
-_FIRST_CHOICE = (DEFAULT_FILTER, "pwmf", "median")
+_AMOUNTS = [*(amount.name for amount in AMOUNTS), "value_range"]
 
 
 class CompareWidget(LayerWidget):
     takes_stacks = False
+    makes_figures = True
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, "comparison preview")
         self.preview.state.enabled = False
-        self._trials: dict[str, tuple[Trial, Layer]] = {}
-        self._ran_on = ""
-        self._grid = SideBySide(self._viewer)
-        self.ticks = {
-            name: CheckBox(text=plain_name(name), value=name in _FIRST_CHOICE, tooltip=entry.title)
-            for name, entry in FILTERS.items()
-        }
         self.reference = self._picker.reference_box()
         self.part = ComboBox(choices=(VISIBLE, WHOLE))
-        self.table = _make_table()
-        self.table.cellClicked.connect(self._on_cell)
-        self.table.itemChanged.connect(self._on_tick)
-        self.export_button = PushButton(text="Export the table as CSV", enabled=False)
+        self.is_told = CheckBox(text="Tell the filters the noise")
+        self.is_told.tooltip = "The papers do. Otherwise each filter estimates it."
+        self.amounts = Form(AMOUNTS, reset="Back to what is known")
+        self._amounts_fold = Fold("The noise that they are told", self.amounts)
+        self.table = TrialTable(self._open_in_denoise, self._show_removed)
+        self.filters, self.sweep = FiltersPanel(self.table), SweepPanel(self._viewer)
+        self.ticks, self.fold = self.filters.ticks, self.filters.fold
+        self.tabs = QTabWidget()
+        self.tabs.addTab(self.filters.native, "Filters")
+        self.tabs.addTab(self.sweep.native, "Sweep")
+        self.export_button = PushButton(text="Export as CSV", enabled=False)
+        self.grid = SideBySide(self._viewer)
+        self._ran_on: tuple[Excerpt, Bench] | None = None
+        self._trials: list[Trial] = []
+        self._tiles: dict[Layer, str] = {}
+        """What the grid shows, with the titles."""
+        self._ours: list[Layer] = []
+        self._asked: object = None
+
         self.export_button.clicked.connect(self._ask_to_export)
-        self.fold = Fold("Filters", *self._grouped_ticks())
-        self.fold.unfold()
-        holder = column()
-        holder.native.layout().addWidget(self.table)
+        self.sweep.picked.connect(self.show_point)
+        self.tabs.currentChanged.connect(self._fit_tabs)
+        self.is_told.changed.connect(self._on_told)
+        self._fit_tabs()
         self._lay_out(
             Row("Reference", self.reference, "A clean copy of the layer, for PSNR and SSIM."),
             Row("Run on", self.part),
-            self.fold,
-            holder,
+            self.is_told,
+            self._amounts_fold,
+            holding(self.tabs),
             self.export_button,
         )
         for unused in (self.show_bar, self.save_button):
             unused.native.hide()
 
+    @property
+    def is_sweeping(self) -> bool:
+        return self.tabs.currentWidget() is self.sweep.native
+
     def apply(self) -> None:
-        self.attempt(self._compare)
+        self.attempt(self._start)
 
     def export(self, path: str | Path) -> None:
-        """Write the rows in the order shown."""
-        # A spreadsheet would take a name that starts with one of these for a formula.
-        layer = "'" * self._ran_on.lstrip().startswith(("=", "+", "-", "@")) + self._ran_on
-        with Path(path).open("w", newline="", encoding="utf-8-sig") as file:
-            writer = csv.writer(file)
-            writer.writerow(["layer", "filter", "seconds", "psnr_db", "ssim"])
-            for row in range(self.table.rowCount()):
-                trial, _ = self._trials[self.table.item(row, 0).text()]
-                writer.writerow([layer, trial.method, trial.seconds, trial.psnr, trial.ssim])
+        """Write the rows in the order shown, or the points of a sweep."""
+        order = self.table.numbers() or range(len(self._trials))
+        if self._ran_on is not None:
+            source = self._ran_on[0].source(self._ran_on[1])
+            write_trials(Path(path), [(source, self._trials[number]) for number in order])
 
-    def _ask_to_export(self) -> None:
-        if path := ask_for_name(self.native, "Export", "filters.csv", "*.csv"):
-            try:
-                self.export(path)
-            except OSError as error:
-                self.status.say(explain(error))
+    def show_point(self, index: int) -> None:
+        """Put the picture of a sweep's point beside its noisy and its clean image."""
+        if self._ran_on is None or self.source is None:
+            return
+        point, (excerpt, bench) = self.sweep.points[index], self._ran_on
+        self._remove_layers()
+        self._add_originals(excerpt, point.bench, is_new=point.bench is not bench)
+        self._add_result(excerpt, point.trial, name_of(point.trial.method, point.values))
+        self.sweep.ring(index)
 
-    def _grouped_ticks(self) -> list[Note | CheckBox]:
-        rows: list[Note | CheckBox] = []
-        for group, names in groupby(by_group(FILTERS), group_of):
-            rows.append(heading := Note("font-weight: bold"))
-            heading.say(group)
-            rows += [self.ticks[name] for name in names]
-        return rows
+    def figure(self) -> Work[Figure]:
+        tiles = [layer for layer in self._viewer.layers if layer in self._tiles]
+        if self._ran_on is None or not tiles:
+            raise ValueError("Press Apply first.")
+        (excerpt, bench), shown = self._ran_on, []
+        for layer in tiles:
+            original = bench.image if layer is self.source else bench.reference
+            pixels = layer.data if layer in self._ours else original
+            shown.append((self._tiles[layer], excerpt.plane_on_show(pixels), looks(layer)))
+        charts: list[Panel] = [self.sweep.chart()] if self.sweep.points else []
+        caption = f"{excerpt.name}. {self._conditions(bench)}"
 
-    def _settings(self, views: Sequence[View]) -> None:
-        """There is no preview, and so nothing that one depends on."""
+        def work(_: Task) -> Figure:
+            pictures = [
+                Picture(title, [image_sheet(plane, style)]) for title, plane, style in shown
+            ]
+            return [*charts, *pictures], caption
 
-    def _say_obstacle(self, obstacle: str) -> None:
-        super()._say_obstacle("" if self.source else obstacle)
+        return work
 
-    def _on_sight(self, in_sight: bool) -> None:
-        if not in_sight:
-            self._grid.leave()
-        super()._on_sight(in_sight)
-        if in_sight:
-            self._show_trials()
+    # From the controls to the work
 
-    def _show_trials(self) -> None:
-        layers = [layer for _, layer in self._trials.values() if layer in self._viewer.layers]
-        if layers and self._timer.isActive():
-            self._grid.show(layers)
+    def _excerpt(self, *, is_whole: bool) -> Excerpt:
+        reference = clean_copy(view := self.view(), self.reference.value)
+        known = Amounts()
+        if self.is_told.value:
+            peak = reference.value_range if reference else None
+            known = Amounts(**self.amounts.values, value_range=peak)
+        return Excerpt(self.source.name, view, is_whole, reference, known)
 
-    def _compare(self) -> None:
-        methods = [name for name, box in self.ticks.items() if box.value]
-        if not methods:
-            raise ValueError("Tick at least one filter.")
-        self._grid.leave()  # the view is that of the whole canvas
-        view = self.view()
-        index, corner = (slice(None),) * len(view.place), (0,) * len(view.place)
-        if self.part.value == VISIBLE:
-            if view.obstacle:
-                raise ValueError("Zoom in on a 2-D view of the layer to compare filters there.")
-            index, corner = view.index(view.region), view.corner(view.region)
-        elif is_lazy(view.data):
-            raise ValueError("This layer is not in memory. Compare filters on the visible region.")
-        reference = clean_copy(view, self.reference.value)
+    def _start(self) -> None:
+        is_told = self.is_told.value
+        sweep = self.sweep.sweep(is_told=is_told) if self.is_sweeping else None
+        runs = self.filters.runs()
+        self.grid.leave()  # the view is that of the whole canvas
+        if not self.preview.stage.is_wanted(self.source):
+            self.preview.stage.rest(self.source, True)
+        excerpt = self._excerpt(is_whole=self.part.value == WHOLE)
 
         def work(task: Task) -> None:
-            image = read(view.data[index])
-            clean: Any = read(reference.image[index]) if reference else None
-            for method in task.each(methods):
-                [trial] = compare_filters(
-                    image,
-                    [method],
-                    reference=clean,
-                    value_range=reference.range_for(clean) if reference else None,
-                    channel_axis=-1 if view.rgb else None,
-                    axes=view.axes,
-                    alpha=view.layout.alpha,
-                )
-                task.post(trial)
+            bench = excerpt.bench()
+            bench.before  # noqa: B018  # or the GUI thread would work it out
+            task.post(bench)
+            if sweep is None:
+                for method, settings in task.each(runs):
+                    task.post(bench.trial(method, {**bench.told(is_told), **settings}))
+                return
+            if bench.reference is None and (objection := bench.referee.objection):
+                raise ValueError(f"Choose a reference. There is no score without, as {objection}.")
+            for point in sweep.points(bench, partial(excerpt.with_noise, bench), task.each):
+                task.post(point)
 
         self._clear()
-        self.fold.unfold(False)
-        self.run(work, partial(self._add_trial, self.source, view, corner))
+        self.filters.fold_away()
+        self._amounts_fold.unfold(False)
+        self.run(work, partial(self._receive, excerpt))
 
-    def _clear(self) -> None:
-        with self._viewer.layers.batched_update():
-            for _, layer in self._trials.values():
-                if layer in self._viewer.layers and layer not in (
-                    self.source,
-                    self.reference.value,
-                ):
-                    self._viewer.layers.remove(layer)
-        self._trials, self._ran_on = {}, self.source.name
-        self.table.setRowCount(0)
+    # From the results to the canvas
 
-    def _add_trial(
-        self, source: Layer, view: View, corner: tuple[int, ...], trial: Trial | None
-    ) -> None:
-        if trial is None:
-            self.status.say("Click a row to open that filter in Denoise.")
-            return
-        call = Denoising(trial.method).call()
-        made = record_of(call, view, trial.noise, corner=list(corner), source=source.name)
-        named = {"name": f"{source.name} {trial.method}", "rgb": view.rgb, "metadata": {KEY: made}}
-        layer = make_layer([trial.result], placement(source, corner) | looks(source) | named)
+    def _receive(self, excerpt: Excerpt, news: Bench | Trial | Point | None) -> None:
+        if isinstance(news, Bench):
+            self._ran_on = excerpt, news
+        elif isinstance(news, Point):
+            self._trials.append(news.trial)
+            self.sweep.add(news)
+        elif isinstance(news, Trial):
+            if not self._trials and self._ran_on:
+                self._add_originals(*self._ran_on)
+            self._trials.append(news)
+            self.table.add(name := name_of(news.method, news.settings, _AMOUNTS), news)
+            self._add_result(excerpt, news, name)
+        elif self.sweep.points:
+            self.show_point(int(np.argmax([merit(trial) or 0 for trial in self._trials])))
+        else:
+            said = self._trials[0].why_no_score, "Click a row to open that filter in Denoise."
+            self.status.say(" ".join(said).strip())
+        self.export_button.enabled = bool(self._trials)
+
+    def _add_originals(self, excerpt: Excerpt, bench: Bench, *, is_new: bool = False) -> None:
+        noisy = self._add_layer(excerpt, bench.image, "other noise") if is_new else self.source
+        self._tiles = {noisy: f"noisy\n{scores_of(*bench.before)}"}
+        if bench.reference is not None:
+            clean = self.reference.value or self._add_layer(excerpt, bench.reference, "clean")
+            self._tiles[clean] = "clean"
+
+    def _add_result(self, excerpt: Excerpt, trial: Trial, name: str) -> None:
+        call = Denoising.of(trial.method, trial.settings).call()
+        context = {"corner": list(excerpt.corner), "source": excerpt.name}
+        record = record_of(call, excerpt.view, trial.noise, **context)
+        layer = self._add_layer(excerpt, trial.result, name, metadata={KEY: record})
+        self._tiles[layer] = f"{name}\n{scores_of(trial.psnr, trial.ssim, trial.score)}"
+        self._show_tiles()
+
+    def _add_layer(self, excerpt: Excerpt, pixels: Array, suffix: str, **options: Any) -> Layer:
+        options |= {"name": f"{excerpt.name} {suffix}", "rgb": excerpt.view.rgb}
+        options |= placement(self.source, excerpt.corner) | looks(self.source)
+        self._ours.append(layer := make_layer([pixels], options))
         with keeping_selection(self._viewer):
             self._viewer.layers.append(layer)
-        self._trials[trial.method] = trial, layer
-        self._show_trials()
-        self.export_button.enabled = True
+        return layer
 
-        figures = zip((trial.seconds, trial.psnr, trial.ssim), (3, 2, 3), strict=True)
-        cells = [
-            trial.method,
-            *(None if f is None else round(f, digits) for f, digits in figures),
-            None,
-        ]
-        self.table.setSortingEnabled(False)  # or the row would move while it is filled
-        self.table.insertRow(row := self.table.rowCount())
-        for place, cell in enumerate(cells):
-            item = QTableWidgetItem()
-            item.setToolTip(f"{cell} s" if _COLUMNS[place] == "Time" else trial.method)
-            item.setData(Qt.ItemDataRole.DisplayRole, cell)
-            if _COLUMNS[place] == "Removed":
-                item.setCheckState(Qt.CheckState.Unchecked)
-            self.table.setItem(row, place, item)
-        self.table.setSortingEnabled(True)
+    def _show_tiles(self) -> None:
+        tiles = {
+            layer: title for layer, title in self._tiles.items() if layer in self._viewer.layers
+        }
+        if set(tiles) & set(self._ours) and self._timer.isActive():
+            self.grid.show(tiles)
 
-    def _on_tick(self, item: QTableWidgetItem) -> None:
-        if _COLUMNS[item.column()] != "Removed" or not self.table.isSortingEnabled():
-            return
-        trial, layer = self._trials[self.table.item(item.row(), 0).text()]
-        if item.checkState() == Qt.CheckState.Checked:
+    def _remove_layers(self) -> None:
+        in_use = self.source, self.reference.value
+        with self._viewer.layers.batched_update():
+            for layer in self._ours:
+                if layer in self._viewer.layers and layer not in in_use:
+                    self._viewer.layers.remove(layer)
+        self._ours, self._tiles = [], {}
+
+    def _clear(self) -> None:
+        self._remove_layers()
+        self._ran_on, self._trials = None, []
+        self.table.setRowCount(0)
+        self.sweep.clear()
+
+    def _conditions(self, bench: Bench) -> str:
+        told = self._trials[0].settings.keys() >= {"sigma", "impulse"}
+        blind = "The filters were told the noise." if told else "The filters estimated the noise."
+        return f"{noise_of(bench.added)} {blind}".strip()
+
+    def _show_removed(self, number: int, is_wanted: bool) -> None:
+        trial, layer = self._trials[number], self._ours[number - len(self._trials)]
+        if is_wanted:
             # One scale for all, so that they can be compared. Colour layers cannot go below zero.
             low, high = trial.noise[0].value_range
             span = max(
@@ -217,29 +255,81 @@ class CompareWidget(LayerWidget):
             if self.source is not None:
                 layer.contrast_limits = self.source.contrast_limits
 
-    def _on_cell(self, row: int, place: int) -> None:
-        if _COLUMNS[place] != "Removed" and self.source is not None:
-            denoise = open_widget(self._viewer, "Denoise")
-            denoise.layer.value = self.source
-            denoise.method.value = self.table.item(row, 0).text()
+    def _open_in_denoise(self, number: int) -> None:
+        if self.source is not None:
+            trial, denoise = self._trials[number], open_widget(self._viewer, "Denoise")
+            denoise.layer.value, denoise.method.value = self.source, trial.method
+            denoise.settings.give(trial.settings)
+            denoise.amounts.give(trial.settings)
 
+    def _ask_to_export(self) -> None:
+        name = "sweep.csv" if self.sweep.points else "filters.csv"
+        if path := ask_for_name(self.native, "Export", name, "*.csv"):
+            try:
+                self.export(path)
+            except OSError as error:
+                self.status.say(explain(error))
 
-def _make_table() -> QTableWidget:
-    table = QTableWidget(0, len(_COLUMNS))
-    table.setHorizontalHeaderLabels(_COLUMNS)
-    table.horizontalHeaderItem(len(_COLUMNS) - 1).setToolTip("Show what the filter took away.")
-    for place, width in enumerate((74, 52, 56, 54)):
-        table.setColumnWidth(place, width)
-    table.setColumnWidth(len(_COLUMNS) - 1, 60)
-    table.horizontalHeader().setStretchLastSection(True)
-    table.setStyleSheet(  # the dark theme's own tick boxes are black on black
-        "QTableWidget::indicator { width: 12px; height: 12px; border: 1px solid gray; }"
-        f"QTableWidget::indicator:checked {{ background: {BLUE}; }}"
-    )
-    table.horizontalHeader().setSortIndicator(-1, Qt.SortOrder.AscendingOrder)
-    table.horizontalHeader().setStyleSheet("QHeaderView::section { padding: 1px; }")
-    table.verticalHeader().hide()
-    table.setEditTriggers(QTableWidget.EditTrigger.NoEditTriggers)
-    table.setSelectionBehavior(QTableWidget.SelectionBehavior.SelectRows)
-    table.setMinimumHeight(170)
-    return table
+    # Following the viewer
+
+    def _settings(self, views: Sequence[View]) -> None:
+        """There is no preview, and so nothing that one depends on."""
+
+    def _say_obstacle(self, obstacle: str) -> None:
+        super()._say_obstacle("" if self.source else obstacle)
+
+    def _follow(self, view: View | None) -> None:
+        super()._follow(view)
+        self.grid.follow()
+        self._amounts_fold.native.setVisible(self.is_told.value)
+        self.sweep.offer(can_add_noise=self._picker.has_reference(self.reference))
+        if view is not None:
+            self._show_defaults(view)
+
+    def _show_defaults(self, view: View) -> None:
+        """Untouched sliders show the noise that was added or found, and what follows from it."""
+        picker = self.sweep.picker if self.is_sweeping else self.filters.picker
+        method, told = picker.method.value, self.is_told.value and self.amounts.values
+        key = view, method, told, self.is_sweeping
+        if key == self._asked or not (told or picker.settings.native.isVisible()):
+            return
+        self._asked, planes = key, self.preview.viewport(view).planes
+        added = self._added(view)
+
+        def show(found: Settings) -> None:
+            unit = np.ptp(found["value_range"]) / 255
+            picker.settings.follow(found, unit)
+            self.amounts.follow({**found, **added}, unit)
+
+        self.amounts.follow(added)
+        operation = Denoising.of(
+            method, self.amounts.values if told and added else self.amounts.given
+        )
+        self._judging.submit(lambda _: operation.defaults(planes.sample), show)
+
+    def _on_told(self) -> None:
+        """The sliders need a look, unless the noise is known from adding it."""
+        self._amounts_fold.unfold(self.source is None or not self._added(self.view()))
+        self._look()
+
+    def _added(self, view: View) -> Settings:
+        return reference.added if (reference := clean_copy(view, None)) else {}
+
+    def _on_new_source(self) -> None:
+        self.amounts.reset()
+
+    def _on_sight(self, in_sight: bool) -> None:
+        if not in_sight:
+            self.grid.leave()
+        self._asked = None
+        super()._on_sight(in_sight)
+        if in_sight:
+            self._show_tiles()
+
+    def _fit_tabs(self) -> None:
+        """Qt would leave room for the taller tab."""
+        for page in (self.filters.native, self.sweep.native):
+            policy = QSizePolicy.Policy
+            is_shown = page is self.tabs.currentWidget()
+            page.setSizePolicy(policy.Preferred, policy.Preferred if is_shown else policy.Ignored)
+        self.refresh()

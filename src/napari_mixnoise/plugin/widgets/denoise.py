@@ -78,7 +78,7 @@ class DenoiseWidget(LayerWidget):
         reference = Row("Reference", self.reference, "A clean copy of the layer, for scores.")
         self.fold = Fold("Filter settings", self.settings, self.as_float, reference)
         self.artefacts = ArtefactPanel(self.sources)
-        self.camera = CameraPanel(self, self._picker.reference_box)
+        self.camera = CameraPanel(self, self._picker.image_box)
         taken = AcquisitionPanel(self._viewer, self.sources, self.artefacts, self.camera)
         self._acquisition, self.camera_fold = taken, taken.fold
         self.along, self.still = taken.along, taken.still
@@ -130,6 +130,10 @@ class DenoiseWidget(LayerWidget):
     def operation(self) -> Denoising:
         """Return what is done to the chosen layer."""
         return self._operation(self.source, self._chosen_view())
+
+    def step_for(self, source: Layer, view: View) -> Denoising:
+        """Return what the controls would do to a layer."""
+        return self._operation(source, view)
 
     def recipe(self, view: View | None) -> Recipe:
         call = self._operation(self.source, view).call()

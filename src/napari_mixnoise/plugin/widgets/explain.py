@@ -1,87 +1,153 @@
 """The Explain pixel widget."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from typing import Any
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from typing import Any, cast
 
 import numpy as np
-from magicgui.widgets import ComboBox, Image, Label, PushButton, SpinBox
-from napari.utils.colormaps import ensure_colormap
-from qtpy.QtWidgets import QSizePolicy
+from magicgui.widgets import ComboBox, Label, PushButton, SpinBox
 
-from ...core.arrays import Array
+from ...core.arrays import Array, Image
+from ...core.detectors.statistics import STATISTICS
+from ...core.explaining.steps import Step
 from ...core.operations.denoising import Denoising
+from ...core.operations.detection import Detection
 from ...core.operations.explanation import EXPLAINED, Explanation, explain
+from ...core.operations.maps import Mapping
+from ...core.operations.verdict import Verdict, judge
+from ...core.parameters import Call
+from ...core.planes.sample import read
 from ...core.planes.tiles import whole
 from ...core.planes.viewport import Viewport
+from ...figures.panels import Picture, Sheet
+from ...figures.trials import in_words
+from ..captions import Caption
 from ..choices import filter_box
-from ..controls import Note, Row, column, narrow, side_by_side
+from ..controls import Note, Row, Toggle, column, narrow, side_by_side
+from ..docking import find_widget
 from ..jobs import Task, Work
 from ..preview.frames import Frame, Patch
+from ..references import clean_copy, true_mask
 from ..results import Made, Part, record_of
-from ..views import View, Viewer, data_to_world, world_to_data
-from .base import LayerWidget
+from ..views import Layer, View, Viewer, data_to_world, world_to_data
+from .base import Figure, LayerWidget
+from .pixel_story import COLOURS, Story, Thumbnails
 
 WEIGHT = "weight"
-_COLOURS = ensure_colormap("viridis")
-_THUMBNAIL = 68
+FILTER, DETECTOR = "A filter", "A detector"
 _PIXELS_IN_ZOOM = 33
 
 
 @dataclass(frozen=True)
+class _Answer:
+    found: Explanation | Verdict
+    maps: dict[str, Array]
+    """Around the pixel, by name. The first is the one that the canvas starts with."""
+    steps: Sequence[Step]
+
+    @property
+    def seen(self) -> Array:
+        if self.found.seen is not None:
+            return self.found.seen
+        assert isinstance(self.found, Explanation)
+        return self.found.neighbourhood
+
+
+@dataclass(frozen=True)
 class _Question:
-    method: str
+    operation: Denoising | Detection | Mapping
     pixel: tuple[int, int]
     channel: int
     factor: str
+    along: int | None
+    truths: tuple[Any, ...]
+    """The ids of the reference and the true mask."""
 
-    def answer(self, view: View, viewport: Viewport) -> tuple[Explanation, Patch]:
-        sample = viewport.planes.sample
-        found = explain(Denoising(self.method), viewport.plane, sample, self.pixel, self.channel)
-        shown = found.factors.get(self.factor, found.weights).astype(np.float32)
+    def answer(self, view: View, viewport: Viewport, clean: Image, mask: View | None) -> _Answer:
+        found: Explanation | Verdict
+        if isinstance(self.operation, Denoising):
+            found = explain(self.operation, viewport, self.pixel, self.channel)
+            maps = {WEIGHT: found.weights, **found.factors}
+        else:
+            found = judge(self.operation, viewport, self.pixel, self.channel)
+            maps = {"difference": np.abs(found.seen - found.seen.flat[found.seen.size // 2])}
+        return _Answer(found, maps, [*found.steps, *self._truth(found, view, clean, mask)])
+
+    def patch(self, view: View, answer: _Answer) -> Patch:
+        shown = answer.maps.get(self.factor, next(iter(answer.maps.values()))).astype(np.float32)
         radius = len(shown) // 2
         rows, columns = (slice(at - radius, at + radius + 1) for at in self.pixel)
         limits = [0, float(shown.max()) or 1]
-        style = {"rgb": False, "colormap": _COLOURS, "opacity": 0.85, "contrast_limits": limits}
-        return found, Patch(view, shown, (rows, columns), style=style)
+        style = {"rgb": False, "colormap": COLOURS, "opacity": 0.85, "contrast_limits": limits}
+        return Patch(view, shown, (rows, columns), style=style)
+
+    def _truth(
+        self, found: Explanation | Verdict, view: View, clean: Image, mask: View | None
+    ) -> list[Step]:
+        said, value = [], None
+        if clean is not None:
+            value = float(read(view.plane(clean)[self.channel, *self.pixel]))
+            said.append(f"The true value is {value:.5g}.")
+        if mask is not None:
+            plane = mask.plane()
+            is_impulse = bool(read(plane[self.channel % len(plane), *self.pixel]))
+            said.append("An impulse struck here." if is_impulse else "No impulse struck here.")
+            if isinstance(found, Verdict) and found.threshold is not None:
+                kinds = ("rightly spared", "a miss"), ("a false alarm", "a hit")
+                said.append(f"So this is {kinds[found.flagged][is_impulse]}.")
+        return [Step("Truth", " ".join(said), value)] if said else []
 
 
 class ExplainWidget(LayerWidget):
     takes_stacks = False
+    makes_figures = True
 
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, "weights preview")
         self.explanation: Explanation | None = None
+        self.verdict: Verdict | None = None
+        self.subject = Toggle(FILTER, DETECTOR, value=FILTER)
         self.method = filter_box(EXPLAINED, "pwmf")
+        choices = [(each.title, each.name) for each in STATISTICS.values()]
+        self.detector = narrow(ComboBox(choices=choices, value="road"))
+        self._rows = {
+            FILTER: Row("Filter", self.method, short=True),
+            DETECTOR: Row("Statistic", self.detector, short=True),
+        }
         self.row, self.column = SpinBox(max=2**30), SpinBox(max=2**30)
+        for box in (self.row, self.column):
+            box.native.setFixedWidth(76)
         self.channel = ComboBox(choices=[("red", 0), ("green", 1), ("blue", 2)], value=1)
-        self._channel_row = Row("Channel", self.channel)
+        self._channel_row = Row("Channel", self.channel, short=True)
+        self._answer: _Answer | None = None
+        self._followed: dict[str, Any] = {}
         self.factor = narrow(ComboBox(choices=lambda _: list(self._maps()) or [WEIGHT]))
-        self.neighbours, self.ranks, self.outcome = Note("font-family: monospace"), Note(), Note()
-        self.zoom_button = PushButton(text="Zoom to the pixel")
+        self.basis, self.outcome = Note("font-style: italic"), Note("font-weight: bold")
+        self.story, self._thumbnails = Story(), Thumbnails()
+        self.neighbours, self.ranks = self.story.neighbours, self.story.steps
+        self.key, self.key_top = self._thumbnails.key, self._thumbnails.key_top
+        self.zoom_button = PushButton(text="Zoom")
+        self.zoom_button.tooltip = "Fill the canvas with the pixel's surroundings."
         self.zoom_button.clicked.connect(self.zoom)
-        self.key_top = Label()
-        self.key = side_by_side(Label(value="0"), _ramp(), self.key_top)
-        self.key.tooltip = "The colours on the canvas. Each small picture runs up to its own top."
-        self.key.native.layout().setStretch(1, 1)
-        self._thumbnails = side_by_side()
-        for control in (self.method, self.row, self.column, self.channel, self.factor):
+        place = self.row, self.column, self.channel
+        for control in (self.subject, self.method, self.detector, *place, self.factor):
             control.changed.connect(self.refresh)
-        hint = Note("font-style: italic")
-        hint.say("Click a pixel in the picture.")
+        where = side_by_side(Label(value="Row"), self.row, Label(value="Col."), self.column)
+        where.append(self.zoom_button)
+        where.tooltip = "Or click a pixel in the picture."
         self._lay_out(
-            hint,
-            side_by_side(Label(value="Row"), self.row, Label(value="Column"), self.column),
-            self.zoom_button,
+            self.subject,
+            column(*self._rows.values()),
+            self.basis,
+            where,
             self._channel_row,
-            self.neighbours,
-            self.ranks,
-            Row("Filter", self.method, short=True),
+            self.outcome,
+            self.story,
             self._thumbnails,
             Row("On the canvas", self.factor),
-            self.key,
-            self.outcome,
         )
+        self.show_bar.native.hide()
 
     @property
     def makes_images(self) -> bool:
@@ -92,12 +158,25 @@ class ExplainWidget(LayerWidget):
 
         def make(part: Part, question: _Question) -> Made:
             view = part.view
-            _, patch = question.answer(view, part.viewport)
-            record = record_of(Denoising(question.method).call(), view, pixel=list(question.pixel))
+            patch = question.patch(view, question.answer(view, part.viewport, None, None))
+            record = record_of(question.operation.call(), view, pixel=list(question.pixel))
             levels = [view.unfold(patch.pixels)]
             return Made(levels, record, patch.style, corner=view.corner(patch.region))
 
-        self.attempt(lambda: self._make(f"{self.method.value} {self.factor.value}", make))
+        self.attempt(lambda: self._make(f"{self._name()} {self.factor.value}", make))
+
+    def figure(self) -> Work[Figure]:
+        if (answer := self._answer) is None:
+            raise ValueError("Click a pixel in the picture first.")
+        seen = answer.seen
+        pictures = [Picture("values", [Sheet(seen, (seen.min(), seen.max()), key=" ")], True)]
+        for name, values in sorted(answer.maps.items(), key=lambda item: item[0] == WEIGHT):
+            sheet = Sheet(values, (0, values.max()), "viridis", key=" ")
+            pictures.append(Picture(name, [sheet], True))
+        head = f"{self.source.name}, row {self.row.value}, column {self.column.value}"
+        lines = [f"{head}, under {self._name()}. {self.basis.value} {self.outcome.value}"]
+        lines += [f"{step.title}: {step.text}" for step in answer.steps]
+        return lambda _: (pictures, "\n".join(lines))
 
     def zoom(self) -> None:
         """Fill the canvas with the pixel's surroundings."""
@@ -139,72 +218,112 @@ class ExplainWidget(LayerWidget):
         self._listen(in_sight)
 
     def _on_new_source(self) -> None:
-        self.explanation = None
-        for note in (self.neighbours, self.ranks, self.outcome):
-            note.say("")
+        self._answer = self.explanation = self.verdict = None
+        self.outcome.say("Click a pixel in the picture.")
+        self.story.clear()
         self._channel_row.native.setVisible(self.source is not None and self.source.rgb)
         if self.source is not None:
             middle = ((span.start + span.stop) // 2 for span in self.view().region)
             self.row.value, self.column.value = middle
 
-    def _maps(self) -> dict[str, Array]:
-        found = self.explanation
-        return {} if found is None else {WEIGHT: found.weights, **found.factors}
+    # The settings are those of Denoise, or of Impulse map
+
+    def _name(self) -> str:
+        return str((self.method if self.subject.value == FILTER else self.detector).value)
+
+    def _owner(self) -> Any:
+        return find_widget(
+            self._viewer, "Denoise" if self.subject.value == FILTER else "Impulse map"
+        )
+
+    def _follow(self, view: View | None) -> None:
+        super()._follow(view)
+        for subject, row in self._rows.items():
+            row.native.setVisible(subject == self.subject.value)
+        if (owner := self._owner()) is not None:
+            own, theirs = self.method, getattr(owner, "method", None)
+            own, theirs = (own, theirs) if theirs is not None else (self.detector, owner.statistic)
+            if self._followed.get(self.subject.value) != theirs.value:
+                self._followed[self.subject.value] = theirs.value
+                own.value = theirs.value if theirs.value in own.choices else own.value
+
+    def _view_of(self, source: Layer) -> View:
+        """In a series, the noise is found in all its planes together."""
+        view, owner = super()._view_of(source), self._owner()
+        if owner is None or owner.source is not source or view.raw:
+            return view
+        return replace(view, along=owner.view().along)
+
+    def _operation(self, view: View) -> Denoising | Detection | Mapping:
+        owner, name = self._owner(), self._name()
+        theirs = owner.step_for(self.source, view) if owner is not None else None
+        if self.subject.value == FILTER:
+            theirs = theirs or Denoising(name)
+            settings = theirs.settings if theirs.method == name else {}
+            return replace(theirs, method=name, settings=settings, dtype=None)
+        if theirs is not None and owner.statistic.value == name:
+            return cast(Detection | Mapping, theirs)
+        return Mapping(name) if STATISTICS[name].threshold is None else Detection(Mapping(name))
 
     def _settings(self, views: Sequence[View]) -> _Question:
         pixel, channel = (self.row.value, self.column.value), self.channel.value * views[0].rgb
-        return _Question(self.method.value, pixel, channel, self.factor.value)
+        truths = tuple(map(id, self._truths()))
+        operation = self._operation(views[0])
+        return _Question(operation, pixel, channel, self.factor.value, views[0].along, truths)
+
+    def _truths(self) -> tuple[Layer, Layer]:
+        """Return the reference that Denoise has, and the true mask that Impulse map has."""
+        denoise, impulses = (find_widget(self._viewer, n) for n in ("Denoise", "Impulse map"))
+        return (
+            denoise.reference.value if denoise and denoise.source is self.source else None,
+            impulses.true_mask.value if impulses and impulses.source is self.source else None,
+        )
 
     def _preview(self, views: Sequence[View], settings: _Question) -> Work[Frame]:
-        viewport = self.preview.viewport(views[0])
+        view, viewport = views[0], self.preview.viewport(views[0])
+        clean = mask = None
+        with suppress(ValueError):  # the widget that has it says what is wrong with it
+            clean = reference.image if (reference := clean_copy(view, self._truths()[0])) else None
+            mask = true_mask(view, self.source, self._truths()[1])
 
         def work(_: Task) -> Frame:
-            found, patch = settings.answer(views[0], viewport)
-            return Frame([patch], details=found, serves=whole(viewport.plane))
+            answer = settings.answer(view, viewport, clean, mask)
+            details = answer, settings.operation.call()
+            return Frame(
+                [settings.patch(view, answer)], details=details, serves=whole(viewport.plane)
+            )
 
         return work
 
+    # From the answer to the controls
+
+    def _maps(self) -> dict[str, Array]:
+        return {} if self._answer is None else self._answer.maps
+
     def _on_frame(self, frame: Frame) -> None:
-        found: Explanation = frame.details
-        self.explanation = found
+        answer, call = frame.details
+        found, self._answer = answer.found, answer
+        self.explanation, self.verdict = (
+            (found, None) if isinstance(found, Explanation) else (None, found)
+        )
         with self.factor.changed.blocked():
             self.factor.reset_choices()
-        rows = ("".join(f"{value:9.5g}" for value in row) for row in found.neighbourhood)
-        self.neighbours.say("\n".join(rows))
-        ranked = [f"{difference:.4g}" for difference in found.differences]
-        counted, others = " + ".join(ranked[:4]), ", ".join(ranked[4:])
-        self.ranks.say(f"ROAD = {counted} = {found.road:.4g}\nNot counted: {others}")
-        radius = len(found.weights) // 2
-        own = f"It gives itself {found.weights[radius, radius]:.1%} of the weight."
-        own = own if found.weights.any() else "No neighbour has any weight, so that is the median."
-        self.outcome.say(f"{found.neighbourhood[1, 1]:.5g} becomes {found.value:.5g}. {own}")
-        self._draw_thumbnails()
-        self.key_top.value = f"{frame.patches[0].style['contrast_limits'][1]:.3g}"
+        self.basis.say(self._basis(call))
+        if self.explanation:
+            self.outcome.say(f"{found.neighbourhood[1, 1]:.5g} becomes {found.value:.5g}.")
+        else:
+            flag = (
+                "" if found.threshold is None else "Flagged. " if found.flagged else "Not flagged. "
+            )
+            self.outcome.say(f"{flag}{STATISTICS[found.statistic].title}: {found.value:.4g}.")
+        self.story.tell(answer.seen, answer.steps)
+        self._thumbnails.draw(answer.maps, frame.patches[0].style["contrast_limits"][1])
 
-    def _draw_thumbnails(self) -> None:
-        for old in list(self._thumbnails):
-            self._thumbnails.remove(old)
-            old.native.deleteLater()
-        maps = self._maps()
-        for name in [*list(maps)[1:], WEIGHT]:
-            cells = np.arange(_THUMBNAIL) * len(maps[name]) // _THUMBNAIL
-            picture = _picture(maps[name][np.ix_(cells, cells)] / (maps[name].max() or 1))
-            caption = Label(value=f"= {name}" if name == WEIGHT else name.split()[-1])
-            self._thumbnails.append(column(picture, caption))
+    def _basis(self, call: Call) -> str:
+        names = ("method", "detector")
+        given = {k: v for k, v in call.arguments.items() if v is not None and k not in names}
+        owner = "Denoise" if self.subject.value == FILTER else "Impulse map"
+        return f"Settings: {in_words(given)}." if given else f"At its defaults; see {owner}."
 
-
-def _ramp() -> Label:
-    places = np.linspace(0, 1, 9)
-    colours = (255 * _COLOURS.map(places)[:, :3]).round().astype(int).tolist()
-    stops = (f"stop: {at} rgb{tuple(rgb)}" for at, rgb in zip(places, colours, strict=True))
-    ramp = Label()
-    ramp.native.setStyleSheet(f"background: qlineargradient(x1: 0, x2: 1, {', '.join(stops)})")
-    ramp.native.setSizePolicy(QSizePolicy.Policy.Expanding, QSizePolicy.Policy.Preferred)
-    return ramp
-
-
-def _picture(shares: Array) -> Image:
-    colours = _COLOURS.map(shares.ravel()).reshape(*shares.shape, 4)
-    picture = Image(value=(255 * colours).astype(np.uint8))
-    picture.native.setFixedSize(*shares.shape[::-1])
-    return picture
+    def _caption(self) -> Caption | None:
+        return Caption(self.factor.value) if self._answer else None

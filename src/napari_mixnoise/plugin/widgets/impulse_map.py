@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Sequence
 from dataclasses import replace
+from pathlib import Path
 from typing import Any
 from weakref import WeakKeyDictionary
 
@@ -15,19 +16,35 @@ from ...core.operations.repair import Detection
 from ...core.parameters import Number
 from ...core.planes.viewport import Finish, Viewport
 from ...core.recipe import OPERATIONS, Recipe
+from ...figures.panels import Chart
+from ...figures.trials import in_words
+from ..captions import Caption
 from ..controls import Note, Row, narrow
 from ..forms import Form, FormMemory
 from ..jobs import Task, Work, explain
+from ..layers import looks
 from ..painting import Edits, Strokes
 from ..preview.frames import Frame
 from ..references import mask_under, true_mask
 from ..repairing import Held, Repair, is_worth_a_draft
 from ..results import Made, Part, with_axes
+from ..sheets import pictures
 from ..views import Layer, View, Viewer, levels_of
 from .acquisition_panel import AcquisitionPanel
-from .base import WHOLE_STACK, LayerWidget
+from .base import WHOLE_STACK, Figure, LayerWidget
 from .defects_bar import DefectsBar
-from .impulse_steps import MASK_LOOKS, Drawn, Errors, Mask, Overlay, Repaired, Step, pixels_in_words
+from .impulse_steps import (
+    ERROR_KEY,
+    MASK_KEY,
+    MASK_LOOKS,
+    Drawn,
+    Errors,
+    Mask,
+    Overlay,
+    Repaired,
+    Step,
+    pixels_in_words,
+)
 from .judge_panel import Findings, JudgePanel
 from .recipe_bar import RecipeBar
 
@@ -36,11 +53,15 @@ _THRESHOLD = Number(
     "threshold", "Threshold", "Pixels above this value are flagged.", None, (0, 255), intensity=True
 )
 
+_PICTURES = (".png", ".jpg", ".jpeg", ".webp")
+
 _Steps = dict[str, Step]
 """By the id of each layer."""
 
 
 class ImpulseMapWidget(LayerWidget):
+    makes_figures = True
+
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, "impulse preview")
         self.statistic = narrow(ComboBox(choices=[(s.title, s.name) for s in STATISTICS.values()]))
@@ -53,7 +74,7 @@ class ImpulseMapWidget(LayerWidget):
         self.apply_button.text = "Add the map as a layer"
         self.unpaint_button = PushButton(text="Forget what was painted", visible=False)
         self.mask = self._picker.mask_box("Flagged pixels")
-        self.true_mask = self._picker.mask_box()
+        self.true_mask = self._picker.true_mask_box()
         self.defects_bar = DefectsBar(self, self._picker.mask_box(), self._series_for_defects)
         self.defects = self.defects_bar.layer
         taken = self._acquisition = AcquisitionPanel(self._viewer, self.sources, self.defects_bar)
@@ -147,6 +168,45 @@ class ImpulseMapWidget(LayerWidget):
             self.mode.value = OVERLAY
         kind = {MASK: " mask", ERRORS: " errors"}.get(self.mode.value, "")
         self._apply_as(self.statistic.value + kind)
+
+    def step_for(self, source: Layer, view: View) -> Detection | Mapping:
+        """Return what the controls would do to a layer."""
+        return self._detection(source, view) if self._flags else self.operation()
+
+    def save(self, path: str | Path, *, for_showing: bool = False) -> None:
+        """A picture's format cannot hold a map, so there it is drawn on its image."""
+        is_picture = for_showing or Path(path).suffix.lower() in _PICTURES
+        if is_picture and self.mode.value in (OVERLAY, ERRORS):
+            self.attempt(lambda: self._draw(Path(path), self._figure([])))
+        else:
+            super().save(path, for_showing=for_showing)
+
+    def figure(self) -> Work[Figure]:
+        return self._figure(self.judge.charts(STATISTICS[self.statistic.value].title))
+
+    def _figure(self, charts: Sequence[Chart]) -> Work[Figure]:
+        if (view := self.view()).obstacle:
+            raise ValueError("Zoom in on a 2-D view of the layer to make a figure of it.")
+        step, viewport = (
+            self._step(self.source, view),
+            self.preview.viewport(view).fork(self.operation()),
+        )
+        style, key = looks(self.source) | {"opacity": 1}, self._caption()
+        said = in_words(self.operation().settings), self.share.value, self.judge.errors.value
+        caption = f"{self.source.name}. " + " ".join(
+            f"{part.rstrip('.')}." for part in said if part
+        )
+
+        def work(_: Task) -> Figure:
+            return [*pictures(step.draw(view, viewport).patch, view, style, key), *charts], caption
+
+        return work
+
+    def _caption(self) -> Caption | None:
+        if self.mode.value == REPAIRED:
+            return None
+        legend = {MASK: MASK_KEY, ERRORS: ERROR_KEY}.get(self.mode.value, {})
+        return Caption(STATISTICS[self.statistic.value].title, legend)
 
     def _tag(self) -> str:
         return "_repaired" if self.mode.value == REPAIRED else "_impulses"

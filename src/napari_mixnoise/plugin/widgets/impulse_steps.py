@@ -21,9 +21,9 @@ from ..repairing import Held, PlaneRepair, Repair, coarser_masks, find_mask, rep
 from ..results import Made, Part, record_of, run_on_levels
 from ..views import View
 
-MASK_LOOKS = mask_looks("#ff3fa4")
-_ERROR_LOOKS = mask_looks(BLUE, VERMILION, YELLOW)
-_ERROR_KEY = "Blue is a hit, red a miss and yellow a false alarm."
+MASK_KEY = {"flagged": "#ff3fa4"}
+ERROR_KEY = {"hit": BLUE, "miss": VERMILION, "false alarm": YELLOW}
+MASK_LOOKS, _ERROR_LOOKS = mask_looks(*MASK_KEY.values()), mask_looks(*ERROR_KEY.values())
 _HEAT = Colormap(
     [[0.84, 0.37, 0, 0], [0.84, 0.37, 0, 0.8], [0.94, 0.89, 0.26, 1]],
     controls=[0, 0.15, 1],
@@ -133,7 +133,7 @@ class Errors:
         values, truth = beside_truth(picture.pixels, self.truth.value, picture.region)
         shown = verdicts(values, truth, threshold).max(axis=0)
         patch = Patch(view, shown, picture.region, style=_ERROR_LOOKS)
-        return Drawn(patch, (values > threshold).any(axis=0), _ERROR_KEY)
+        return Drawn(patch, (values > threshold).any(axis=0))
 
     def make(self, part: Part) -> Made:
         levels, record, threshold = _map(self.mapping, self.threshold, part)

@@ -15,7 +15,9 @@ from ...core.parameters import Settings
 from ...core.planes.tiles import Region, snap_to, within
 from ...core.planes.viewport import Viewport
 from ...core.tile import TILE
-from ..controls import Fold, Note, column
+from ...figures.panels import Chart, Curve, Mark
+from ..controls import Fold, Note, holding
+from ..docking import scroll_to
 from ..jobs import Task, Work
 from ..plots import BLUE, ORANGE, SERIES, VERMILION, Plot
 from ..views import View, Viewer
@@ -85,11 +87,10 @@ class JudgePanel(Container[Any]):
         self.errors = Note()
         self.roc = Plot(viewer, "false alarm rate", "recall", 220, (-4, -4))
         self.roc.native.setRange(xRange=(0, 1), yRange=(0, 1))
-        holders = column(), column()
-        for holder, plot in zip(holders, (self.histogram, self.roc), strict=True):
-            holder.native.layout().addWidget(plot.native)
-        self.roc_fold = Fold("ROC curves of all detectors", holders[1])
-        super().__init__(widgets=[holders[0], self.errors, self.roc_fold], labels=False)
+        self.roc_fold = Fold("ROC curves of all detectors", holding(self.roc.native))
+        rows = [holding(self.histogram.native), self.errors, self.roc_fold]
+        super().__init__(widgets=rows, labels=False)
+        self.findings: Findings | None = None
         self.margins = (0, 0, 0, 0)
         self._viewport: Viewport | None = None
         self._curves: tuple[object, dict[str, Judgement]] = None, {}
@@ -123,22 +124,52 @@ class JudgePanel(Container[Any]):
     def forget(self) -> None:
         self._viewport, self._curves = None, (None, {})
 
+    def charts(self, statistic: str) -> list[Chart]:
+        """Return the plots that are on show."""
+        if (findings := self.findings) is None:
+            return []
+        return [_histogram(findings, statistic), *[_roc(findings)] * bool(findings.curves)]
+
     def show_findings(self, findings: Findings) -> None:
-        self.histogram.clear()
-        names = ["all pixels"] if len(findings.counts) == 1 else ["clean", "impulse"]
-        for name, counts, colour in zip(names, findings.counts, (BLUE, ORANGE), strict=False):
-            self.histogram.draw(name, findings.edges, np.log10(counts + 1), colour, bars=True)
+        self.findings = findings
+        self.histogram.show(_histogram(findings, "value"))
         headroom = 1.5 * np.log10(np.max(findings.counts) + 2)  # for the legend
         self.histogram.native.setYRange(0, headroom, padding=0)
         self.line.setVisible(findings.threshold is not None)
         if not self.line.moving:
             self.line.setValue(findings.threshold or 0)
-        judged = findings.judgement
-        self.errors.say(
-            f"Precision {judged.precision:.1%}, recall {judged.recall:.1%}" if judged else ""
-        )
-        self.roc_fold.native.setVisible(len(names) == 2)
-        self.roc.clear()
-        for (name, curve), colour in zip(findings.curves.items(), SERIES, strict=False):
-            label = f"{RIVALS[name]}, area {curve.area:.3f}"
-            self.roc.draw(label, curve.false_alarm_rates, curve.recalls, colour)
+        self.errors.say(_in_words(findings.judgement))
+        self.roc_fold.native.setVisible(len(findings.counts) == 2)
+        is_new = bool(findings.curves) and not self.roc.curves
+        self.roc.show(_roc(findings))
+        if is_new:
+            scroll_to(self.roc.native)
+
+
+def _in_words(judged: Judgement | None) -> str:
+    if judged is None:
+        return ""
+    if np.isnan(judged.recall):
+        return "There are no true impulses here."
+    if np.isnan(judged.precision):
+        return "No pixel is flagged, so the recall is 0%."
+    return f"Precision {judged.precision:.1%}, recall {judged.recall:.1%}"
+
+
+def _histogram(findings: Findings, across: str) -> Chart:
+    names = ["all pixels"] if len(findings.counts) == 1 else ["clean", "impulse"]
+    curves = [
+        Curve(name, findings.edges, np.log10(counts + 1), colour, is_histogram=True)
+        for name, counts, colour in zip(names, findings.counts, (BLUE, ORANGE), strict=False)
+    ]
+    cut = findings.threshold
+    marks = [] if cut is None else [Mark(f"threshold {cut:.3g}", cut)]
+    return Chart("Histogram", across, "log10 pixels", curves, marks)
+
+
+def _roc(findings: Findings) -> Chart:
+    curves = [
+        Curve(f"{RIVALS[name]}, area {each.area:.3f}", each.false_alarm_rates, each.recalls, colour)
+        for (name, each), colour in zip(findings.curves.items(), SERIES, strict=False)
+    ]
+    return Chart("ROC curves", "false alarm rate", "recall", curves)

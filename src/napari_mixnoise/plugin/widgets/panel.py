@@ -8,7 +8,7 @@ from qtpy.QtCore import QObject, Qt, QTimer, Signal
 
 from ...core.compute.jit import is_compiling
 from ..controls import Note, column, side_by_side
-from ..docking import Docking, scrolling
+from ..docking import DOCK_WIDTH, Docking, scrolling
 from ..jobs import Job
 from ..views import Viewer
 
@@ -70,7 +70,7 @@ class Panel(Container[Any]):
         self.margins = (6, 4, 6, 4)
         self.native.layout().addWidget(scrolling(self._body.native), 1)
         self.native.layout().addWidget(self._footer.native)
-        self.native.setMinimumWidth(340)
+        self.native.setMinimumWidth(DOCK_WIDTH)
         Docking(self.native, self._on_sight, self._on_close)
         self.native.destroyed.connect(lambda: self._on_destroyed())
         self._timer.start(_LOOK_MS)

@@ -12,6 +12,7 @@ from ...batch import OUTPUT_FORMATS, Batch, Report, Status
 from ...batch.adapting import AUTO
 from ...core.recipe import Recipe
 from ..controls import Note, Row, column, narrow, side_by_side
+from ..docking import find_widget
 from ..files.dialogs import RECIPES, ask_for_file, ask_for_folder, ask_for_images
 from ..jobs import Task, explain
 from ..views import Viewer, axis_letter, axis_names
@@ -169,10 +170,8 @@ class ProcessFolderWidget(Panel):
         return Batch(self.recipe(), output, kind, overwrite, frames=self.frames.value, **options)
 
     def _widget_with_settings(self) -> LayerWidget | None:
-        for title, widget in self._viewer.window.dock_widgets.items():
-            if isinstance(widget, LayerWidget) and title.startswith(f"{self.settings.value} ("):
-                return widget
-        return None
+        widget: LayerWidget | None = find_widget(self._viewer, self.settings.value)
+        return widget
 
     def _hear(self, news: Report | int | None) -> None:
         if isinstance(news, int):

@@ -1,18 +1,20 @@
 """The controls that say what to work on: the layer, and which of its channels."""
 
+from collections.abc import Callable
 from typing import Any
 
 from magicgui.widgets import ComboBox, Container, PushButton
 from psygnal import Signal
 
+from .. import ground_truth
 from ..channels import channels_of
 from ..choices import layer_box
 from ..controls import Note, Row, narrow
 from ..layers import usable_images, usable_masks
-from ..views import Layer, View, Viewer, axis_names
+from ..views import Layer, View, Viewer, axis_names, levels_of
 
 ALL_CHANNELS, ONE_CHANNEL = "All channels", "This channel only"
-NOT_CHOSEN = "Not chosen"
+NOT_CHOSEN, REMEMBERED = "Not chosen", "From Add noise"
 
 
 class SourcePicker(Container[Any]):
@@ -55,14 +57,29 @@ class SourcePicker(Container[Any]):
         is_offered = together and len(self._image) > 1
         return self._image if is_offered and self.channels.value == ALL_CHANNELS else [self.chosen]
 
-    def reference_box(self) -> ComboBox:
+    def image_box(self) -> ComboBox:
         """Return a further list of the images, which is kept up to date."""
-        self._other_boxes.append(layer_box(lambda: usable_images(self._viewer), NOT_CHOSEN))
-        return self._other_boxes[-1]
+        return self._box(usable_images, lambda: NOT_CHOSEN)
 
     def mask_box(self, nothing: str = NOT_CHOSEN) -> ComboBox:
-        self._other_boxes.append(layer_box(lambda: usable_masks(self._viewer), nothing))
+        return self._box(usable_masks, lambda: nothing)
+
+    def reference_box(self) -> ComboBox:
+        return self._box(usable_images, self._known_truth)
+
+    def true_mask_box(self) -> ComboBox:
+        return self._box(usable_masks, self._known_truth)
+
+    def has_reference(self, box: ComboBox) -> bool:
+        return box.value is not None or self._known_truth() == REMEMBERED
+
+    def _box(self, layers: Callable[[Viewer], list[Layer]], nothing: Callable[[], str]) -> ComboBox:
+        self._other_boxes.append(layer_box(lambda: layers(self._viewer), nothing))
         return self._other_boxes[-1]
+
+    def _known_truth(self) -> str:
+        is_known = self.chosen is not None and ground_truth.recall(levels_of(self.chosen)[0])
+        return REMEMBERED if is_known else NOT_CHOSEN
 
     def _find_image(self) -> list[Layer]:
         """Dragging layers about changes neither what belongs together, nor the channels' order."""
@@ -115,6 +132,7 @@ class SourcePicker(Container[Any]):
     def _on_data(self, event: Any) -> None:
         if event.source in self.layer.choices:
             self._image, self._is_stale = [], True
+            self._list_others()
             self.spoilt.emit(event.source)
 
     def _on_list(self, _: Any = None) -> None:
@@ -122,12 +140,16 @@ class SourcePicker(Container[Any]):
         with self.layer.changed.blocked():
             self.layer.reset_choices()
         self._is_stale |= set(before) != set(self.layer.choices)
+        self._list_others()
+        self._on_choice()
+
+    def _list_others(self) -> None:
         for box in self._other_boxes:
             box.reset_choices()
-        self._on_choice()
 
     def _on_choice(self) -> None:
         if self.layer.value is not self.chosen:
             self.chosen = self.layer.value
             self._is_stale |= self.chosen not in self._image
+            self._list_others()
             self.picked.emit()

@@ -1,0 +1,1 @@
+"""How a filter or a detector arrives at one pixel, step by step and in plain NumPy."""
