@@ -103,7 +103,7 @@ def gain_over_the_network(movie, truth):
     return 20 * np.log10(rms(denoised(movie, "unet") - truth) / rms(denoised(movie) - truth))
 
 
-def _rows(cases, methods=("unet", "auto"), draws=3):
+def _rows(cases, methods=("unet", "auto"), draws=3, **told):
     print("| movie | filter | error | 0.3 | 0.6 | 1.5 | frame before | silent cells |")
     for label, settings in cases.items():
         movies = [
@@ -111,7 +111,7 @@ def _rows(cases, methods=("unet", "auto"), draws=3):
         ]
         for method in methods:
             error, *kept, lead, false = np.mean(
-                [m.figures(denoised(m.movie, method)) for m in movies], 0
+                [m.figures(denoised(m.movie, method, **told)) for m in movies], 0
             )
             shares = " | ".join(f"{share:.0%}" for share in kept)
             print(
@@ -133,9 +133,10 @@ def transients():
 
 
 def faint_light():
-    _rows(
-        {f"1000 frames, {n} photons": {"frames": 1000, "photons": n} for n in (0.5, 0.1)}, draws=2
-    )
+    _rows({"0.5 photons": {"frames": 1000, "photons": 0.5}}, draws=2)
+    dimmest = {"frames": 1000, "photons": 0.1}
+    _rows({"0.1 photons": dimmest}, ["auto"], draws=2)
+    _rows({"0.1 photons, impulse=0": dimmest}, ["auto"], draws=2, impulse=0)
 
 
 def moving():

@@ -37,6 +37,14 @@ class Residual(nn.Module):
         return maps + self.second(F.relu(self.first(maps), inplace=True))
 
 
+def doubled(maps):
+    """Repeat each pixel. Compiled within the U-Net, `interpolate` passes no gradient back."""
+    if not maps.requires_grad:
+        return F.interpolate(maps, scale_factor=2)
+    wide = maps.permute(0, 2, 3, 1)[:, :, None, :, None].expand(-1, -1, 2, -1, 2, -1)
+    return wide.flatten(3, 4).flatten(1, 2).permute(0, 3, 1, 2)
+
+
 def squash(ratio):
     """Linear within about four standard deviations, and a square root beyond."""
     return (ratio / (16 + ratio * ratio).sqrt().sqrt()).clamp(-16, 16)

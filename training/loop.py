@@ -48,9 +48,9 @@ def train(network: torch.nn.Module, stage: Stage, checkpoints: Checkpoints) -> t
     for step in range(done, steps):
         share = np.interp(step, *zip(*stage.rates.items(), strict=True))
         share *= min((step - done + 1) / _WARM_UP, 1)  # the optimisers start afresh
-        terms = stage.loss(network, np.random.default_rng([step, *stage.name.encode()]), step)
-        network.zero_grad()
-        sum(terms.values()).backward()
+        if step % _STEPS_PER_CHECKPOINT == 0:
+            _check_the_compiler(network, stage, step)
+        terms = _backward(network, stage, step)
         # Part by part, so that a surprise to one does not silence the others.
         norms = [clip_grad_norm_(part.parameters(), 3) for part in network.children()]
         if sum(norms).isfinite():
@@ -70,6 +70,26 @@ def train(network: torch.nn.Module, stage: Stage, checkpoints: Checkpoints) -> t
             history.clear()
     network.load_state_dict(mean)
     return network.eval()
+
+
+def _backward(network, stage, step):
+    terms = stage.loss(network, np.random.default_rng([step, *stage.name.encode()]), step)
+    network.zero_grad()
+    sum(terms.values()).backward()
+    return terms
+
+
+def _check_the_compiler(network, stage, step):
+    """A wrong gradient raises no error, and the loss still falls."""
+    gradients = []
+    for stance in ("default", "force_eager"):
+        with torch.compiler.set_stance(stance):
+            _backward(network, stage, step)
+        gradients.append({n: p.grad for n, p in network.named_parameters() if p.grad is not None})
+    compiled, plain = gradients
+    for name in (name for name in plain if name.endswith("matrix")):
+        if (compiled[name] - plain[name]).norm() > 0.5 * plain[name].norm():
+            raise SystemExit(f"torch.compile spoils the gradient of {name}.")
 
 
 def _optimisers(network):

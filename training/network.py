@@ -8,7 +8,7 @@ from torch.nn import functional as F
 
 from napari_mixnoise.core.model.description import CELL
 
-from .layers import Convolution, Dense, Residual, even_say, quick_precision, squash
+from .layers import Convolution, Dense, Residual, doubled, even_say, quick_precision, squash
 from .survey import CONTEXT, WIDTH, NoiseNet, on_curve
 
 _WIDTHS = {
@@ -64,7 +64,7 @@ class Level(nn.Module):
             return self.after(self.before(maps + self.cells(noise.cells)))
         maps = self.before(maps)
         coarse = self.up(self.inner(self.down(maps), noise))
-        return self.after(maps + F.interpolate(coarse, scale_factor=2))
+        return self.after(maps + doubled(coarse))
 
 
 def wide_mean(blocks):
