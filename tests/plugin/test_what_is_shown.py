@@ -10,13 +10,21 @@ from numpy.testing import assert_array_equal
 from qtpy.QtCore import QPoint, Qt
 
 import napari_mixnoise as mn
+from napari_mixnoise.core.operations.estimation import noise_of_channels
 from napari_mixnoise.core.planes import apply as applying
 from napari_mixnoise.core.planes import tiles, viewport
+from napari_mixnoise.core.planes.acquisition import Acquisition
+from napari_mixnoise.core.planes.sample import PlaneSample
+from napari_mixnoise.core.residual import residual
 from napari_mixnoise.plugin.preview import previewer
 
 
 def caption(widget):
     return widget.show_bar.caption.value
+
+
+def removed(before, after):
+    return residual(before, after, noise_of_channels(PlaneSample(before), Acquisition()))
 
 
 def choose(widget, side):
@@ -102,13 +110,50 @@ def test_switch_divider_and_removed(viewer, dock, qtbot, stack, smooth):
     assert_shows(viewer, (layer, done), columns=slice(41, None))
 
     choose(widget, "Removed")
-    assert_shows(viewer, (widget.preview.layer, raw - done.astype(float)))
+    assert_shows(viewer, (widget.preview.layer, removed(raw[None], done[None]).picture(0)))
     assert caption(widget).startswith("Removed")
     bar.switch.value = False
     settle(widget)
     assert list(viewer.layers) == [layer]
     assert_shows(viewer, (layer, raw))
     assert "preview is off" in caption(widget)
+
+
+def test_removed_shows_one_channel_in_grey(viewer, dock, channels):
+    layers, raw, done = channels
+    widget = dock("Denoise", method="pwmf", layer=layers[0])
+    box = widget.show_bar.channel
+
+    def assert_removed(number):
+        picture = removed(raw[number][None], done[number][None]).picture(0)
+        [shown] = [layer for layer in viewer.layers if layer.visible]
+        assert_shows(viewer, (shown, picture))
+
+    assert not box.native.isVisible()
+    choose(widget, "Removed")
+    assert_removed(0)
+    assert box.native.isVisible()
+    box.native.setCurrentText("b")
+    settle(widget)
+    assert_removed(1)
+    widget.channels.value = "This channel only"
+    settle(widget)
+    assert_removed(0)
+    widget.channels.value = "All channels"
+    choose(widget, "After")
+    assert_shows(viewer, *zip(layers, done, strict=True))
+
+
+def test_removed_shows_one_colour_by_the_measured_noise(viewer, dock, stack):
+    viewer.add_image(np.moveaxis(stack, 0, -1), rgb=True)
+    widget = dock("Denoise", method="mean")
+    widget.amounts.controls["sigma"].value = 70  # a claim of more noise must not hide the loss
+    choose(widget, "Removed")
+    expected = removed(stack, mn.denoise(stack, "mean", sigma=70, channel_axis=0))
+    assert_shows(viewer, (widget.preview.layer, expected.picture(1)))
+    widget.show_bar.channel.native.setCurrentText("blue")
+    settle(widget)
+    assert_shows(viewer, (widget.preview.layer, expected.picture(2)))
 
 
 def test_the_preview_cannot_get_lost(viewer, dock, stack, smooth):

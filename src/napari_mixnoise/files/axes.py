@@ -8,6 +8,7 @@ KINDS = {"T": "time", "C": "channel", "Z": "space", "Y": "space", "X": "space"}
 """OME's five axes, in OME-Zarr's order."""
 UNNAMED = "Q"
 SPECTRAL = "E"
+COLOURS = ("red", "green", "blue")
 _MOST_CHANNELS = 7
 """An unnamed axis no longer than this may hold channels, which are no neighbours."""
 

@@ -2,6 +2,7 @@
 
 import math
 import os
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -13,6 +14,7 @@ from ..doubts import MosaicWarning, warn_once_each
 from ..noise.model import Amounts, NoiseModel
 from ..planes.acquisition import Acquisition
 from ..planes.layout import Layout
+from ..planes.operation import Plan
 from ..planes.sample import PlaneSample, sampled_planes
 
 _MOST_PIXELS = 2**20
@@ -62,6 +64,18 @@ def estimate_noise(
     if len(sample.channels) == 3:
         noise = _in_colour(noise, sample.noise(given))
     return max(corrector.channels, key=lambda found: len(found.removed)).noted_in(noise)
+
+
+def noise_of_channels(sample: PlaneSample, acquisition: Acquisition) -> Sequence[NoiseModel]:
+    """Measure the noise that a result is judged by, whatever amounts its filter was given.
+
+    A camera's fixed pattern counts as noise here, since the raw data have it.
+    """
+
+    def measure(prepared: PlaneSample) -> Plan:
+        return Plan(lambda tile: tile.original, 0, prepared.noise(Amounts()))
+
+    return replace(acquisition, camera=None).plan(sample, measure).noise
 
 
 def _chosen(planes: Image, paired: bool) -> list[Image]:

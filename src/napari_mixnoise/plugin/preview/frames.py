@@ -6,15 +6,33 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array, as_float
-from ...core.planes.sample import read
+from ...core.arrays import Array
+from ...core.operations.estimation import noise_of_channels
+from ...core.planes.acquisition import Acquisition
+from ...core.planes.sample import PlaneSample, read
 from ...core.planes.tiles import Region
-from ...core.planes.viewport import Finish, Picture, overlap
+from ...core.planes.viewport import Finish, overlap
+from ...core.residual import residual
 from ..views import View
 
-_SAMPLE = 2**16
-_SIGMAS_SHOWN = 4
-_MEDIAN_PER_SIGMA = 0.6745
+_AS_PAINTED = {
+    "rgb": True,
+    "contrast_limits": [0, 255],
+    "gamma": 1.0,
+    "blending": "translucent_no_depth",
+    "opacity": 1.0,
+}
+
+
+@dataclass(frozen=True)
+class Change:
+    """The values as they were taken and filtered: without opacity, and in a raw photo's mosaic."""
+
+    before: Array
+    after: Array
+    sample: PlaneSample | None = None
+    """Where the noise is measured, if not in `before`."""
+    acquisition: Acquisition = field(default_factory=Acquisition)
 
 
 @dataclass(frozen=True)
@@ -30,21 +48,28 @@ class Patch:
     """Options for its layer, in place of the source's looks."""
     limits: tuple[float, float] | None = None
     """Better contrast limits, if the source's would leave it black."""
+    change: Change | None = None
 
     @classmethod
-    def replacing(cls, view: View, pixels: Array, original: Array, region: Region) -> "Patch":
-        """Make the patch of an image's colours. Its opacity, if it has one, comes along."""
+    def replacing(
+        cls, view: View, pixels: Array, original: Array, region: Region, **known: Any
+    ) -> "Patch":
+        """Make the patch of an image's colours. Its opacity, if it has one, comes along.
+
+        `known` are further fields of its `Change`.
+        """
+        change = Change(original, pixels, **known)
         if view.in_colour and view.raw:
             colour = view.raw.preview(pixels[0], region, view.in_colour.data)
             before = view.in_colour.plane()[:, *region]
-            return cls(view.in_colour, np.moveaxis(colour, -1, 0), region, before)
+            return cls(view.in_colour, np.moveaxis(colour, -1, 0), region, before, change=change)
         if view.layout.alpha:
             alpha = view.layout.arrange(read(view.data[view.index(region)]))[..., -1:, :, :]
             alpha = alpha.reshape(alpha.shape[-3:])
             pixels, original = (
                 np.concatenate([part, alpha.astype(part.dtype)]) for part in (pixels, original)
             )
-        return cls(view, pixels, region, original)
+        return cls(view, pixels, region, original, change=change)
 
 
 @dataclass(frozen=True)
@@ -55,14 +80,6 @@ class Frame:
     """Whatever else the widget wants to show."""
     serves: Region | None = None
     """The views that it is good for, if not just those within its patches."""
-
-    @classmethod
-    def of(cls, views: Sequence[View], pictures: Sequence[Picture], details: Any = None) -> "Frame":
-        patches = [
-            Patch.replacing(view, picture.pixels, picture.original, picture.region)
-            for view, picture in zip(views, pictures, strict=True)
-        ]
-        return cls(patches, pictures[0].finish, details)
 
     @property
     def region(self) -> Region:
@@ -85,16 +102,13 @@ def divided(patch: Patch, line: Line) -> Patch:
     return replace(patch, pixels=pixels)
 
 
-def removed(patch: Patch, limits: Sequence[float]) -> Patch:
-    """Show the original less the result, around mid-grey. `limits` are the image's contrast."""
-    if patch.original is None:
+def removed(patch: Patch, channel: int) -> Patch:
+    """Show what went from one channel, in units of its noise."""
+    if (change := patch.change) is None:
         return patch
-    difference = (as_float(patch.original[:3]) - as_float(patch.pixels[:3])).astype(np.float32)
-    sample = np.abs(np.nan_to_num(difference.flat[:: difference.size // _SAMPLE + 1]))
-    span = _SIGMAS_SHOWN * float(np.median(sample)) / _MEDIAN_PER_SIGMA
-    span = span or (limits[1] - limits[0]) / _SIGMAS_SHOWN  # few pixels changed, as in a repair
-    if patch.view.rgb:  # a colour layer cannot go below zero
-        pixels, shown = np.clip(0.5 + difference / (2 * span), 0, 1), [0.0, 1.0]
-    else:
-        pixels, shown = difference, [-span, span]
-    return replace(patch, pixels=pixels, style={"contrast_limits": shown, "gamma": 1.0})
+    sample = change.sample or PlaneSample(change.before)
+    one = slice(channel, channel + 1)
+    noise = noise_of_channels(sample, change.acquisition)[one]
+    picture = residual(change.before[one], change.after[one], noise).picture(0)
+    view = replace(patch.view, rgb=True)
+    return replace(patch, view=view, pixels=np.moveaxis(picture, -1, 0), style=_AS_PAINTED)

@@ -34,6 +34,10 @@ class PreviewLayers:
     def looks_like(self, source: Layer) -> bool:
         return source in self._layers and not self._layers[source][1].is_styled
 
+    def stands_alone(self, source: Layer) -> bool:
+        """Whether the source's layer is a measurement, which no other channel may tint."""
+        return self.of(source) is not None and self.replaces(source) and not self.looks_like(source)
+
     def show(self, source: Layer, patch: Patch, looks: Looks, *, is_channel: bool) -> None:
         options: dict[str, Any] = {} if patch.original is None else looks.options()
         options |= placement(source, patch.view.corner(patch.region)) | patch.style

@@ -3,9 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
+from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
 from ...core.planes.viewport import Finish, Planes, Viewport
+from ...files.axes import COLOURS
 from ..jobs import Job, Task, Work
 from ..views import Layer, View, Viewer
 from .divider import Divider
@@ -21,13 +23,23 @@ _MOST_VIEWPORTS = 16
 _REST_SECONDS = 0.25
 
 
+class Channel(NamedTuple):
+    source: int
+    """Its layer's place among the sources."""
+    colour: int = 0
+
+
+_Lens = Side | Line | Channel
+"""After as it is, After beside Before, or what was removed from one channel."""
+
+
 @dataclass(frozen=True)
 class _Drawn:
     """A frame, and the way of looking at it that the layers hold."""
 
     request: Request
     frame: Frame
-    lens: Side | Line
+    lens: _Lens
 
 
 class Previewer:
@@ -72,6 +84,23 @@ class Previewer:
     @property
     def busy(self) -> bool:
         return self.job.busy or self._composing.busy or self._visibility.is_loading
+
+    @property
+    def channels(self) -> dict[Channel, str]:
+        """The names of those that Removed can show."""
+        if self._views and self._views[0].rgb:
+            return {Channel(0, colour): name for colour, name in enumerate(COLOURS)}
+        named = {Channel(number): source.name for number, source in enumerate(self._sources)}
+        shown = {c: named[c] for c in named if self.stage.is_wanted(self._sources[c.source])}
+        return shown or named
+
+    @property
+    def channel(self) -> Channel | None:
+        """The one that it shows: the user's choice, or else the chosen layer, or its green."""
+        channels = list(self.channels)
+        own = [each for each in channels if self._sources[each.source] is self.chosen] or channels
+        wanted = [each for each in channels if each == self.state.channel] or own
+        return wanted[len(wanted) // 2] if wanted else None
 
     def looks(self, source: Layer) -> Looks:
         if source not in self._looks:
@@ -203,9 +232,9 @@ class Previewer:
             self._on_frame(frame)
             self._compose(request, frame)
 
-    def _lens(self) -> Side | Line:
-        if self.state.side is Side.REMOVED:
-            return Side.REMOVED
+    def _lens(self) -> _Lens:
+        if self.state.side is Side.REMOVED and (channel := self.channel) is not None:
+            return channel
         if self.state.divided and self._views:
             return self.divider.line(self._sources[0], self._views[0])
         return Side.AFTER
@@ -213,11 +242,10 @@ class Previewer:
     def _compose(self, request: Request, frame: Frame) -> None:
         drawn = self._latest = _Drawn(request, frame, self._lens())
         lens, show = drawn.lens, partial(self._show, drawn)
-        if isinstance(lens, tuple):
+        if isinstance(lens, Channel):
+            self._composing.submit(lambda _: _with_removed(frame.patches, lens), show)
+        elif isinstance(lens, tuple):
             self._composing.submit(lambda _: [divided(p, lens) for p in frame.patches], show)
-        elif lens is Side.REMOVED:
-            limits = [self.looks(source).after["contrast_limits"] for source in self._sources]
-            self._composing.submit(lambda _: list(map(removed, frame.patches, limits)), show)
         else:
             self._composing.cancel()
             show(frame.patches)
@@ -243,6 +271,13 @@ class Previewer:
         self._layers.keep_in_place()
         self.divider.show(state.divided and state.can_preview and state.side is Side.AFTER)
         self.caption = self._visibility.draw(self._sources, self.looks)
+
+
+def _with_removed(patches: Sequence[Patch], channel: Channel) -> list[Patch]:
+    return [
+        removed(patch, channel.colour) if number == channel.source else patch
+        for number, patch in enumerate(patches)
+    ]
 
 
 def _resting_after_the_draft(work: Work[Frame]) -> Work[Frame]:

@@ -84,6 +84,8 @@ class PreviewState:
     enabled: bool = True
     side: Side = Side.AFTER
     divided: bool = False
+    channel: object = None
+    """The one that the user chose for Removed, which shows one at a time."""
     request: Request | None = None
     """The one that is being worked on."""
     answer: Answer | None = None

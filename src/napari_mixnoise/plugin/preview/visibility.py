@@ -92,6 +92,11 @@ class Visibility:
             wanted[source] = is_wanted and not (on_show and self._replaces(after))
             if after is not None:
                 wanted[after] = is_wanted and on_show
+        alone = list(filter(self._previews.stands_alone, self._sources))
+        if alone and showing is Showing.PREVIEW:
+            image = channels_of(stage.viewer, alone[0])
+            others = [*wanted, *image, *(layer for c in image for layer in stage.stand_ins(c))]
+            wanted |= {layer: False for layer in others if layer is not self._after_of(alone[0])}
         return wanted
 
     def _after_of(self, source: Layer) -> Layer | None:

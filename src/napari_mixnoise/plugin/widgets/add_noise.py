@@ -19,7 +19,7 @@ from ..forms import Form, FormMemory
 from ..jobs import Task, Work
 from ..layers import mask_looks
 from ..plots import YELLOW
-from ..preview.frames import Frame, Patch
+from ..preview.frames import Change, Frame, Patch
 from ..results import Made, Part, add_layer
 from ..views import Layer, View, Viewer
 from .base import PLANE_ON_SHOW, LayerWidget
@@ -122,7 +122,9 @@ class AddNoiseWidget(LayerWidget):
             else:
                 noisy = noising.part(part.data, index)[0]
             original = read(view.plane()[:, *region])
-            return Frame([Patch.replacing(view, view.fold(noisy), original, region)])
+            patch = Patch.replacing(view, noisy := view.fold(noisy), original, region)
+            # Here it is After that has the noise.
+            return Frame([replace(patch, change=Change(noisy, original))])
 
         return work
 

@@ -27,7 +27,7 @@ from ..choices import filter_box
 from ..controls import Fold, Note, Row
 from ..forms import Form, FormMemory
 from ..jobs import Job, Task, Work, explain
-from ..preview.frames import Frame
+from ..preview.frames import Frame, Patch
 from ..preview.state import Side
 from ..references import clean_copy
 from ..results import Made, Part, record_of, run_on_levels, with_axes
@@ -196,10 +196,21 @@ class DenoiseWidget(LayerWidget):
     def _preview(self, views: Sequence[View], settings: _Steps) -> Work[Frame]:
         viewports = {view: self.preview.viewport(view) for view in views}
 
+        def patch(view: View, picture: Picture) -> Patch:
+            return Patch.replacing(
+                view,
+                picture.pixels,
+                picture.original,
+                picture.region,
+                sample=viewports[view].planes.sample,
+                acquisition=settings[view.layer_id].operation.acquisition,
+            )
+
         def work(task: Task) -> Frame:
             def frame(pictures: Sequence[Picture], doubts: Sequence[Warning] = ()) -> Frame:
                 plans = {v.layer_id: each.plan for v, each in zip(views, pictures, strict=True)}
-                return Frame.of(views, pictures, _Found(plans, doubts, needs_float))
+                patches = list(map(patch, views, pictures))
+                return Frame(patches, pictures[0].finish, _Found(plans, doubts, needs_float))
 
             operations, needs_float = _fitted(settings, {v: viewports[v].planes for v in views})
             jobs = [(viewports[view], operations[view.layer_id]) for view in views]

@@ -145,6 +145,7 @@ class PreviewPanel(Panel):
         self._picker.follow(views[0] if views else None, self.takes_channels)
         self._follow(views[sources.index(self.source)] if views else None)
         self.show_bar.follow(self.preview.caption, compares=self.makes_images)
+        self.show_bar.offer(self.preview.channels, self.preview.channel)
         self._show_activity()
 
     def _on_show_bar(self) -> None:
@@ -177,6 +178,7 @@ class PreviewPanel(Panel):
         stage = self.preview.stage
         if self.source is not None and not stage.is_wanted(self.source):
             stage.rest(self.source, True)
+        self.preview.state.channel = None
         self._judging.cancel()
         if self.status.value != self._obstacle:
             self.status.say("")

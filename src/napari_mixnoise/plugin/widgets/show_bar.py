@@ -1,12 +1,18 @@
 """The controls that choose what is on show, and the caption that says what is."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from typing import Any
 
-from magicgui.widgets import CheckBox, Container
+from magicgui.widgets import CheckBox, ComboBox, Container
 
-from ..controls import Note, Toggle, side_by_side
+from ...core.residual import SPAN
+from ..controls import Note, Row, Toggle, narrow, side_by_side
 from ..preview.state import PreviewState, Side
+
+_KEY = (
+    f"Even grain is noise. Black and white are {SPAN} times the noise. "
+    "Orange marks where more than noise was taken."
+)
 
 
 class ShowBar(Container[Any]):
@@ -17,15 +23,22 @@ class ShowBar(Container[Any]):
         self.divider = CheckBox(text="Divider")
         self.divider.tooltip = "Show Before and After at once, parted by a line that you can drag."
         self.side = Toggle(*(side.value for side in Side), value=state.side.value)
-        self.side.tooltip = "Removed is Before less After: structure in it is detail that was lost."
+        self.side.tooltip = "Removed is Before less After, in units of the noise."
+        self._channels: Mapping[Any, str] = {}
+        self.channel = narrow(ComboBox(choices=self._channel_choices))
+        self._channel_row = Row("Channel", self.channel, short=True)
+        self._channel_row.native.setVisible(False)
+        self.key = Note()
         self.caption = Note("font-weight: bold")
         self.controls = side_by_side(self.switch, self.divider), self.side
-        super().__init__(widgets=[*self.controls, self.caption], labels=False)
+        rows = [*self.controls, self._channel_row, self.caption, self.key]
+        super().__init__(widgets=rows, labels=False)
         self.margins = (0, 0, 0, 0)
         self.native.layout().setSpacing(2)
         self.switch.changed.connect(self._on_switch)
         self.divider.changed.connect(self._on_divider)
         self.side.changed.connect(self._on_side)
+        self.channel.changed.connect(self._on_channel)
 
     def follow(self, caption: str, *, compares: bool) -> None:
         """Show the state. `compares` says whether After is an image, rather than a map."""
@@ -42,6 +55,28 @@ class ShowBar(Container[Any]):
                 with control.changed.blocked():
                     control.value = value
         self.caption.say(caption)
+        self.key.say(_KEY * (state.side is Side.REMOVED))
+
+    def offer(self, channels: Mapping[Any, str], shown: object) -> None:
+        """List the channels by name, while Removed has several to choose from."""
+        is_choice = self._state.side is Side.REMOVED and len(channels) > 1
+        self._channel_row.native.setVisible(is_choice)
+        with self.channel.changed.blocked():
+            if channels != self._channels:
+                self._channels = channels
+                self.channel.reset_choices()
+            if shown in channels and shown != self.channel.value:
+                self.channel.value = shown
+
+    def reset_choices(self, *_: Any) -> None:
+        """`offer` keeps the list up to date."""
+
+    def _channel_choices(self, _: Any) -> list[tuple[str, Any]]:
+        return [(name, channel) for channel, name in self._channels.items()]
+
+    def _on_channel(self, channel: object) -> None:
+        self._state.channel = channel
+        self._on_change()
 
     def _on_switch(self, enabled: bool) -> None:
         self._state.enabled = enabled
