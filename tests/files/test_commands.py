@@ -19,6 +19,7 @@ from PIL import Image, ImageCms, ImageOps
 
 import napari_mixnoise as mn
 from napari_mixnoise.cli.main import main
+from napari_mixnoise.core.history import without_statement
 from napari_mixnoise.files import formats
 
 
@@ -42,6 +43,8 @@ def test_the_reference_stacks_keep_dtype_axes_and_calibration(reference, command
         with tifffile.TiffFile(path) as file:
             series, imagej = file.series[0], dict(file.imagej_metadata)
             del imagej["ImageJ"]  # the writer's version
+            if info := without_statement(imagej.pop("Info", "")):
+                imagej["Info"] = info
             facts = series.dtype, series.axes, series.shape, series.keyframe.resolution
             return {facts, *map(repr, imagej.items())}
 
@@ -61,6 +64,7 @@ def test_imagej_metadata_survives(stack):
     tifffile.imwrite("a.tif", stack, imagej=True, resolution=(5, 4), metadata=metadata)
     assert denoise("a.tif", "-o", "b.tif") == 0
     with tifffile.TiffFile("a.tif") as before, tifffile.TiffFile("b.tif") as after:
+        assert after.imagej_metadata.pop("Info").startswith("Denoised with napari-mixnoise")
         assert after.imagej_metadata == before.imagej_metadata
         assert after.pages[0].resolution == (5, 4)
         assert_array_equal(after.asarray(), pwmf(stack))

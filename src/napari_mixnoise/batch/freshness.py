@@ -2,9 +2,7 @@
 
 import hashlib
 import json
-import os
 from collections.abc import Iterator
-from contextlib import suppress
 from enum import Enum, auto
 from pathlib import Path
 from typing import Any
@@ -14,6 +12,7 @@ from ..core.operations.repair import DEFAULT_DETECTOR
 from ..core.parameters import Settings
 from ..core.recipe import Recipe
 from ..files import formats, showing
+from ..files.records import way_to
 from .paths import Job
 
 OPTIONS = ("axes", "along", "mask_sha256", "defects_sha256", "result", "frames", showing.KEY)
@@ -38,19 +37,11 @@ def source_context(job: Job) -> dict[str, Any]:
         digest.update(json.dumps([name, (each := file.stat()).st_size, each.st_mtime_ns]).encode())
     return {
         "source": job.source.name,
-        "source_path": _from_output(job),
+        "source_path": way_to(job.source, job.output),
         "source_bytes": status.st_size,
         "source_modified": status.st_mtime,
         "source_fingerprint": digest.hexdigest(),
     }
-
-
-def _from_output(job: Job) -> str:
-    """Return the way from the output to the source, which holds when both are moved together."""
-    source = job.source.resolve()
-    with suppress(ValueError):  # Windows has no way from one drive to another
-        source = Path(os.path.relpath(source, job.output.resolve().parent))
-    return source.as_posix()
 
 
 def _files(job: Job) -> Iterator[tuple[str, Path]]:

@@ -27,8 +27,8 @@ from ..files.arrays import Index
 from ..files.dataset import Dataset, Result, Series
 from ..files.frames import read_movie
 from ..files.progress import Progress, share_of
+from . import removals
 from .adapting import Axis, adapted
-from .removals import FIXED_PATTERN, Removed, later_plans, removed_by
 from .task import Task
 
 _MOST_NOISE_RECORDS = 256
@@ -42,7 +42,8 @@ _THREADS_PER_SLAB, _CLUSTER_THREADS_PER_SLAB = 16, 4
 class Processed(NamedTuple):
     results: list[Result]
     noise: list[NoiseModel]
-    removed: Removed
+    context: dict[str, Any]
+    """What their record keeps beside the noise."""
 
 
 def load(path: Path, axes: str | None = None, frames: Sequence[Path] = ()) -> Dataset:
@@ -145,19 +146,20 @@ class Processing:
 
                 compute = Stream(task, progress)
                 found = compute.first_plan() if len(noise) < _MOST_NOISE_RECORDS else None
-                findings += [found, *later_plans(task)] if found else []
+                findings += [found, *removals.later_plans(task)] if found else []
             if found:
                 noise += found.noise
                 warn_once_each(found.warnings)
             if not promised.is_map and is_narrower(promised.dtype, task.series.data.dtype):
                 compute = _unclipped(compute, task)
             results.append(replace(promised, compute=compute))
-        removed = removed_by(findings)
+        context = removals.noted(findings)
+        removed = context.pop(removals.KEY, {})
         if "camera" in self.recipe.settings:  # a streamed repair's plan does not tell of it
-            removed = {FIXED_PATTERN: None} | removed
-        return Processed(
-            results, noise[:_MOST_NOISE_RECORDS], {} if self.only_the_mask else removed
-        )
+            removed = {removals.FIXED_PATTERN: None} | removed
+        if removed and not self.only_the_mask:
+            context[removals.KEY] = removed
+        return Processed(results, noise[:_MOST_NOISE_RECORDS], context)
 
 
 def _planes(series: Series) -> int:

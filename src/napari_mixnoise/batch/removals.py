@@ -1,10 +1,13 @@
-"""Which artefacts were taken out and how large they were, for people and for the record."""
+"""What ran, which artefacts it took out and what it warned of, for people and for the record."""
 
 import math
 from collections.abc import Iterable, Sequence
+from typing import Any
 
 import numpy as np
 
+from ..core.doubts import first_of_each
+from ..core.history import RAN, WARNINGS
 from ..core.noise.model import NoiseModel
 from ..core.operations.denoising import Denoising
 from ..core.planes.apply import Outcome
@@ -23,6 +26,18 @@ _MOST_LOOKS = 8
 
 def method_in(summary: str) -> str:
     return summary.partition(_WITHOUT)[0].rstrip(", ")
+
+
+def noted(findings: Sequence[Plan | Outcome]) -> dict[str, Any]:
+    """Return what a record's context keeps of them."""
+    ran = (method_in(part) for found in findings for part in found.summary.split("; "))
+    doubts = first_of_each(doubt for found in findings for doubt in found.warnings)
+    notes = {
+        KEY: removed_by(findings),
+        RAN: list(dict.fromkeys(filter(None, ran))),
+        WARNINGS: {type(doubt).__name__: str(doubt) for doubt in doubts},
+    }
+    return {key: note for key, note in notes.items() if note}
 
 
 def removed_by(findings: Iterable[Plan | Outcome]) -> Removed:

@@ -6,6 +6,7 @@ from dataclasses import KW_ONLY, dataclass, replace
 from pathlib import Path
 from typing import Any, Literal
 
+from ..core import history
 from ..core.arrays import Array
 from ..core.artefacts.camera import check_camera, stored
 from ..core.compute.threads import CancelledError, Monitor
@@ -183,8 +184,8 @@ class Batch:
             context = context | {"asked": self.recipe.to_dict()}
         context = context | {CONTEXT_KEY: dataset.series[0].description()}
         with complaints() as heard, relayed_warnings() if self.cluster_threads else nullcontext():
-            results, noise, removed = self._processing.results(dataset, monitor)
-            context |= {removals.KEY: removed} if removed else {}
+            results, noise, noted = self._processing.results(dataset, monitor)
+            context |= noted | history.after(dataset.record)
             made = record(Call(used.operation, used.settings), noise, **context)
             write = showing.write if self.for_showing else formats.write
             losses = write(job.output, model, results, made)
@@ -192,7 +193,7 @@ class Batch:
         could_use = used.operation in ON_SERIES and self.result == "image" and self.mask is None
         is_told = self.along is not None or "along" in used.settings
         unused = unused_axes(dataset) if could_use and not is_told else ""
-        said = removals.in_words(removed)
+        said = removals.in_words(noted.get(removals.KEY, {}))
         return Report(
             job.source, job.output, Status.DONE, "", warnings, tuple(losses), unused, said
         )

@@ -14,6 +14,7 @@ from .checks import check_choice, check_image, check_integer, suggestion
 from .detectors.statistics import PROBABILITIES, STATISTICS
 from .doubts import warn_once_each
 from .filters import DEFAULT_FILTER
+from .history import LIBRARIES, libraries
 from .narrowing import check_room, check_unclipped
 from .noise.model import Amounts, NoiseModel
 from .operations.denoising import Denoising
@@ -278,7 +279,7 @@ def record(call: Call, noise: Sequence[NoiseModel] = (), **context: Any) -> dict
     return Recipe(call.function, dict(call.arguments)).to_dict() | {
         "version": __version__,
         "noise": json.loads(json.dumps([asdict(model) for model in noise])),
-        "context": context,
+        "context": context | {LIBRARIES: dict(libraries())},
     }
 
 

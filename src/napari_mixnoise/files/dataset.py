@@ -7,6 +7,7 @@ from typing import Any, Literal, Protocol
 import numpy as np
 
 from ..core.arrays import Array, Image
+from ..core.history import Record as Record
 from ..core.planes.layout import Layout
 from ..core.planes.tiles import Region
 from . import arrays
@@ -14,7 +15,6 @@ from .arrays import Handle, Index
 from .axes import picture_axes
 from .calibration import Spacing
 
-Record = dict[str, Any]
 EXIF, XMP, IPTC, PROFILE, DPI = "EXIF", "XMP", "IPTC", "colour profile", "print resolution"
 
 

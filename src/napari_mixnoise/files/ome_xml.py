@@ -9,9 +9,10 @@ from typing import Any
 from xml.etree import ElementTree
 from xml.etree.ElementTree import Element, SubElement
 
+from ..core.history import with_statement
 from .axes import KINDS, ome_axes
 from .calibration import SYMBOLS, mean_step, spacing_of, uneven
-from .dataset import Result, Series
+from .dataset import Record, Result, Series
 
 _SCHEMA = "http://www.openmicroscopy.org/Schemas/OME/2016-06"
 CREATOR = "napari-mixnoise"
@@ -23,6 +24,7 @@ TYPES = {f"{sign}int{bits}": f"{sign}int{bits}" for sign in ("", "u") for bits i
     "float32": "float",
     "float64": "double",
 }
+_BEFORE_DESCRIPTION = ("AcquisitionDate", "AcquiredDate", "ExperimenterRef")
 _NOT_XML = re.compile("[\x00-\x08\x0b\x0c\x0e-\x1f\ud800-\udfff\ufffe\uffff]")
 
 
@@ -170,15 +172,26 @@ def _timed_planes(series: Series, first: dict[str, str]) -> Iterator[Element]:
         yield Element(_tag("Plane"), ({} if t or z or c else first) | place | time)
 
 
-def for_tiff(root: Element, results: Sequence[Result]) -> bytes:
+def for_tiff(root: Element, results: Sequence[Result], record: Record | None) -> bytes:
     """Point each image at its pages in the new file, where they follow each other."""
     page = 0
     for image, result in zip(stored_images(root), results, strict=True):
         sides = zip(result.source.axes, result.shape, strict=True)
         count = math.prod(side for axis, side in sides if axis not in "YXS")
         _store(image, result, "TiffData", IFD=str(page), PlaneCount=str(count))
+        _state(image, record)
         page += count
     return _text(root)
+
+
+def _state(image: Element, record: Record | None) -> None:
+    """Say in an image's description what was done to it."""
+    own = image.find("{*}Description")
+    if text := with_statement(image.findtext("{*}Description", ""), record):
+        if own is None:
+            own = Element(image.tag.removesuffix("Image") + "Description")
+            image.insert(sum(child.tag.endswith(_BEFORE_DESCRIPTION) for child in image), own)
+        own.text = _NOT_XML.sub("", text)
 
 
 def for_zarr(root: Element, results: Sequence[Result]) -> bytes:

@@ -1,6 +1,8 @@
 """The record of how a file was made, in formats that have little or no room for it."""
 
 import json
+import os
+from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
 from typing import Any
@@ -30,6 +32,14 @@ def read_sidecar(path: Path) -> Record | None:
 def write_sidecar(path: Path, record: Record | None) -> None:
     if record:
         sidecar(path).write_text(json.dumps(record, indent=2) + "\n", encoding="utf-8")
+
+
+def way_to(source: Path, output: Path) -> str:
+    """Return the way from an output to its source, which holds when both are moved together."""
+    source = source.resolve()
+    with suppress(ValueError):  # Windows has no way from one drive to another
+        source = Path(os.path.relpath(source, output.resolve().parent))
+    return source.as_posix()
 
 
 def with_context(record: Record, more: dict[str, Any]) -> Record:

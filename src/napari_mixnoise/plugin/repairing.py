@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from ..batch.removals import noted
 from ..core.arrays import Array, Image, is_lazy
 from ..core.lazy import lazy
 from ..core.operations.defects import defects_of
@@ -88,7 +89,8 @@ class Repair:
         if self.mask is not None:
             call = Call(call.function, self.detection.acquisition.arguments())
         given = {"edited": self.strokes, "given_mask": self.mask, "given_defects": self.defects}
-        return record_of(call, view, found.noise, **{k: True for k, held in given.items() if held})
+        context = {key: True for key, held in given.items() if held} | noted([found])
+        return record_of(call, view, found.noise, **context)
 
 
 class Flags:

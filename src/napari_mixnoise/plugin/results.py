@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..core import history
 from ..core.arrays import Image, is_lazy
 from ..core.noise.model import NoiseModel
 from ..core.parameters import Call
@@ -14,6 +15,7 @@ from ..core.planes.operation import Operation
 from ..core.planes.tiles import whole
 from ..core.planes.viewport import Viewport
 from ..core.recipe import KEY, record
+from ..files.records import with_context
 from .browsing import browse_in_background
 from .channels import IMAGE, channels_of
 from .layers import FILE, file_facts, make_layer, placement
@@ -117,8 +119,8 @@ def options_for(made: Made, source: Layer, looks: Looks, suffix: str, image: str
     """Return the looks, name and metadata of a result that is a channel of `image`."""
     if made.limits is not None:
         looks.tighten(made.limits)
-    named = made.record | {"context": made.record["context"] | {"source": source.name}}
-    metadata = {KEY: named, IMAGE: image}
+    past = {"source": source.name} | history.after(source.metadata.get(KEY))
+    metadata = {KEY: with_context(made.record, past), IMAGE: image}
     if not made.style and (facts := file_facts(source)):
         metadata[FILE] = facts
     options = made.style or looks.options()

@@ -12,6 +12,7 @@ import numpy as np
 from astropy.io import fits
 
 from ...core.arrays import Array
+from ...core.history import statement
 from ...core.recipe import KEY
 from .. import arrays, records
 from ..arrays import Handle, Index, LibraryArray, lazily
@@ -194,6 +195,8 @@ def _write_image(output: BinaryIO, header: Any, result: Result, record: Record |
         header["BLANK"] = int(nodata) - offset
     if record:
         header[KEY] = json.dumps(record | {"noise": record.get("noise", [])[:_MOST_NOISE_RECORDS]})
+        for line in statement(record).splitlines()[-1:]:  # earlier steps have their cards
+            header.add_history(line)
         header.setdefault("LONGSTRN", "OGIP 1.0")
     output.write(header.tostring().encode("ascii"))
     for _, slab in result.slabs():

@@ -12,6 +12,7 @@ import numpy as np
 import tifffile
 
 from ...core.arrays import Array, Image, Mask
+from ...core.history import without_statement
 from .. import arrays, exif, limits, ome_xml, records
 from ..arrays import Handle, Index, LibraryArray, RawArray, lazily
 from ..axes import named_by_steps
@@ -88,7 +89,7 @@ def _dataset(path: Path, file: Any, handle: Handle) -> Dataset:
             series.append(_series(file, index, handle, imagej))
     if is_ome:
         series = _with_ome(series, xml)
-    if info := (file.imagej_metadata or {}).get("Info"):
+    if info := without_statement((file.imagej_metadata or {}).get("Info", "")):
         series = [replace(each, notes=each.notes | {"ImageJ info": info}) for each in series]
 
     losses = [name for entry in entries for name in _losses(entry)]
@@ -244,7 +245,7 @@ def _page(file: Any, index: int, axes: str, palette: Array | None) -> Page:
     texts = [
         tag.value for tag in page.tags.getall(tags.DESCRIPTION, ()) if isinstance(tag.value, str)
     ]
-    free = [text for text in texts if not _is_structured(text, page)]
+    free = [without_statement(text) for text in texts if not _is_structured(text, page)]
     shaped = {}
     if page.shaped_description and page.shaped_description.startswith("{"):
         shaped = json.loads(page.shaped_description)
@@ -263,7 +264,7 @@ def _page(file: Any, index: int, axes: str, palette: Array | None) -> Page:
         () if page.is_lsm else page.extrasamples,
         resolution,
         tags.carried(page)[0],
-        "\n".join(free),
+        "\n".join(filter(None, free)),
         {key: value for key, value in shaped.items() if key not in ("shape", "axes", "truncated")},
     )
 

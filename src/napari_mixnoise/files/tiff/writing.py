@@ -15,6 +15,7 @@ import numpy as np
 import tifffile
 
 from ...core.arrays import Array
+from ...core.history import statement, with_statement
 from .. import ome_xml
 from ..arrays import BAND_ROWS, Index
 from ..calibration import resolution
@@ -92,7 +93,7 @@ def write(path: Path, source: Dataset, results: list[Result], record: Record | N
     lost = [] if kind == IMAGEJ else list(flavour.imagej_only)
     xml = None
     if kind == OME:
-        results, xml = _as_ome(flavour, results)
+        results, xml = _as_ome(flavour, results, record)
     big = kind != IMAGEJ and (_is_big(results) or flavour.needs_bigtiff)
     photo = {k: v for k, v in source.photo.items() if k != PROFILE or not results[0].is_map}
     with_exif = EXIF in photo and not big and not _is_big(results)
@@ -110,9 +111,13 @@ def write(path: Path, source: Dataset, results: list[Result], record: Record | N
                 extra += [tags.text_tag(tags.RECORD, json.dumps(record))] if record else []
             if kind == OME:
                 options |= {"metadata": None, "description": None if number else xml}
-                extra += _info_tags(result) if flavour.ome and number == 0 else []
+                # Micro-Manager keeps its summary in ImageJ's tags, beside the OME-XML.
+                if flavour.ome and number == 0 and (info := result.source.notes.get("ImageJ info")):
+                    extra += _info_tags(with_statement(info, record))
             elif kind == IMAGEJ:
                 result, options["metadata"] = _as_imagej(result, flavour.imagej, lost)
+                if info := with_statement(flavour.imagej.get("Info", ""), record):
+                    options["metadata"]["Info"] = info
             else:
                 options["metadata"] = {"axes": result.source.axes} | (page.shaped if page else {})
             if page and page.description and (kind != OME or flavour.ome):
@@ -121,6 +126,11 @@ def write(path: Path, source: Dataset, results: list[Result], record: Record | N
                     options["description"] = text
                 else:
                     lost.append("its second description")
+            if kind == PLAIN and (said := statement(record)):
+                if page and (page.description or page.shaped):  # programs parse it, so it stays
+                    extra += _info_tags(with_statement(page.description, record))
+                else:
+                    options["description"] = said
             if result.source.value_scale and not (kind == IMAGEJ and result.keeps_values):
                 lost.append(VALUE_SCALE)
             _write_series(writer, result, options, extra)
@@ -129,13 +139,17 @@ def write(path: Path, source: Dataset, results: list[Result], record: Record | N
     return lost + [f"its {EXIF}"] * (EXIF in photo and not with_exif)
 
 
-def _as_ome(flavour: Flavour, results: list[Result]) -> tuple[list[Result], bytes]:
+def _as_ome(
+    flavour: Flavour, results: list[Result], record: Record | None
+) -> tuple[list[Result], bytes]:
     results = [replace(r, dtype=np.dtype("f4")) if r.dtype == "f2" else r for r in results]
     results = list(map(_in_32_bits, results))
     if flavour.ome and all(r.source.axes == r.source.native.axes for r in results):
-        return results, ome_xml.for_tiff(ElementTree.fromstring(flavour.ome), results)
-    results = [image for result in results for image in ome_xml.fitted(result, samples=True)]
-    return results, ome_xml.for_tiff(ome_xml.describe(results), results)
+        root = ElementTree.fromstring(flavour.ome)
+    else:
+        results = [image for result in results for image in ome_xml.fitted(result, samples=True)]
+        root = ome_xml.describe(results)
+    return results, ome_xml.for_tiff(root, results, record)
 
 
 def _in_32_bits(result: Result) -> Result:
@@ -153,10 +167,9 @@ def _in_32_bits(result: Result) -> Result:
     return replace(result, dtype=narrow, compute=checked)
 
 
-def _info_tags(result: Result) -> list[tags.Tag]:
-    """Micro-Manager keeps its summary in ImageJ's tags, beside the OME-XML."""
-    info = result.source.notes.get("ImageJ info")
-    return [tags.Tag(*tag) for tag in tifffile.imagej_metadata_tag(info and {"Info": info}, "<")]
+def _info_tags(info: str) -> list[tags.Tag]:
+    """ImageJ shows this text under Show Info, in any kind of TIFF."""
+    return [tags.Tag(*tag) for tag in tifffile.imagej_metadata_tag({"Info": info}, "<")]
 
 
 def _as_imagej(

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 from napari.utils.colormaps import ensure_colormap
 
+from ...core.history import LAYERS
 from ...core.recipe import KEY
 from ...files.axes import UNNAMED
 from ...files.calibration import METERS, spacing_of, unit_name
@@ -142,4 +143,4 @@ def record_of(images: Sequence[Sequence[LayerData]]) -> Record | None:
         return records[0] if records else None
     noise = [model for record in records for model in record.get("noise", [])]
     each = [{key: value for key, value in record.items() if key != "noise"} for record in records]
-    return with_context(records[0], {"layers": each}) | {"noise": noise}
+    return with_context(records[0], {LAYERS: each}) | {"noise": noise}

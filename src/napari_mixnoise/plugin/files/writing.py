@@ -14,7 +14,7 @@ from ...core.compute.threads import Monitor
 from ...core.replay import CONTEXT_KEY
 from ...files import formats, showing
 from ...files.dataset import Dataset, Result
-from ...files.records import with_context
+from ...files.records import way_to, with_context
 from ..layers import ORIGIN, PREVIEW, file_facts
 from ..views import Layer, LayerData
 from .describing import colour_of, images_among, is_turned, record_of, series_of
@@ -76,6 +76,7 @@ def save_layers(
     images = images_among(kept)
     origins, gone = zip(*map(Origin.of, images), strict=True)
     record, first = record_of(images), origins[0]
+    was_opened = first is not None and record == first.dataset.record
     try:
         whole = first and len(images) == 1 and _as_its_file(path, images[0], first, monitor)
         source, results = whole or _as_layers(images, origins, monitor)
@@ -83,6 +84,8 @@ def save_layers(
         if record and whole and first and first.is_ours:
             array, stamp = results[0].source.description(), told_by(kept[0])["stamp"]
             record = with_context(record, {CONTEXT_KEY: array, STAMP: stamp})
+        if record and whole and first and not was_opened:
+            record = with_context(record, {"source_path": way_to(first.path, path)})
         with in_our_words():
             _check_not_a_member(path, first)
             formats.check_can_hold(path, source, results)

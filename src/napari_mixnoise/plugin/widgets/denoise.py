@@ -155,8 +155,7 @@ class DenoiseWidget(LayerWidget):
                 operations, needs_float = _fitted(steps, planes)
                 operation = operations[part.view.layer_id]
                 levels, found = run_on_levels(operation, part)
-                removed = removals.removed_by([found])
-                context = {removals.KEY: removed} if removed else {}
+                context = removals.noted([found])
                 record = record_of(operation.call(), part.view, found.noise, **context)
                 return Made(levels, record, note=_AS_FLOAT * needs_float, warnings=found.warnings)
 
