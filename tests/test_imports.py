@@ -25,6 +25,7 @@ LAYERS = (
     "files",
     "figures",
     "batch",
+    "report",
     "plugin",
     "cli",
 )

@@ -23,7 +23,8 @@ from ..files import formats, showing
 from .calibrating import calibrate
 from .estimating import estimate
 from .listing import describe_filters
-from .options import UsageError, camera_of, parse, settings_of
+from .options import UsageError, camera_of, naming, parse, settings_of
+from .publishing import report
 from .reporting import INTERRUPTED, REFUSED, run, say
 
 _OPERATIONS = {
@@ -41,7 +42,13 @@ def main(arguments: Sequence[str] | None = None) -> int:
     _print_any_name()
     try:
         options = parse(sys.argv[1:] if arguments is None else arguments)
-        others = {"view": _view, "estimate": estimate, "filters": _filters, "calibrate": calibrate}
+        others = {
+            "view": _view,
+            "estimate": estimate,
+            "filters": _filters,
+            "calibrate": calibrate,
+            "report": report,
+        }
         return others.get(options.command, _process)(options)
     except KeyboardInterrupt:
         say("interrupted; run the same command again to do the rest")
@@ -60,14 +67,6 @@ def _print_any_name() -> None:
         sys.stdout.reconfigure(errors="surrogateescape" if is_utf8 else "backslashreplace")
 
 
-@contextmanager
-def _naming(path: Path | None) -> Iterator[None]:
-    try:
-        yield
-    except Exception as error:
-        raise UsageError(f"{path}: {sentence(error)}" if path else sentence(error)) from error
-
-
 def _view(options: Namespace) -> int:
     try:
         import qtpy  # noqa: F401
@@ -79,7 +78,7 @@ def _view(options: Namespace) -> int:
 
     from ..plugin.launch import open_viewer
 
-    with _naming(options.file):
+    with naming(options.file):
         open_viewer(options.file, frames=options.frames)
     napari.run()
     return 0
@@ -142,7 +141,7 @@ def _cluster(address: str | None) -> Iterator[int]:
 def _mask(path: Path | None) -> Array | None:
     if path is None:
         return None
-    with _naming(path):
+    with naming(path):
         return np.asarray(np.asarray(formats.read(path).series[0].data) != 0)
 
 

@@ -2,12 +2,14 @@
 
 import argparse
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any, NoReturn
 
 from ..batch import OUTPUT_FORMATS
 from ..batch.adapting import AUTO
+from ..batch.reports import sentence
 from ..core.detectors.statistics import DETECTION, STATISTICS
 from ..core.filters import DEFAULT_FILTER, FILTERS
 from ..core.noise.model import AMOUNTS
@@ -32,12 +34,22 @@ _EXAMPLES = """examples:
   mixnoise find-defects darks.tif -o hot_pixels.tif
   mixnoise repair frames -o repaired --defects hot_pixels.tif
   mixnoise estimate cells.tif --json
+  mixnoise report cells_denoised.tif -o figure.pdf  also prints the methods
+  mixnoise report clean                             writes clean/report.html
   mixnoise view cells.tif"""
 _HELP_COLUMN = 26
 
 
 class UsageError(ValueError):
     pass
+
+
+@contextmanager
+def naming(path: Path | None) -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        raise UsageError(f"{path}: {sentence(error)}" if path else sentence(error)) from error
 
 
 class _Parser(argparse.ArgumentParser):
@@ -97,6 +109,7 @@ def parser() -> argparse.ArgumentParser:
     _calibrate(command("calibrate", "Measure a camera's fixed pattern, for --camera.", usage))
     _add_noise(command("add-noise", "Add noise, to test or to teach."))
     _estimate(command("estimate", "Print the noise found in each file and channel."))
+    _report(command("report", "Give a result's methods and figure, or a page on many results."))
     filters = command("filters", "Describe the filters, or the settings of one.", None)
     filters.add_argument("name", nargs="?", choices=FILTERS, metavar="NAME")
     view = command("view", "Open napari with Denoise docked.", None)
@@ -176,6 +189,20 @@ def _estimate(command: Any) -> None:
     group = _acquisition(command)
     _camera(group)
     _value_range(group)
+
+
+def _report(command: Any) -> None:
+    add = command.add_argument
+    add("inputs", nargs="+", metavar="INPUT", help="Results: files, folders or patterns.")
+    text = "A figure (.png, .pdf, .svg) of one result, or a page (.html) with a CSV beside it."
+    add("-o", "--output", type=Path, metavar="FILE", help=text)
+    add("--record", action="store_true", help="Print how each result was made, as JSON.")
+    text = "The raw file or its folder, if it has been moved."
+    add("--raw", type=Path, metavar="PATH", help=text)
+    text = "The figure's place along each axis of the stack, from 0. By default the middle."
+    add("--plane", type=int, nargs="+", metavar="N", help=text)
+    add("--image", type=int, metavar="N", help="The figure's image, from 0, in a file of several.")
+    add("--overwrite", action="store_true", help="Replace a figure, or a file that is no report.")
 
 
 def _reading(command: Any) -> None:

@@ -15,12 +15,13 @@ from matplotlib.axes import Axes
 from matplotlib.colors import ListedColormap, PowerNorm
 from matplotlib.figure import Figure
 from matplotlib.patches import Patch
+from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from ..files.atomic import drafting
-from .panels import VERMILION, Chart, Panel, Picture, Sheet
+from .panels import SUFFIXES, VERMILION, Chart, Panel, Picture, PixelSize, Sheet
 
-SUFFIXES = (".png", ".pdf", ".svg")
 _STYLE: dict[Any, Any] = {"text.parse_math": False, "font.size": 9, "axes.titlesize": 10}
+_STYLE |= {"pdf.fonttype": 42, "svg.fonttype": "none"}  # journals want text that can be edited
 _INCHES, _DPI = 3.6, 200
 _LETTERS_PER_INCH = 14
 _MOST_NUMBERED = 7
@@ -28,11 +29,18 @@ _drawing = threading.RLock()
 """Matplotlib's settings belong to the whole process."""
 
 
-def save_figure(path: str | Path, panels: Sequence[Panel], caption: str = "") -> None:
+def save_figure(
+    path: str | Path,
+    panels: Sequence[Panel],
+    caption: str = "",
+    *,
+    columns: int = 0,
+    dpi: int = _DPI,
+) -> None:
     if (path := Path(path)).suffix.lower() not in SUFFIXES:
         raise ValueError(f"a figure's name must end in {', '.join(SUFFIXES)}; got {path.name}")
     with our_style(), drafting(path) as draft:
-        lay_out(panels, caption).savefig(draft, dpi=_DPI)
+        lay_out(panels, caption, columns).savefig(draft, dpi=dpi)
 
 
 @contextmanager
@@ -43,8 +51,8 @@ def our_style() -> Iterator[None]:
         yield
 
 
-def lay_out(panels: Sequence[Panel], caption: str = "") -> Figure:
-    columns = len(panels) if len(panels) < 5 else math.ceil(math.sqrt(len(panels)))
+def lay_out(panels: Sequence[Panel], caption: str = "", columns: int = 0) -> Figure:
+    columns = columns or (len(panels) if len(panels) < 5 else math.ceil(math.sqrt(len(panels))))
     rows, width = math.ceil(len(panels) / columns), max(_INCHES * columns, 5.5)
     caption = _wrapped(caption, width)
     height = rows * (width / columns * max(map(_aspect, panels)) + 0.5)
@@ -69,8 +77,8 @@ def _wrapped(text: str, inches: float) -> str:
 def _aspect(panel: Panel) -> float:
     if isinstance(panel, Chart):
         return 0.7
-    height, width = panel.sheets[0].pixels.shape[:2]
-    return float(np.clip(height / width, 0.3, 1.6))
+    (height, width), pixel = panel.sheets[0].pixels.shape[:2], panel.pixel or PixelSize()
+    return float(np.clip(height * pixel.height / (width * pixel.width), 0.3, 1.6))
 
 
 def _draw_picture(axes: Axes, picture: Picture) -> None:
@@ -82,11 +90,34 @@ def _draw_picture(axes: Axes, picture: Picture) -> None:
         place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
         axes.legend(handles=keys, ncols=len(keys), frameon=False, **place)
     top = picture.sheets[-1]
+    if picture.pixel:
+        _draw_scale(axes, picture.pixel, *top.pixels.shape[:2])
     if picture.numbered and max(top.pixels.shape) <= _MOST_NUMBERED:
         for (row, column), value in np.ndenumerate(top.pixels):
             ink = "black" if value > np.mean(top.limits) else "white"
             text = f"{value:.2f}" if 0 < abs(value) < 1 else f"{value:.4g}"
             axes.text(column, row, text, color=ink, ha="center", va="center", size="small")
+
+
+def _draw_scale(axes: Axes, pixel: PixelSize, rows: int, columns: int) -> None:
+    """The bar is the longest of 1, 2 or 5 times a power of ten that fits a quarter of the width."""
+    room = max(columns / 4, 1) * pixel.width
+    decade = 10.0 ** math.floor(math.log10(room))
+    length = max(step for step in (1, 2, 5) if step == 1 or step * decade <= room) * decade
+    bar = AnchoredSizeBar(
+        axes.transData,
+        length / pixel.width,
+        f"{length:g} {pixel.unit}",
+        "lower right",
+        pad=0.3,
+        borderpad=0.4,
+        sep=3,
+        color="white",
+        size_vertical=min(columns * pixel.width / pixel.height, 3 * rows) / 100,
+    )
+    bar.patch.set(facecolor="black", alpha=0.6, linewidth=0)
+    axes.add_artist(bar)
+    axes.set_aspect(pixel.height / pixel.width)
 
 
 def _draw_sheet(axes: Axes, sheet: Sheet) -> None:
@@ -110,6 +141,9 @@ def _draw_chart(axes: Axes, chart: Chart) -> None:
             axes.stairs(curve.y, curve.x, fill=True, alpha=0.6, **style)
         else:
             axes.plot(curve.x, curve.y, marker="o" if curve.has_points else "", **style)
+        if curve.error is not None:
+            ends = np.subtract(curve.y, curve.error), np.add(curve.y, curve.error)
+            axes.fill_between(curve.x, *ends, color=curve.colour, alpha=0.3, linewidth=0)
     for mark in chart.marks:
         if mark.y is None:
             axes.axvline(mark.x, color=VERMILION, linestyle="--", label=mark.name)

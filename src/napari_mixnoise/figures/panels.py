@@ -5,6 +5,9 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from ..core.arrays import Array
+from ..files.calibration import METERS, SYMBOLS
+
+SUFFIXES = (".png", ".pdf", ".svg")
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PINK, VERMILION, YELLOW = (
@@ -36,12 +39,30 @@ class Sheet:
 
 
 @dataclass(frozen=True)
+class PixelSize:
+    height: float = 1
+    width: float = 1
+    unit: str = "pixels"
+
+    @classmethod
+    def of(cls, down: tuple[float, str], across: tuple[float, str]) -> "PixelSize":
+        """Take the steps as a file's spacing has them. Without a length across, count pixels."""
+        (height, unit_down), (width, unit) = down, across
+        if unit not in METERS:
+            return cls(abs(height / width) if unit_down == unit else 1)
+        height = height * METERS[unit_down] / METERS[unit] if unit_down in METERS else width
+        return cls(abs(height), abs(width), SYMBOLS[unit])
+
+
+@dataclass(frozen=True)
 class Picture:
     title: str
     sheets: Sequence[Sheet]
     """From the bottom up."""
     numbered: bool = False
     """Whether each pixel of the top sheet shows its value, where there is room."""
+    pixel: PixelSize | None = None
+    """With it, the picture has its true proportions and a scale bar."""
 
 
 @dataclass(frozen=True)
@@ -53,6 +74,8 @@ class Curve:
     is_histogram: bool = False
     """Then `x` has the edges of the bins."""
     has_points: bool = False
+    error: Any = None
+    """How far a band reaches above and below each point."""
 
 
 @dataclass(frozen=True)
