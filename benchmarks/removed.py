@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import ndimage
 
+import napari_mixnoise as mn
 from napari_mixnoise.core.operations.estimation import noise_of_channels
 from napari_mixnoise.core.planes.acquisition import Acquisition
 from napari_mixnoise.core.planes.sample import PlaneSample
@@ -39,7 +40,8 @@ def measure(path):
     noisy, truth = planes(path), planes(str(path).replace("_noisy", "_truth"))
     truth = np.stack(list(map(fitted, truth, noisy)))
     noise = noise_of_channels(PlaneSample(noisy), Acquisition())
-    perfect, blurred = (residual(noisy, after, noise) for after in (truth, median(noisy)))
+    results = truth, mn.denoise(noisy, channel_axis=0), median(noisy)
+    perfect, default, blurred = (residual(noisy, after, noise) for after in results)
     # What the median takes from the truth, where that is plain: twice the noise, over 3x3 pixels.
     taken = ndimage.uniform_filter(truth - median(truth), (1, 3, 3))
     lost = np.abs(taken) > 2 * np.stack([n.sigma_at(t) for n, t in zip(noise, truth, strict=True)])
@@ -47,13 +49,14 @@ def measure(path):
         outline(noisy - truth, truth),
         outline(perfect.sigmas, truth),
         100 * perfect.marked.mean(),
+        100 * default.marked.mean(),
         100 * blurred.marked.mean(),
         100 * blurred.marked[lost].mean() if lost.sum() > 100 else np.nan,
     )
 
 
 def main():
-    names = "outline before", "outline now", "% marked, truth", "% marked, median", "% of loss"
+    names = "outline, plain", "outline, Removed", "% truth", "% auto", "% median", "% of its loss"
     print(f"{'median (greatest)':18}", *(f"{name:>16}" for name in names))
     for kind in KINDS:
         paths = sorted((material.folder() / "images" / kind).glob("*_noisy.*"))

@@ -19,6 +19,9 @@ contributions:
     - id: napari-mixnoise.explain
       python_name: napari_mixnoise.plugin.widgets.explain:ExplainWidget
       title: Explain pixel
+    - id: napari-mixnoise.measure
+      python_name: napari_mixnoise.plugin.widgets.measure:MeasureWidget
+      title: Measure and report
     - id: napari-mixnoise.process_folder
       python_name: napari_mixnoise.plugin.widgets.process_folder:ProcessFolderWidget
       title: Process folder
@@ -54,6 +57,8 @@ contributions:
       display_name: Compare filters
     - command: napari-mixnoise.explain
       display_name: Explain pixel
+    - command: napari-mixnoise.measure
+      display_name: Measure and report
     - command: napari-mixnoise.process_folder
       display_name: Process folder
   readers:
@@ -83,6 +88,7 @@ contributions:
     napari/layers/measure:
       - command: napari-mixnoise.compare
       - command: napari-mixnoise.explain
+      - command: napari-mixnoise.measure
     napari/layers/filter:
       - command: napari-mixnoise.denoise
       - command: napari-mixnoise.add_noise

@@ -84,7 +84,7 @@ def test_clumps_and_tracks_are_impulses_but_a_spot_and_a_weave_are_detail():
 def test_missing_pixels_are_grey_and_units_do_not_matter():
     raw = noisy(sigma=5)
     smooth = ndimage.median_filter(raw, 7)
-    raw[100:120] = np.nan
+    raw[100:120] = smooth[100:120] = np.nan
     plain, scaled = (
         residual(a * raw[None], a * smooth[None], [mn.NoiseModel(5 * a, value_range=(0, 255 * a))])
         for a in (1, 2.0**-70)

@@ -77,9 +77,7 @@ def residual(before: Array, after: Array, noise: Sequence[NoiseModel]) -> Residu
 def _grain(result: Array, noise: NoiseModel, *, is_rounded: bool) -> Array:
     """Return each pixel's standard deviation. Neither a photon nor a count may seem large."""
     low, high = noise.value_range
-    least = max(noise.gain / 2, 0.5 * is_rounded)
-    if not (least or noise.sigma):
-        least = (high - low) / 510 or 1
+    least = max(noise.sigma, noise.gain / 2, 0.5 * is_rounded) or (high - low) / 510 or 1
     return np.asarray(np.fmax(noise.sigma_at(result), least))
 
 

@@ -77,7 +77,7 @@ def _wrapped(text: str, inches: float) -> str:
 def _aspect(panel: Panel) -> float:
     if isinstance(panel, Chart):
         return 0.7
-    (height, width), pixel = panel.sheets[0].pixels.shape[:2], panel.pixel or PixelSize()
+    (height, width), pixel = panel.sheets[0].pixels.shape[:2], panel.pixel
     return float(np.clip(height * pixel.height / (width * pixel.width), 0.3, 1.6))
 
 
@@ -90,8 +90,9 @@ def _draw_picture(axes: Axes, picture: Picture) -> None:
         place: dict[str, Any] = {"loc": "upper center", "bbox_to_anchor": (0.5, 0)}
         axes.legend(handles=keys, ncols=len(keys), frameon=False, **place)
     top = picture.sheets[-1]
-    if picture.pixel:
-        _draw_scale(axes, picture.pixel, *top.pixels.shape[:2])
+    axes.set_aspect(picture.pixel.height / picture.pixel.width)
+    if picture.has_scale_bar:
+        _draw_scale_bar(axes, picture.pixel, *top.pixels.shape[:2])
     if picture.numbered and max(top.pixels.shape) <= _MOST_NUMBERED:
         for (row, column), value in np.ndenumerate(top.pixels):
             ink = "black" if value > np.mean(top.limits) else "white"
@@ -99,7 +100,7 @@ def _draw_picture(axes: Axes, picture: Picture) -> None:
             axes.text(column, row, text, color=ink, ha="center", va="center", size="small")
 
 
-def _draw_scale(axes: Axes, pixel: PixelSize, rows: int, columns: int) -> None:
+def _draw_scale_bar(axes: Axes, pixel: PixelSize, rows: int, columns: int) -> None:
     """The bar is the longest of 1, 2 or 5 times a power of ten that fits a quarter of the width."""
     room = max(columns / 4, 1) * pixel.width
     decade = 10.0 ** math.floor(math.log10(room))
@@ -117,15 +118,14 @@ def _draw_scale(axes: Axes, pixel: PixelSize, rows: int, columns: int) -> None:
     )
     bar.patch.set(facecolor="black", alpha=0.6, linewidth=0)
     axes.add_artist(bar)
-    axes.set_aspect(pixel.height / pixel.width)
 
 
 def _draw_sheet(axes: Axes, sheet: Sheet) -> None:
     low, high = sheet.limits
-    norm = PowerNorm(sheet.gamma, low, high if high > low else low + 1, clip=True)
+    norm = PowerNorm(sheet.gamma, low, high if high > low else low + 1)
     pixels = np.asarray(sheet.pixels, np.float64)
     if pixels.ndim == 3:
-        axes.imshow(np.nan_to_num(norm(pixels[..., :3])), alpha=sheet.opacity)
+        axes.imshow(np.nan_to_num(norm(pixels[..., :3], clip=True)), alpha=sheet.opacity)
         return
     colours = sheet.colours if isinstance(sheet.colours, str) else ListedColormap(sheet.colours)
     # Colours are averaged, rather than values, so that a single flagged pixel survives shrinking.

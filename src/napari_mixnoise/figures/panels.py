@@ -61,8 +61,8 @@ class Picture:
     """From the bottom up."""
     numbered: bool = False
     """Whether each pixel of the top sheet shows its value, where there is room."""
-    pixel: PixelSize | None = None
-    """With it, the picture has its true proportions and a scale bar."""
+    pixel: PixelSize = field(default_factory=PixelSize)
+    has_scale_bar: bool = False
 
 
 @dataclass(frozen=True)

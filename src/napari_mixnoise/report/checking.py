@@ -54,8 +54,9 @@ def check(
     name: str, path: Path, record: Record, raw: Path | None = None, advice: str = ""
 ) -> Check:
     """What goes wrong becomes a doubt. `advice` says how to tell where the raw data are."""
-    found, warned = Check(name, record), recorded_warnings(record)
+    found, warned = Check(name, record), dict[str, str]()
     try:
+        warned = recorded_warnings(record)
         found.raw = find_raw(path, record, raw)
         if has_changed(found.raw, record):
             found.doubts.append(f"{found.raw.name} has changed since this was made from it.")

@@ -33,8 +33,9 @@ def save_figure_of(path: Path, pairs: Sequence[Pair]) -> None:
 def panels_of(pair: Pair, *, is_named: bool) -> list[Picture]:
     look, channel = pair.look, pair.worst
 
-    def picture(title: str, *sheets: Sheet) -> Picture:
-        return Picture(f"{title}: {pair.name}" if is_named else title, sheets, pixel=pair.pixel)
+    def picture(title: str, *sheets: Sheet, bar: bool = False) -> Picture:
+        title = f"{title}: {pair.name}" if is_named else title
+        return Picture(title, sheets, pixel=pair.pixel, has_scale_bar=bar)
 
     def sheet(planes: Array, key: str = "") -> Sheet:
         pixels = np.moveaxis(as_float(planes), 0, -1)
@@ -47,7 +48,7 @@ def panels_of(pair: Pair, *, is_named: bool) -> list[Picture]:
         pair.residual.marked[channel], (0, 1), [(*_MARK, 0), (*_MARK, 0.8)], legend=legend
     )
     return [
-        picture("Before", sheet(pair.before)),
+        picture("Before", sheet(pair.before), bar=True),
         picture("After", sheet(pair.after, "intensity")),
         picture(
             pair.removed,

@@ -3,6 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from itertools import chain
 from typing import Any
 
 from ..batch import removals
@@ -30,8 +31,11 @@ _REMARKS = {
 }
 
 
-def methods(records: Mapping[str, Record]) -> str:
-    """Return a paragraph for each set of like results, by name, and then the references."""
+def methods(records: Mapping[str, Record], axes: str = "") -> str:
+    """Return a paragraph for each set of like results, by name, and then the references.
+
+    `axes` has a letter for each axis, for the record of a layer, which does not name them.
+    """
     groups: dict[str, dict[str, Record]] = {}
     for name, record in records.items():
         for label, part in _channels(name, record).items():
@@ -39,8 +43,8 @@ def methods(records: Mapping[str, Record]) -> str:
     paragraphs = []
     for group in groups.values():
         alike = zip(*map(steps, group.values()), strict=True)
-        text = " ".join(s for number, step in enumerate(alike) for s in _sentences(step, number))
-        paragraphs.append(text)
+        told = (_sentences(step, number, axes) for number, step in enumerate(alike))
+        paragraphs.append(" ".join(chain.from_iterable(told)))
     versions = _distinct(step.get("version") for r in records.values() for step in steps(r))
     software = f"The {NAME} developers. {NAME}, version {_listed(versions)}. Software."
     paragraphs, references = _cited(paragraphs, {"software": software} | literature.PAPERS)
@@ -71,15 +75,15 @@ def _recipes(record: Record) -> str:
     return json.dumps(list(map(recipe, steps(record))), sort_keys=True)
 
 
-def _sentences(alike: Sequence[Record], number: int) -> Iterator[str]:
+def _sentences(alike: Sequence[Record], number: int, axes: str) -> Iterator[str]:
     """Describe one step. Its records differ only in what was found."""
     first, settings = alike[0], given_settings(alike[0])
     contexts = [c for r in alike for c in map(context_of, context_of(r).get(LAYERS, [r]))]
     yield _opening(first, "then " * bool(number))
     if ran := _distinct(part for context in contexts for part in context.get(RAN, ())):
-        yield f"What it ran on these data was: {'; '.join(ran)}."
+        yield f"On these data it ran: {'; '.join(ran)}."
     if "along" in settings:
-        yield f"The planes along {_axis(first)} were treated as one series."
+        yield f"The planes along {_axis(first, axes)} were treated as one series."
     noise = [model for record in alike for model in record.get("noise", ())]
     if found := _found(noise, settings):
         yield f"The noise was estimated from the data, in their own units, as {found}."
@@ -119,10 +123,10 @@ def _described(kind: str, name: str | None, words: Mapping[str, str]) -> str:
     return f'its {kind} "{name}"' + (f", {words[name]}" if name in words else "")
 
 
-def _axis(record: Record) -> str:
+def _axis(record: Record, axes: str) -> str:
     """A recipe does not count the axes of channels."""
     along, letters = record["settings"]["along"], context_of(record).get(CONTEXT_KEY, {})
-    letter = re.sub("[CS]", "", letters.get("axes", ""))[along : along + 1]
+    letter = re.sub("[CS]", "", letters.get("axes", axes))[along : along + 1]
     return {"Z": "depth", "T": "time"}.get(letter, f"axis {along}")
 
 

@@ -118,7 +118,8 @@ def _pairs(
         raise ValueError(unlike)
 
     where = [
-        f"{x.lower() if x in 'TZ' else 'plane'} {at}" for x, at in zip(letters, place, strict=True)
+        f"{x.lower() if x in 'TZ' else 'plane'} = {at}"
+        for x, at in zip(letters, place, strict=True)
     ]
     pixel = PixelSize.of(*(before.spacing.get(axis, (1, "")) for axis in _picture(before)))
     step = len(COLOURS) if before.side("S") - before.alpha == len(COLOURS) else 1

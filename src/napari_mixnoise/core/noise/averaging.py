@@ -10,6 +10,7 @@ _FINEST = 0.4
 """In cycles a pixel: the middle of the band that details of one pixel cover."""
 _REACH = 32
 """Pixels that lie further apart share no grain."""
+_VAST = 2**20
 
 
 def variance_of_mean(weights: Array, noise: NoiseModel) -> tuple[float, float]:
@@ -25,11 +26,14 @@ def variance_of_mean(weights: Array, noise: NoiseModel) -> tuple[float, float]:
 def _share(weights: Array, noise: NoiseModel) -> float:
     from scipy import fft
 
-    shape = [fft.next_fast_len(side + _REACH) for side in weights.shape]
+    is_vast = weights.size > _VAST  # then only the coarsest noise is left, whatever the shape
+    shape = [fft.next_fast_len(_REACH + side * (not is_vast)) for side in weights.shape]
     frequency = np.hypot(fft.fftfreq(shape[0])[:, None], fft.fftfreq(shape[1]))
     powers = np.square(noise.spectrum)
     if noise.colour_spectrum is not None:  # a channel is one part brightness and two parts colour
         powers = (powers + 2 * np.square(noise.colour_spectrum)) / 3
     octave = np.log2(_FINEST / np.maximum(frequency, 1e-9))
     power = np.exp(np.interp(octave, np.log2(SCALES), np.log(powers + 1e-9)))
+    if is_vast:
+        return float(np.sum(weights**2) * power[0, 0] / power.mean())
     return float(np.mean(np.abs(fft.fft2(weights, shape)) ** 2 * power) / power.mean())
