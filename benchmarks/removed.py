@@ -42,9 +42,9 @@ def measure(path):
     noise = noise_of_channels(PlaneSample(noisy), Acquisition())
     results = truth, mn.denoise(noisy, channel_axis=0), median(noisy)
     perfect, default, blurred = (residual(noisy, after, noise) for after in results)
-    # What the median takes from the truth, where that is plain: twice the noise, over 3x3 pixels.
-    taken = ndimage.uniform_filter(truth - median(truth), (1, 3, 3))
-    lost = np.abs(taken) > 2 * np.stack([n.sigma_at(t) for n, t in zip(noise, truth, strict=True)])
+    # What the median takes from the truth, where that exceeds the noise over 3x3 pixels.
+    taken = residual(truth, median(truth), noise).sigmas
+    lost = np.abs(ndimage.uniform_filter(taken, (1, 3, 3))) > 1
     return (
         outline(noisy - truth, truth),
         outline(perfect.sigmas, truth),

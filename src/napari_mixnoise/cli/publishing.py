@@ -103,7 +103,7 @@ def _on_many(page: Path, options: Namespace) -> int:
     from tqdm import tqdm
 
     def with_progress(inputs: Sequence[Input]) -> Iterable[Input]:
-        return iter(tqdm(inputs, disable=None, leave=False, unit="file"))
+        yield from tqdm(inputs, disable=None, leave=False, unit="file")
 
     _refuse(in_the_way(page), options)
     found = survey(options.inputs, options.raw, _ADVICE, with_progress)

@@ -41,8 +41,8 @@ class Residual:
 
     def share(self, channel: int) -> float:
         """Return the share of a channel's pixels that is marked."""
-        present = np.count_nonzero(~np.isnan(self.sigmas[channel]))
-        return float(np.count_nonzero(self.marked[channel]) / max(present, 1))
+        present = int(np.count_nonzero(~np.isnan(self.sigmas[channel])))
+        return int(np.count_nonzero(self.marked[channel])) / max(present, 1)
 
     def picture(self, channel: int) -> Array:
         """Return a channel in grey with its marks in colour, as 8-bit (row, column, colour)."""
@@ -142,7 +142,7 @@ def _lone(sigmas: Floats, far: Mask, density: float) -> Mask:
     around, own = np.pad(sigmas, 1, "reflect"), sigmas[rows, columns]
     signs, least = np.sign(own), np.maximum(_SKIRT * np.abs(own), 1.5)
     alike = sum(signs * around[rows + y, columns + x] > least for y, x in np.ndindex(3, 3)) - 1
-    by_chance = np.count_nonzero(bdtrc(np.arange(8), 8, density) > 1e-4)
+    by_chance = int(np.sum(bdtrc(np.arange(8), 8, density) > 1e-4))
     lone = np.zeros_like(far)
     lone[rows, columns] = alike <= max(by_chance, 4)
     return lone

@@ -115,7 +115,7 @@ class Question:
             line = region.line(shape, self.width, first.pixel)
         else:
             area = region.area(shape)
-        parts, names, impulses = [], [], []
+        parts, names, impulses = [], list[str](), []
         for each in task.each(self.layers):
             raw, result = each.view.series(each.raw), each.view.series()
             if each not in known:

@@ -254,7 +254,7 @@ class MeasureWidget(Panel):
         chart = self.measurement.chart(self._channel())
         for curve in chart.curves:
             dots = {"symbol": "o", "symbolSize": 5, "symbolBrush": curve.colour, "symbolPen": None}
-            style = dots if len(curve.x) <= _MOST_DOTS else {}
+            style: dict[str, Any] = dots if len(curve.x) <= _MOST_DOTS else {}
             self.plot.draw(curve.name, curve.x, curve.y, curve.colour, connect="finite", **style)
         raw = chart.curves[0]
         x, y, error = (values[np.isfinite(raw.y)] for values in (raw.x, raw.y, raw.error))

@@ -57,7 +57,7 @@ class PaperPanel(Fold):
         records = {layer.name: record for layer in results if (record := record_on(layer))}
         if (key := (records, bool(results), self.kind.value)) == self._shown:
             return
-        self._shown, text, warnings = key, _NO_RECORD * bool(results), {}
+        self._shown, text, warnings = key, _NO_RECORD * bool(results), dict[str, str]()
         try:
             for record in records.values():
                 warnings |= recorded_warnings(record)
