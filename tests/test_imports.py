@@ -26,6 +26,7 @@ LAYERS = (
     "files",
     "figures",
     "batch",
+    "report",
     "plugin",
     "cli",
 )
