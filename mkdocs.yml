@@ -13,6 +13,7 @@ nav:
   - worksheet_answers.md
   - choosing.md
   - widgets.md
+  - trust.md
   - stacks.md
   - artefacts.md
   - command_line.md

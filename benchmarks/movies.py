@@ -146,14 +146,9 @@ def moving():
 
 
 def speed():
-    short, long = (
-        Calcium(np.random.default_rng(0), real_ground(), n).movie for n in (1000, 10_000)
-    )
-    ours, network, longer = median_times(
-        *(partial(denoised, *a) for a in ([short], [short, "unet"], [long]))
-    )
+    movie = Calcium(np.random.default_rng(0), real_ground(), 1000).movie
+    ours, network = median_times(partial(denoised, movie), partial(denoised, movie, "unet"))
     print(f"1000 frames: {ours:.1f} s, {ours / network:.2f} of the network's time")
-    print(f"ten times the frames take {longer / ours:.1f} times as long")
 
 
 if __name__ == "__main__":

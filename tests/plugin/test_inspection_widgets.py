@@ -12,6 +12,7 @@ from qtpy.QtWidgets import QLabel
 
 import napari_mixnoise as mn
 from benchmarks.material import psnr
+from napari_mixnoise.core.residual import residual
 from napari_mixnoise.plugin import ground_truth
 
 
@@ -45,9 +46,13 @@ def test_compare_fills_sorts_exports_and_opens_denoise(viewer, dock, known, tmp_
     assert rows[0]["layer"] == "'=1+1"
 
     widget.table.item(1, 4).setCheckState(Qt.CheckState.Checked)
-    assert_array_equal(
-        viewer.layers["=1+1 median"].data, known[0] - mn.denoise(known[0], "median").astype(float)
+    settle(widget)
+    expected = residual(
+        known[0][None], mn.denoise(known[0], "median")[None], [mn.estimate_noise(known[0])]
     )
+    assert_array_equal(viewer.layers["=1+1 median removed"].data, expected.picture(0))
+    assert ["median", "removed"] in titles(widget)
+    assert not viewer.layers["=1+1 median"].visible
     widget.table.cellClicked.emit(2, 0)
     denoise = dock("Denoise")
     assert (denoise.method.value, denoise.layer.value.name) == ("pwmf", "=1+1")
@@ -256,3 +261,19 @@ def test_sliders_show_the_paper_s_symbols(viewer, dock, noisy):
     assert "Impulse tolerance <i>\N{GREEK SMALL LETTER SIGMA}<sub>I</sub></i>" in [
         label.text() for label in labels
     ]
+
+
+def test_suggest_takes_a_good_strength_or_says_why_it_cannot(viewer, dock, clean):
+    noisy = mn.add_noise(clean, sigma=20, rng=0)
+    viewer.add_image(noisy)
+    widget = dock("Denoise", method="unet")
+    widget.settings.controls["strength"].value = 0.3
+    click(widget, "suggest_button")
+    psnrs = {s: psnr(clean, mn.denoise(noisy, "unet", strength=s)) for s in (0.6, 1, 1.4, 1.9, 2.5)}
+    assert psnrs[widget.settings.given["strength"]] > max(psnrs.values()) - 0.3
+    viewer.layers[0].data = mn.add_noise(noisy, row_stripes=20, rng=0)
+    settle(widget)
+    click(widget, "suggest_button")
+    assert "No strength can be suggested, because of stripes" in widget.status.value
+    widget.method.value = "median"
+    assert not widget.suggest_button.native.isVisible()

@@ -3,6 +3,7 @@ import runpy
 import shlex
 from pathlib import Path
 
+import imageio.v3 as iio
 import numpy as np
 import pytest
 import tifffile
@@ -69,6 +70,8 @@ def test_a_page_s_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeyp
     for name in ("cells.tif", "raw/a.tif", "raw/b.tif"):
         tifffile.imwrite(name, noisy)
     tifffile.imwrite("hot_pixels.tif", (noisy > 250).astype(np.uint8))
+    for name in ("lena", "bridge", "boat"):
+        iio.imwrite(f"{name}.png", noisy)
     darks = np.random.default_rng(0).poisson(5, (8, *noisy.shape)).astype(np.uint8)
     tifffile.imwrite("darks.tif", darks)
     tifffile.imwrite("flats.tif", darks + 100)

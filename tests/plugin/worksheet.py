@@ -73,6 +73,7 @@ class Student:
         table = self.widget.table
         [row] = (r for r in range(table.rowCount()) if table.item(r, 0).text() == "median")
         table.item(row, 4).setCheckState(table.item(row, 4).checkState().Checked)
+        self.set()
         self.figure("median")
         points = self.sweep("median", "search_size", "3, 5, 7, 9, 11")
         best = max(points, key=lambda point: point.trial.psnr)

@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+from ..batch.inputs import Input, find_inputs
 from ..core.arrays import as_float
 from ..core.checks import check_range
 from ..core.noise.model import AMOUNTS
@@ -33,7 +34,7 @@ def compare(options: Namespace) -> int:
         Noising.of(noise | {"rng": options.seed})
     if options.output and options.output.exists() and not options.overwrite:
         raise UsageError(f"{options.output} exists; pass --overwrite to replace it")
-    images = dict(_clean(path, options) for path in options.inputs)
+    images = dict(_clean(entry, options) for entry in find_inputs(options.inputs))
 
     names = [formats.stem_and_suffix(Path(source.name))[0] for source in images]
     print(
@@ -81,9 +82,11 @@ def _settings(text: str) -> Iterator[tuple[str, Any]]:
         yield name.strip().replace("-", "_"), value
 
 
-def _clean(path: Path, options: Namespace) -> tuple[Source, Bench]:
+def _clean(entry: Input, options: Namespace) -> tuple[Source, Bench]:
     """The papers add noise in floats, where nothing is clipped."""
-    with naming(path):
+    if entry.obstacle:
+        raise UsageError(entry.obstacle)
+    with naming(path := entry.path):
         series = formats.read(path).series[0].shown()
         clean = read(series.data)
     peak = check_range(options.value_range) or plain_range(clean)

@@ -21,6 +21,7 @@ from ..core.detectors.statistics import PROBABILITIES
 from ..core.recipe import ON_SERIES, OPERATIONS, Recipe
 from ..files import formats, showing
 from .calibrating import calibrate
+from .comparing import compare
 from .estimating import estimate
 from .listing import describe_filters
 from .options import UsageError, camera_of, naming, parse, settings_of
@@ -48,6 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             "filters": _filters,
             "calibrate": calibrate,
             "report": report,
+            "compare": compare,
         }
         return others.get(options.command, _process)(options)
     except KeyboardInterrupt:

@@ -108,6 +108,7 @@ def parser() -> argparse.ArgumentParser:
     usage = "%(prog)s DARKS... [--flats FLATS...] [options]"
     _calibrate(command("calibrate", "Measure a camera's fixed pattern, for --camera.", usage))
     _add_noise(command("add-noise", "Add noise, to test or to teach."))
+    _compare(command("compare", "Add noise to clean images, and print each filter's PSNR."))
     _estimate(command("estimate", "Print the noise found in each file and channel."))
     _report(command("report", "Give a result's methods and figure, or a page on many results."))
     filters = command("filters", "Describe the filters, or the settings of one.", None)
@@ -181,6 +182,23 @@ def _add_noise(command: Any) -> None:
     group = _amounts(command)
     _declared(group, [CORRELATION, *ARTEFACTS])
     _setting(group, "rng", "The seed. The default is 0.", "--seed", type=int)
+
+
+def _compare(command: Any) -> None:
+    add = command.add_argument
+    add("inputs", nargs="+", metavar="INPUT", help="Clean images: files, folders or patterns.")
+    text = "Filters, each with any settings, as in pwmf:search_size=7,patch_size=5."
+    add("--method", nargs="+", default=[DEFAULT_FILTER], metavar="FILTER", help=text)
+    add("--blind", action="store_true", help="Do not tell the filters the noise.")
+    add("-o", "--output", type=Path, metavar="FILE", help="Also write every run to this CSV.")
+    add("--overwrite", action="store_true", help="Replace that file.")
+    add = command.add_argument_group("noise to add, in every combination").add_argument
+    for amount in AMOUNTS:
+        add(flag(amount.name), nargs="+", type=float, metavar="LEVEL", help=amount.help)
+    add("--seed", type=int, default=0, help="The default is 0.")
+    add("--clip", action="store_true", help="Keep the image's type, which rounds and clips.")
+    text = "The span of the impulses, and the peak of the PSNR."
+    add("--value-range", type=float, nargs=2, metavar=("LOW", "HIGH"), help=text)
 
 
 def _estimate(command: Any) -> None:

@@ -18,7 +18,7 @@ from matplotlib.patches import Patch
 from mpl_toolkits.axes_grid1.anchored_artists import AnchoredSizeBar
 
 from ..files.atomic import drafting
-from .panels import SUFFIXES, VERMILION, Chart, Panel, Picture, PixelSize, Sheet
+from .panels import LOSSY_SUFFIXES, SUFFIXES, VERMILION, Chart, Panel, Picture, PixelSize, Sheet
 
 _STYLE: dict[Any, Any] = {"text.parse_math": False, "font.size": 9, "axes.titlesize": 10}
 _STYLE |= {"pdf.fonttype": 42, "svg.fonttype": "none"}  # journals want text that can be edited
@@ -37,7 +37,7 @@ def save_figure(
     columns: int = 0,
     dpi: int = _DPI,
 ) -> None:
-    if (path := Path(path)).suffix.lower() not in SUFFIXES:
+    if (path := Path(path)).suffix.lower() not in (*SUFFIXES, *LOSSY_SUFFIXES):
         raise ValueError(f"a figure's name must end in {', '.join(SUFFIXES)}; got {path.name}")
     with our_style(), drafting(path) as draft:
         lay_out(panels, caption, columns).savefig(draft, dpi=dpi)

@@ -8,6 +8,8 @@ from ..core.arrays import Array
 from ..files.calibration import METERS, SYMBOLS
 
 SUFFIXES = (".png", ".pdf", ".svg")
+LOSSY_SUFFIXES = (".jpg", ".jpeg", ".webp")
+"""Taken if asked for, but not offered: they smear lines and letters."""
 
 # Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, ORANGE, GREEN, PINK, VERMILION, YELLOW = (

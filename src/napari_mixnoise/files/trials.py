@@ -1,6 +1,5 @@
 """Write trials as a table, with all that is needed to repeat each row."""
 
-import csv
 import json
 from collections.abc import Iterable
 from pathlib import Path
@@ -8,7 +7,7 @@ from typing import Any, NamedTuple
 
 from ..core.operations.comparison import Trial
 from ..core.version import __version__
-from .atomic import drafting
+from .tables import write_table
 
 
 class Source(NamedTuple):
@@ -26,18 +25,14 @@ def write_trials(path: Path, rows: Iterable[tuple[Source, Trial]]) -> None:
     table = [_row(*row) for row in rows]
     names = dict.fromkeys(name for row in table for name in row)
     last = [name for name in ("settings", "add_noise") if name in names]
-    with drafting(path) as draft, draft.open("w", newline="", encoding="utf-8-sig") as file:
-        writer = csv.DictWriter(file, [*(name for name in names if name not in last), *last])
-        writer.writeheader()
-        writer.writerows(table)
+    header = [*(name for name in names if name not in last), *last]
+    write_table(path, header, ([row.get(name) for name in header] for row in table))
 
 
 def _row(source: Source, trial: Trial) -> dict[str, Any]:
-    # A spreadsheet would take a name that starts with one of these for a formula.
-    name = "'" * source.name.lstrip().startswith(("=", "+", "-", "@")) + source.name
     noise = {f"added_{k}": v for k, v in trial.added.items() if k not in ("rng", "value_range")}
     return {
-        "layer": name,
+        "layer": source.name,
         "filter": trial.method,
         "seconds": trial.seconds,
         "psnr_db": trial.psnr,
@@ -49,7 +44,7 @@ def _row(source: Source, trial: Trial) -> dict[str, Any]:
         "version": __version__,
         "seed": trial.added.get("rng"),
         **noise,
-        **trial.settings,
+        **{k: value for k, value in trial.settings.items() if k != "value_range"},
         "settings": json.dumps(trial.settings),
         "add_noise": json.dumps(trial.added) if trial.added else "",
     }

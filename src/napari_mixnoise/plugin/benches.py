@@ -2,13 +2,14 @@
 
 from dataclasses import dataclass, replace
 
-from ..core.arrays import Image, is_lazy
+from ..core.arrays import Array, Image, is_lazy
 from ..core.noise.model import Amounts
 from ..core.operations.comparison import Bench
 from ..core.operations.synthesis import Noising
 from ..core.parameters import Settings
 from ..core.planes.sample import read
 from ..files.trials import Source
+from .preview.frames import Change, Patch, removed
 from .references import Reference
 from .views import View
 
@@ -40,6 +41,17 @@ class Excerpt:
     @property
     def corner(self) -> tuple[int, ...]:
         return tuple(span.start for span in self.index[: len(self.view.place)])
+
+    @property
+    def corner_of_plane(self) -> tuple[int, ...]:
+        return self.view.corner() if self.is_whole else self.corner
+
+    def removed(self, before: Array, after: Array) -> Array:
+        """Return the picture of what went from the plane on show, as a colour layer's data."""
+        before, after = self.plane_on_show(before), self.plane_on_show(after)
+        patch = Patch(self.view, after, self.view.region, before, change=Change(before, after))
+        patch = removed(patch, len(before) // 2)
+        return patch.view.unfold(patch.pixels)
 
     def bench(self) -> Bench:
         image, layout = read(self.view.data[self.index]), replace(self.view, along=None).layout

@@ -90,11 +90,12 @@ def _line(option: Any) -> int:
     return int(option.fontMetrics.height()) + 5
 
 
-def layer_box(layers: Callable[[], list[Layer]], nothing: Callable[[], str] = str) -> ComboBox:
-    """List layers by name. `nothing` gives what a first entry for no layer reads."""
+def layer_box(layers: Callable[[], list[Layer]], nothing: str | Callable[[], str] = "") -> ComboBox:
+    """List layers by name. `nothing` is, or gives, what a first entry for no layer reads."""
 
     def choices(_: Any) -> list[tuple[str, Layer]]:
-        first: list[tuple[str, Layer]] = [(nothing(), None)] if nothing() else []
+        words = nothing() if callable(nothing) else nothing
+        first: list[tuple[str, Layer]] = [(words, None)] if words else []
         return first + [(layer.name, layer) for layer in layers()]
 
     return narrow(ComboBox(choices=choices))

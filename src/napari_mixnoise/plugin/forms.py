@@ -46,7 +46,10 @@ class Form(Container[Any]):
             control.changed.connect(lambda _, name=parameter.name: self._on_touch(name))
             symbol = f" In the paper: {parameter.symbol}." if parameter.symbol else ""
             row = self._rows[parameter.name] = Row(
-                _caption(parameter), control, parameter.help + symbol
+                _caption(parameter),
+                control,
+                parameter.help + symbol,
+                short=parameter.name in self._featured,
             )
             row.caption.native.setWordWrap(True)
             guard_wheel(row.native)

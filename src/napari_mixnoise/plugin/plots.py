@@ -69,7 +69,7 @@ class Plot:
         low, high, share = (
             np.nanmin(heights),
             np.nanmax(heights),
-            min(0.11 * len(self._legend.items), 0.6),
+            min(0.1 + 0.1 * len(self._legend.items), 0.6),
         )
         self.native.setYRange(low - (high - low) * share / (1 - share), high, padding=0.08)
 

@@ -36,6 +36,7 @@ FILTERS = {
     "wesnr": "weighted encoding with sparse non-local regularisation {wesnr}",
     "median": "a median filter",
     "mean": "a mean filter",
+    "gaussian": "a Gaussian blur",
 }
 DETECTORS = {
     "road": "the rank-ordered absolute differences as described in {hu}",

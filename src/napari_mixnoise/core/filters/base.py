@@ -219,7 +219,7 @@ STRENGTH = Number(
     "Strength",
     "Below 1 some grain stays, and at 0 only impulses go. Above 1 it smooths more.",
     1.0,
-    (0, 2),
+    (0, 3),
     highest=4,
 )
 

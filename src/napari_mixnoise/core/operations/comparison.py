@@ -188,7 +188,7 @@ class Bench:
         outcome = apply(operation, self.image, self.layout)
         seconds = time.perf_counter() - start
         psnr, ssim = self.quality(outcome.image)
-        objection = self.referee.objection
+        objection = self.referee.objection_to(operation)
         return Trial(
             method,
             outcome.image,

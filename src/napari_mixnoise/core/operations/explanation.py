@@ -156,7 +156,7 @@ class _Explaining(Denoising):
         units, steps = Units.of(scale), list(account.steps)
         level = np.sum(account.weights * account.window) + account.correction
         is_mean = FILTERS[self.method].removes >= GAUSSIAN
-        value = scale.backward(np.array([level], np.float32), np.dtype(float), mean=is_mean).item()
+        value = scale.backward(np.array([level], np.float32), np.dtype("f8"), mean=is_mean).item()
         if scale.vertex is not None:
             text = "A square root first makes it equally strong all over. Values below are such."
             steps.insert(0, Step("Shot noise", text))

@@ -41,21 +41,20 @@ class Referee:
         self._plane, self._amounts = plane, amounts or Amounts()
         self._whole = PlaneSample(plane)
 
-    @lazy
-    def objection(self) -> str:
-        """Why there can be no score, or nothing."""
+    def objection_to(self, operation: Denoising) -> str:
+        """Say why there can be no score, or nothing."""
         if self._present.sum() < _FEWEST_PIXELS * len(self._present):
             return "there are too few pixels"
-        corrector = Acquisition().prepare(self._whole)[1]
+        corrector = operation.acquisition.prepare(self._whole)[1]
         if corrector.is_mosaic or corrector.removed:
-            return f"of its {'colour mosaic' if corrector.is_mosaic else corrector.removed[0]}"
+            return "it is a colour mosaic" if corrector.is_mosaic else f"of {corrector.removed[0]}"
         if np.sqrt(np.mean(self._probe**2)) < _FAINTEST * self._span and not self._struck.any():
             return "it shows next to no noise"
         return ""
 
     def score(self, operation: Denoising, peak: float | None = None) -> float | None:
         """Return the PSNR to be expected, for a peak of that span or else the plane's own."""
-        if self.objection:
+        if self.objection_to(operation):
             return None
         plan = replace(operation, dtype=None).plan(self._whole)
 

@@ -15,7 +15,7 @@ from ...core.planes.viewport import Finish, overlap
 from ...core.residual import residual
 from ..views import View
 
-_AS_PAINTED = {
+AS_PAINTED = {
     "rgb": True,
     "contrast_limits": [0, 255],
     "gamma": 1.0,
@@ -111,4 +111,4 @@ def removed(patch: Patch, channel: int) -> Patch:
     noise = noise_of_channels(sample, change.acquisition)[one]
     picture = residual(change.before[one], change.after[one], noise).picture(0)
     view = replace(patch.view, rgb=True)
-    return replace(patch, view=view, pixels=np.moveaxis(picture, -1, 0), style=_AS_PAINTED)
+    return replace(patch, view=view, pixels=np.moveaxis(picture, -1, 0), style=AS_PAINTED)

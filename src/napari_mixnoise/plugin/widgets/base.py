@@ -257,9 +257,9 @@ class LayerWidget(PreviewPanel):
         caption = self._caption() if shown else None
         self.captions.show([caption] if caption else [])
         for layer in shown if caption else ():
-            if hasattr(layer, "colorbar") and layer not in self._keyed:
+            if layer not in self._keyed and (bar := getattr(layer, "colorbar", None)):
                 self._keyed.add(layer)
-                layer.colorbar.visible = True
+                bar.visible = True
 
     def _on_sight(self, in_sight: bool) -> None:
         self.captions.show([])

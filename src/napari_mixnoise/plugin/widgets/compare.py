@@ -1,6 +1,7 @@
 """The Compare filters widget."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 from typing import Any
@@ -25,8 +26,9 @@ from ..docking import open_widget
 from ..files.dialogs import ask_for_name
 from ..forms import Form
 from ..grid import SideBySide
-from ..jobs import Task, Work, explain
+from ..jobs import Job, Task, Work, explain
 from ..layers import keeping_selection, looks, make_layer, placement
+from ..preview.frames import AS_PAINTED
 from ..references import clean_copy
 from ..results import record_of
 from ..sheets import image_sheet
@@ -66,6 +68,10 @@ class CompareWidget(LayerWidget):
         self._tiles: dict[Layer, str] = {}
         """What the grid shows, with the titles."""
         self._ours: list[Layer] = []
+        self._results: list[Layer] = []
+        self._removed: dict[Layer, Layer] = {}
+        """The picture that stands in for a result."""
+        self._comparing = Job(self.status.say)
         self._asked: object = None
 
         self.export_button.clicked.connect(self._ask_to_export)
@@ -88,6 +94,10 @@ class CompareWidget(LayerWidget):
     def is_sweeping(self) -> bool:
         return self.tabs.currentWidget() is self.sweep.native
 
+    @property
+    def busy(self) -> bool:
+        return super().busy or self._comparing.busy
+
     def apply(self) -> None:
         self.attempt(self._start)
 
@@ -109,14 +119,16 @@ class CompareWidget(LayerWidget):
         self.sweep.ring(index)
 
     def figure(self) -> Work[Figure]:
-        tiles = [layer for layer in self._viewer.layers if layer in self._tiles]
-        if self._ran_on is None or not tiles:
+        if self._ran_on is None or not (tiles := self._on_show()):
             raise ValueError("Press Apply first.")
         (excerpt, bench), shown = self._ran_on, []
-        for layer in tiles:
-            original = bench.image if layer is self.source else bench.reference
-            pixels = layer.data if layer in self._ours else original
-            shown.append((self._tiles[layer], excerpt.plane_on_show(pixels), looks(layer)))
+        for layer, title in tiles.items():
+            if layer in self._removed.values():
+                plane = replace(excerpt.view, rgb=True, levels=[layer.data]).fold(layer.data)
+            else:
+                original = bench.image if layer is self.source else bench.reference
+                plane = excerpt.plane_on_show(layer.data if layer in self._ours else original)
+            shown.append((title, plane, looks(layer)))
         charts: list[Panel] = [self.sweep.chart()] if self.sweep.points else []
         caption = f"{excerpt.name}. {self._conditions(bench)}"
 
@@ -155,7 +167,7 @@ class CompareWidget(LayerWidget):
                 for method, settings in task.each(runs):
                     task.post(bench.trial(method, {**bench.told(is_told), **settings}))
                 return
-            if bench.reference is None and (objection := bench.referee.objection):
+            if bench.reference is None and (objection := bench.referee.objection_to(Denoising())):
                 raise ValueError(f"Choose a reference. There is no score without, as {objection}.")
             for point in sweep.points(bench, partial(excerpt.with_noise, bench), task.each):
                 task.post(point)
@@ -198,31 +210,45 @@ class CompareWidget(LayerWidget):
         context = {"corner": list(excerpt.corner), "source": excerpt.name}
         record = record_of(call, excerpt.view, trial.noise, **context)
         layer = self._add_layer(excerpt, trial.result, name, metadata={KEY: record})
+        self._results.append(layer)
         self._tiles[layer] = f"{name}\n{scores_of(trial.psnr, trial.ssim, trial.score)}"
         self._show_tiles()
 
-    def _add_layer(self, excerpt: Excerpt, pixels: Array, suffix: str, **options: Any) -> Layer:
-        options |= {"name": f"{excerpt.name} {suffix}", "rgb": excerpt.view.rgb}
-        options |= placement(self.source, excerpt.corner) | looks(self.source)
+    def _add_layer(
+        self, excerpt: Excerpt, pixels: Array, suffix: str, over: Layer = None, **own: Any
+    ) -> Layer:
+        """One that goes `over` a result is a picture of the plane on show."""
+        options = {
+            "name": f"{over.name if over else excerpt.name} {suffix}",
+            "rgb": excerpt.view.rgb,
+        }
+        corner = excerpt.corner_of_plane if over else excerpt.corner
+        options |= placement(self.source, corner) | looks(self.source) | own
         self._ours.append(layer := make_layer([pixels], options))
+        layers = self._viewer.layers
         with keeping_selection(self._viewer):
-            self._viewer.layers.append(layer)
+            layers.insert(layers.index(over) + 1 if over else len(layers), layer)
         return layer
 
+    def _on_show(self) -> dict[Layer, str]:
+        shown = (each for each in self._viewer.layers if each not in self._removed)
+        return {layer: self._tiles[layer] for layer in shown if layer in self._tiles}
+
     def _show_tiles(self) -> None:
-        tiles = {
-            layer: title for layer, title in self._tiles.items() if layer in self._viewer.layers
-        }
-        if set(tiles) & set(self._ours) and self._timer.isActive():
+        if set(tiles := self._on_show()) & set(self._ours) and self._timer.isActive():
             self.grid.show(tiles)
 
-    def _remove_layers(self) -> None:
+    def _remove(self, layers: Sequence[Layer]) -> None:
         in_use = self.source, self.reference.value
         with self._viewer.layers.batched_update():
-            for layer in self._ours:
+            for layer in layers:
                 if layer in self._viewer.layers and layer not in in_use:
                     self._viewer.layers.remove(layer)
-        self._ours, self._tiles = [], {}
+
+    def _remove_layers(self) -> None:
+        self._comparing.cancel()
+        self._remove(self._ours)
+        self._ours, self._results, self._tiles, self._removed = [], [], {}, {}
 
     def _clear(self) -> None:
         self._remove_layers()
@@ -235,25 +261,26 @@ class CompareWidget(LayerWidget):
         blind = "The filters were told the noise." if told else "The filters estimated the noise."
         return f"{noise_of(bench.added)} {blind}".strip()
 
-    def _show_removed(self, number: int, is_wanted: bool) -> None:
-        trial, layer = self._trials[number], self._ours[number - len(self._trials)]
-        if is_wanted:
-            # One scale for all, so that they can be compared. Colour layers cannot go below zero.
-            low, high = trial.noise[0].value_range
-            span = max(
-                4 * float(trial.noise[0].sigma_at(np.array((low + high) / 2))), (high - low) / 25
-            )
-            shown = (
-                np.clip(0.5 + trial.removed / (2 * span), 0, 1)[..., :3]
-                if layer.rgb
-                else trial.removed
-            )
-            layer.data = shown
-            layer.contrast_limits = (0, 1) if layer.rgb else (-span, span)
-        else:
-            layer.data = trial.result
-            if self.source is not None:
-                layer.contrast_limits = self.source.contrast_limits
+    def _show_removed(self) -> None:
+        """In the place of each ticked result, show what its filter took from the plane on show."""
+        if self._ran_on is None or self.source is None:
+            return
+        excerpt, bench = self._ran_on
+        wanted = {self._results[n]: self._trials[n].result for n in self.table.numbers(ticked=True)}
+
+        def show(pictures: dict[Layer, Array]) -> None:
+            self._remove(list(self._removed.values()))
+            self._removed = {}
+            for result in (layer for layer in pictures if layer in self._viewer.layers):
+                layer = self._add_layer(excerpt, pictures[result], "removed", result, **AS_PAINTED)
+                name, colour = self._tiles[result].splitlines()[0], " from green" * excerpt.view.rgb
+                self._removed[result], self._tiles[layer] = layer, f"{name}\nremoved{colour}"
+            self._show_tiles()
+
+        def work(_: Task) -> dict[Layer, Array]:
+            return {layer: excerpt.removed(bench.image, after) for layer, after in wanted.items()}
+
+        self._comparing.submit(work, show)
 
     def _open_in_denoise(self, number: int) -> None:
         if self.source is not None:
@@ -325,6 +352,10 @@ class CompareWidget(LayerWidget):
         super()._on_sight(in_sight)
         if in_sight:
             self._show_tiles()
+
+    def _on_destroyed(self) -> None:
+        super()._on_destroyed()
+        self._comparing.close()
 
     def _fit_tabs(self) -> None:
         """Qt would leave room for the taller tab."""

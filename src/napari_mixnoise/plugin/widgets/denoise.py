@@ -24,7 +24,7 @@ from ...core.planes.viewport import Finish, Picture, Planes, paint
 from ...core.recipe import Recipe
 from ...core.tile import TILE
 from ..choices import filter_box
-from ..controls import Fold, Note, Row
+from ..controls import Fold, Note, Row, side_by_side
 from ..forms import Form, FormMemory
 from ..jobs import Job, Task, Work, explain
 from ..preview.frames import Frame, Patch
@@ -37,6 +37,7 @@ from .artefact_panel import ArtefactPanel
 from .base import LayerWidget
 from .camera_panel import CROP, CameraPanel
 from .recipe_bar import RecipeBar
+from .suggest_button import suggest_button, suggestion
 
 BEFORE, AFTER = Side.BEFORE.value, Side.AFTER.value
 _AS_FLOAT = "The result is 32-bit float, since the image is only a few counts high."
@@ -70,6 +71,8 @@ class DenoiseWidget(LayerWidget):
             reset="Back to the defaults",
             featured=[STRENGTH.name],
         )
+        self.suggest_button = suggest_button(self.suggest)
+        self._strength_row = side_by_side(self.settings.featured, self.suggest_button)
         self.as_float = CheckBox(text="32-bit float result")
         self.as_float.tooltip = "Rounding to integers wastes much of the gain at low counts."
         self.summary, self.advice = Note("font-style: italic"), Note("font-style: italic")
@@ -108,7 +111,7 @@ class DenoiseWidget(LayerWidget):
             Row("Filter", self.method, short=True),
             self.summary,
             self.advice,
-            self.settings.featured,
+            self._strength_row,
             taken.row,
             self.amounts,
             self.scores,
@@ -164,6 +167,20 @@ class DenoiseWidget(LayerWidget):
                 return Made(levels, record, note=_AS_FLOAT * needs_float, warnings=found.warnings)
 
             self._make(self.method.value, make)
+
+        self.attempt(start)
+
+    def suggest(self) -> None:
+        """Set Strength to what scores best without a reference."""
+
+        def take(found: tuple[float, str]) -> None:
+            if STRENGTH.name in self.settings.controls:
+                self.settings.controls[STRENGTH.name].value = found[0]
+                self.status.say(found[1])
+
+        def start() -> None:
+            pairs = zip(self.sources(), self.views(), strict=True)
+            self.run(suggestion([(v, self._operation(source, v)) for source, v in pairs]), take)
 
         self.attempt(start)
 
@@ -284,6 +301,7 @@ class DenoiseWidget(LayerWidget):
         kept = {name: value for name, value in self.settings.given.items() if name == STRENGTH.name}
         self.settings.declare(FILTERS[self.method.value].parameters)
         self.settings.give(kept)
+        self._strength_row.native.setVisible(STRENGTH.name in self.settings.controls)
 
     def _on_new_source(self) -> None:
         for note in (self.summary, self.advice, self.scores):

@@ -117,7 +117,7 @@ class ExplainWidget(LayerWidget):
         }
         self.row, self.column = SpinBox(max=2**30), SpinBox(max=2**30)
         for box in (self.row, self.column):
-            box.native.setFixedWidth(76)
+            box.native.setFixedWidth(92)
         self.channel = ComboBox(choices=[("red", 0), ("green", 1), ("blue", 2)], value=1)
         self._channel_row = Row("Channel", self.channel, short=True)
         self._answer: _Answer | None = None
@@ -133,8 +133,9 @@ class ExplainWidget(LayerWidget):
         place = self.row, self.column, self.channel
         for control in (self.subject, self.method, self.detector, *place, self.factor):
             control.changed.connect(self.refresh)
-        where = side_by_side(Label(value="Row"), self.row, Label(value="Col."), self.column)
-        where.append(self.zoom_button)
+        where = side_by_side(Label(value="Row"), self.row, Label(value="Column"), self.column)
+        headline = side_by_side(self.outcome, self.zoom_button)
+        headline.native.layout().setStretch(0, 1)
         where.tooltip = "Or click a pixel in the picture."
         self._lay_out(
             self.subject,
@@ -142,7 +143,7 @@ class ExplainWidget(LayerWidget):
             self.basis,
             where,
             self._channel_row,
-            self.outcome,
+            headline,
             self.story,
             self._thumbnails,
             Row("On the canvas", self.factor),

@@ -16,7 +16,7 @@ from ...core.operations.repair import Detection
 from ...core.parameters import Number
 from ...core.planes.viewport import Finish, Viewport
 from ...core.recipe import OPERATIONS, Recipe
-from ...figures.panels import Chart
+from ...figures.panels import LOSSY_SUFFIXES, Chart
 from ...figures.trials import in_words
 from ..captions import Caption
 from ..controls import Note, Row, narrow
@@ -53,7 +53,6 @@ _THRESHOLD = Number(
     "threshold", "Threshold", "Pixels above this value are flagged.", None, (0, 255), intensity=True
 )
 
-_PICTURES = (".png", ".jpg", ".jpeg", ".webp")
 
 _Steps = dict[str, Step]
 """By the id of each layer."""
@@ -175,7 +174,7 @@ class ImpulseMapWidget(LayerWidget):
 
     def save(self, path: str | Path, *, for_showing: bool = False) -> None:
         """A picture's format cannot hold a map, so there it is drawn on its image."""
-        is_picture = for_showing or Path(path).suffix.lower() in _PICTURES
+        is_picture = for_showing or Path(path).suffix.lower() in (".png", *LOSSY_SUFFIXES)
         if is_picture and self.mode.value in (OVERLAY, ERRORS):
             self.attempt(lambda: self._draw(Path(path), self._figure([])))
         else:

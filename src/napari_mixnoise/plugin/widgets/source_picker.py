@@ -59,10 +59,10 @@ class SourcePicker(Container[Any]):
 
     def image_box(self) -> ComboBox:
         """Return a further list of the images, which is kept up to date."""
-        return self._box(usable_images, lambda: NOT_CHOSEN)
+        return self._box(usable_images, NOT_CHOSEN)
 
     def mask_box(self, nothing: str = NOT_CHOSEN) -> ComboBox:
-        return self._box(usable_masks, lambda: nothing)
+        return self._box(usable_masks, nothing)
 
     def reference_box(self) -> ComboBox:
         return self._box(usable_images, self._known_truth)
@@ -73,7 +73,7 @@ class SourcePicker(Container[Any]):
     def has_reference(self, box: ComboBox) -> bool:
         return box.value is not None or self._known_truth() == REMEMBERED
 
-    def _box(self, layers: Callable[[Viewer], list[Layer]], nothing: Callable[[], str]) -> ComboBox:
+    def _box(self, layers: Callable[[Viewer], list[Layer]], nothing: Any) -> ComboBox:
         self._other_boxes.append(layer_box(lambda: layers(self._viewer), nothing))
         return self._other_boxes[-1]
 

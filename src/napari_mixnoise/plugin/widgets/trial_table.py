@@ -21,8 +21,8 @@ _NUMBER = Qt.ItemDataRole.UserRole
 
 
 class TrialTable(QTableWidget):  # type: ignore[misc]
-    def __init__(self, on_row: Callable[[int], None], on_tick: Callable[[int, bool], None]) -> None:
-        """Both get a trial's number, which sorting does not change."""
+    def __init__(self, on_row: Callable[[int], None], on_tick: Callable[[], None]) -> None:
+        """`on_row` gets a trial's number, which sorting does not change."""
         super().__init__(0, len(_TIPS))
         self._on_row, self._on_tick = on_row, on_tick
         self.setHorizontalHeaderLabels(_TIPS)
@@ -65,9 +65,13 @@ class TrialTable(QTableWidget):  # type: ignore[misc]
         self.item(row, _REMOVED).setCheckState(Qt.CheckState.Unchecked)
         self.setSortingEnabled(True)
 
-    def numbers(self) -> list[int]:
-        """Return the trials' numbers in the order shown."""
-        return [self.item(row, _FILTER).data(_NUMBER) for row in range(self.rowCount())]
+    def numbers(self, *, ticked: bool = False) -> list[int]:
+        """Return the trials' numbers in the order shown: all, or those with Removed ticked."""
+        return [
+            self.item(row, _FILTER).data(_NUMBER)
+            for row in range(self.rowCount())
+            if not ticked or self.item(row, _REMOVED).checkState() == Qt.CheckState.Checked
+        ]
 
     def _on_cell(self, row: int, place: int) -> None:
         if place != _REMOVED:
@@ -75,4 +79,4 @@ class TrialTable(QTableWidget):  # type: ignore[misc]
 
     def _on_item(self, item: QTableWidgetItem) -> None:
         if item.column() == _REMOVED and self.isSortingEnabled():
-            self._on_tick(self.numbers()[item.row()], item.checkState() == Qt.CheckState.Checked)
+            self._on_tick()
