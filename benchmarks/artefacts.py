@@ -108,7 +108,7 @@ def finding_out():
     )
     for path in ("confocal/bpae_g_noisy.png", "camera/d600_iso3200_noisy.png"):
         run = partial(real_noise.denoised, material.image(path))
-        finding, denying = median_times(run, partial(run, **DENIED))
+        finding, denying = median_times(run, partial(run, **DENIED), seconds=10)
         print(f"{path}: finding out takes {finding / denying - 1:+.0%} of the time")
 
 

@@ -1,10 +1,11 @@
 """What `along` does to the time course of long movies, beside the network with nearby planes alone.
 
-python -m benchmarks.movies [transients] [faint_light] [moving] [speed]
+python -m benchmarks.movies [transients] [faint_light] [moving] [speed] [growth]
 """
 
 import sys
 from functools import partial
+from timeit import timeit
 
 import numpy as np
 from scipy import ndimage
@@ -151,7 +152,14 @@ def speed():
     print(f"1000 frames: {ours:.1f} s, {ours / network:.2f} of the network's time")
 
 
+def growth():
+    short, long = (Calcium(np.random.default_rng(0), real_ground(), n).movie for n in (500, 5000))
+    denoised(short[:100])  # compiles
+    first, second = (timeit(partial(denoised, movie), number=1) for movie in (short, long))
+    print(f"ten times the frames take {second / first:.1f} times as long")
+
+
 if __name__ == "__main__":
-    for part in (transients, faint_light, moving, speed):
+    for part in (transients, faint_light, moving, speed, growth):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
             part()

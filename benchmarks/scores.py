@@ -46,9 +46,7 @@ def agreement(clean, noise, methods=FILTERS):
 def filters():
     print("| sigma, impulses | rank correlation: mean | lowest | largest loss of the top score |")
     for noise in ((10, 0), (25, 0), (0, 0.3), (10, 0.2), (20, 0.4)):
-        images = (
-            material.classic(name)[:256, :256] for name in ("lena", "house", "boat", "bridge")
-        )
+        images = (material.classic(name)[:256, :256] for name in ("lena", "house", "boat"))
         ranks, losses = np.array([agreement(clean, noise) for clean in images]).T
         print(
             f"| {noise} | {ranks.mean():.2f} | {ranks.min():.2f} | {losses.max():.2f} |", flush=True

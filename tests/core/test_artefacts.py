@@ -231,3 +231,12 @@ def test_rounding_a_few_counts_is_warned_of(rng):
     with pytest.warns(mn.RoundingWarning, match="float32"):
         mn.denoise(frame)
     assert mn.denoise(frame, dtype="float32").mean() == approx(frame.mean(), rel=0.02)
+
+
+def test_stripes_in_the_faintest_of_three_colours_alone_are_found(photo):
+    planes = np.stack([mn.add_noise(photo[:192, :192], sigma=10, rng=seed) for seed in range(3)])
+    planes[2] = mn.add_noise(planes[2], row_stripes=5, rng=3) / 100
+    left, denied = (mn.denoise(planes, "unet", channel_axis=0, stripes=s) for s in (None, False))
+    assert_array_equal(left[0], denied[0])
+    rows = [np.std(np.mean(100 * each[2] - photo[:192, :192], axis=1)) for each in (left, denied)]
+    assert rows[0] < 0.7 * rows[1]

@@ -98,6 +98,16 @@ def find_artefacts(
     )
 
 
+def together(channels: Array) -> Array:
+    """Add up (channel, plane, row, column), each channel in units of its grain."""
+    steps = np.abs(np.diff(channels[..., ::16, :]))
+    grains = [np.mean(part[part > 0]) if (part > 0).any() else np.inf for part in steps]
+    usable = [
+        channel / grain for channel, grain in zip(channels, grains, strict=True) if grain < np.inf
+    ]
+    return np.asarray(sum(usable[1:], usable[0]) if usable else channels[0])
+
+
 def _waves(
     frames: Sequence[Floats], is_told: bool | None, paired: bool
 ) -> tuple[dict[ripple.Frequency, float], tuple[ripple.Frequency, ...]]:

@@ -8,7 +8,7 @@ import numpy as np
 
 from ..arrays import Array, Image, as_float, is_lazy
 from ..artefacts.camera import Camera, CameraFile
-from ..artefacts.correction import Artefacts, Corrector, find_artefacts
+from ..artefacts.correction import Artefacts, Corrector, find_artefacts, together
 from ..estimators.channel import ChannelSample
 from ..estimators.plane import PlaneNoise
 from ..lazy import lazy
@@ -62,10 +62,16 @@ class PlaneSample:
         """`told` is what the caller said of stripes, ripple and line shift."""
         if told == (False, False, 0):
             return [Artefacts()] * self._count
-        return [
-            find_artefacts(frames, *told, paired=self._paired, is_mosaic=is_mosaic)
-            for frames in self.samples.swapaxes(0, 1)
-        ]
+
+        def find(frames: Array) -> Artefacts:
+            return find_artefacts(frames, *told, paired=self._paired, is_mosaic=is_mosaic)
+
+        channels = self.samples.swapaxes(0, 1)
+        if len(channels) == 3 and not any(told):  # few photos have any, and one look says so
+            found = find(together(channels))
+            if not (found.removed or found.waves):
+                return [Artefacts()] * 3
+        return list(map(find, channels))
 
     def corrected(self, corrector: Corrector) -> "PlaneSample":
         def read() -> Array:
