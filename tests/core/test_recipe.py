@@ -4,6 +4,7 @@ from pathlib import Path
 import dask.array as da
 import numpy as np
 import pytest
+from clusters import local_cluster
 from numpy.testing import assert_array_equal
 
 import napari_mixnoise as mn
@@ -65,7 +66,7 @@ def test_a_bad_recipe_names_its_fault(tmp_path, old, new, message):
 
 @pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_cluster_gives_the_pixels_of_the_call_in_memory(tmp_path, photo):
-    from distributed import Client, LocalCluster
+    from distributed import Client
 
     from napari_mixnoise.cli.main import main
     from napari_mixnoise.core.compute.threads import _on_cluster_worker
@@ -76,10 +77,8 @@ def test_a_cluster_gives_the_pixels_of_the_call_in_memory(tmp_path, photo):
     options = {
         "n_workers": 2,
         "threads_per_worker": 1,
-        "host": "127.0.0.1",
-        "dashboard_address": None,
     }
-    with LocalCluster(**options) as cluster:
+    with local_cluster(**options) as cluster:
         with Client(cluster) as client:
             assert client.submit(_on_cluster_worker).result()
             cases = [

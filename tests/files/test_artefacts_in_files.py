@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from clusters import local_cluster
 from commands import mixnoise, pixels, refused
 from numpy.testing import assert_array_equal
 
@@ -78,9 +79,8 @@ def test_streams_and_clusters_give_the_pixels_of_a_whole_run(monkeypatch, capsys
         assert mixnoise("repair", "a.tif", "--camera", "camera.tif", *more) == 0
 
     if way == "cluster":
-        distributed = pytest.importorskip("distributed")
-        options = {"n_workers": 1, "processes": False, "dashboard_address": None}
-        with distributed.LocalCluster(**options) as cluster:
+        options = {"n_workers": 1, "processes": False}
+        with local_cluster(**options) as cluster:
             run("--scheduler", cluster.scheduler_address)
     else:
         run()

@@ -6,6 +6,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import tifffile
+from clusters import local_cluster
 from commands import median, mixnoise, pixels, refused
 from numpy.testing import assert_array_equal
 from skimage import data
@@ -194,10 +195,9 @@ def test_defects_need_a_stack_and_a_mask_that_fits(noisy, capsys):
 
 
 def test_a_cluster_gives_the_same_pixels():
-    from distributed import LocalCluster
 
     save("a.tif", movie(9), "TYX")
-    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with local_cluster(n_workers=1) as cluster:
         for command in ("denoise", "repair"):
             options = ["--along", "t", "--scheduler", cluster.scheduler_address]
             assert mixnoise(command, "a.tif", *options) == 0
@@ -223,7 +223,6 @@ def test_each_plane_of_a_stream_gets_the_same_neighbours(monkeypatch, slab_plane
 
 
 def test_a_cluster_s_warnings_are_told_here_for_each_file(capfd):
-    from distributed import LocalCluster
 
     rates = 0.1 * data.cell()[300:428, 350:478] / 128
     for name in "ab":
@@ -231,7 +230,7 @@ def test_a_cluster_s_warnings_are_told_here_for_each_file(capfd):
     assert median("*.npy", "-o", "here") == 0
     alone = capfd.readouterr().err
     assert alone.count("warning: The result has lost") == 2
-    with LocalCluster(n_workers=1, host="127.0.0.1", dashboard_address=None) as cluster:
+    with local_cluster(n_workers=1) as cluster:
         assert median("*.npy", "-o", "there", "--scheduler", cluster.scheduler_address) == 0
         assert capfd.readouterr().err == alone
 
@@ -246,9 +245,8 @@ def test_a_long_movie_gives_the_pixels_of_a_whole_run(monkeypatch, way):
     monkeypatch.setattr(arrays, "SLAB_BYTES", 30 * movie[0].nbytes)
     command = "denoise", "a.tif", "--along", "t", "--dtype", "float32"
     if way == "cluster":
-        distributed = pytest.importorskip("distributed")
-        options = {"n_workers": 1, "processes": False, "dashboard_address": None}
-        with distributed.LocalCluster(**options) as cluster:
+        options = {"n_workers": 1, "processes": False}
+        with local_cluster(**options) as cluster:
             assert mixnoise(*command, "--scheduler", cluster.scheduler_address) == 0
     else:
         assert mixnoise(*command) == 0

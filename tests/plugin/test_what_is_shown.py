@@ -5,6 +5,7 @@ import threading
 import dask.array as da
 import numpy as np
 import pytest
+from clusters import local_cluster
 from driving import assert_shows, click, newest, settle
 from numpy.testing import assert_array_equal
 from qtpy.QtCore import QPoint, Qt
@@ -325,7 +326,7 @@ def test_a_lazy_result_is_filtered_off_the_gui_thread(viewer, dock, monkeypatch,
 def test_apply_works_with_a_distributed_client(viewer, dock, stack, smooth):
     from distributed import Client
 
-    with Client(processes=False, protocol="tcp://", host="127.0.0.1", dashboard_address=None):
+    with local_cluster(processes=False) as cluster, Client(cluster):
         layer = viewer.add_image(da.from_array(stack, (1, -1, -1)), contrast_limits=(0, 255))
         widget = dock("Denoise", method="pwmf")
         result = click(widget)
