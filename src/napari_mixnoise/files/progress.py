@@ -1,7 +1,9 @@
 """Compute the slabs of a result, so that the work can be followed and cancelled."""
 
 import copy
+import ctypes
 import itertools
+import sys
 from collections.abc import Callable
 from concurrent.futures import Future, ThreadPoolExecutor
 from typing import Any
@@ -35,6 +37,12 @@ class _Pool(ThreadPoolExecutor):
         return super().submit(watched)
 
 
+def _return_freed_memory() -> None:
+    """glibc keeps it in a heap for each thread, where the next stage's threads cannot use it."""
+    if sys.platform == "linux" and (trim := getattr(ctypes.CDLL(None), "malloc_trim", None)):
+        trim(0)
+
+
 class Progress:
     def __init__(self, monitor: Monitor, pixels: int) -> None:
         self._monitor, self._pixels, self._done = monitor, max(pixels, 1), 0
@@ -55,6 +63,7 @@ class Progress:
 
     def aside(self, lazy: Image, **options: Any) -> Any:
         """Compute what is no part of the result."""
+        _return_freed_memory()
         with _Pool(self._monitor) as pool:
             try:
                 return lazy.compute(pool=pool, **options)

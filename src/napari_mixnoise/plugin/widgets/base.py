@@ -252,8 +252,8 @@ class LayerWidget(PreviewPanel):
     def _follow(self, view: View | None) -> None:
         self._scope_row.native.setVisible(view is not None and view.is_stack and self.takes_stacks)
         result = self.preview.state.result()
-        overlays = [self.preview.layer, *(result.layers if result else ())]
-        shown: list[Layer] = [layer for layer in overlays if layer is not None and layer.visible]
+        overlays: list[Layer] = [self.preview.layer, *(result.layers if result else ())]
+        shown = [layer for layer in overlays if layer is not None and layer.visible]
         caption = self._caption() if shown else None
         self.captions.show([caption] if caption else [])
         for layer in shown if caption else ():
