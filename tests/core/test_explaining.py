@@ -171,3 +171,10 @@ def test_a_missing_pixel_is_named(small):
     for explain_it in (mn.explain_pixel, mn.explain_flag):
         with pytest.raises(ValueError, match=r"pixel \(3, 3\) is missing"):
             explain_it(image, (3, 3))
+
+
+def test_a_zero_is_shown_as_zero(small):
+    image = small.copy()
+    image[20, 20] = 0
+    seen = mn.explain_pixel(image, (20, 20), "pwmf", **KNOWN | {"value_range": (-7.3, 261)}).seen
+    assert seen[len(seen) // 2, len(seen) // 2] == 0

@@ -9,6 +9,8 @@ import numpy as np
 from ..arrays import Array, Floats
 from ..noise.stabilise import Scale
 
+_RESOLUTION = 255 * 4 * np.finfo(np.float32).eps
+
 
 class Step(NamedTuple):
     title: str
@@ -45,7 +47,9 @@ class Units:
         return cls(scale.noise.value_range[0], scale.unit)
 
     def values(self, levels: Any) -> Any:
-        return self.zero + self.unit * np.asarray(levels, float)
+        """Levels are float32, so the way there and back would turn a 0 into 3e-07."""
+        values = self.zero + self.unit * np.asarray(levels, float)
+        return np.where(np.abs(values) > self.unit * _RESOLUTION, values, 0)
 
     def value(self, level: Any) -> str:
         return f"{self.values(level):.5g}"

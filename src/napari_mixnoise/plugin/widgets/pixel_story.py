@@ -38,7 +38,7 @@ class Story(Container[Any]):
         cells = [[f"{value:.{digits}g}" for value in row] for row in values]
         at = len(values) // 2
         cells[at][at] = f"<b><u>{cells[at][at]}</u></b>"
-        rows = ("".join(f'<td align="right">{cell}</td>' for cell in row) for row in cells)
+        rows = ("".join(f'<td align="right">&nbsp;{cell}</td>' for cell in row) for row in cells)
         self.neighbours.say(f'<table width="90%"><tr>{"</tr><tr>".join(rows)}</tr></table>')
         lines = (f"<b>{step.title}.</b> {as_in_print(step.text)}" for step in steps)
         self.steps.say("".join(f'<p style="margin: 3px 0">{line}</p>' for line in lines))
