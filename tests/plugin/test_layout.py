@@ -60,3 +60,14 @@ def test_the_wheel_scrolls_the_panel_unless_a_control_has_the_focus(viewer, dock
     control.hasFocus = lambda: True  # with no window manager, no window is active
     turn()
     assert widget.operation() != before
+
+
+def test_the_sweep_tab_leaves_no_room_for_the_list_of_filters(viewer, dock, noisy):
+    viewer.add_image(noisy)
+    widget = dock("Compare filters")
+    widget.fold.unfold()
+    settle(widget)
+    tall = widget.tabs.height()
+    widget.tabs.setCurrentIndex(1)
+    settle(widget)
+    assert widget.tabs.height() < tall / 2

@@ -13,7 +13,7 @@ from ..core.filters.base import GAUSSIAN, IMPULSES
 from .controls import narrow
 from .views import Layer
 
-_RECOMMENDED = ("auto", "unet", "bayes")
+_RECOMMENDED = ("auto", "unet", "bayes", "low_rank")
 _GROUPS = ("For any noise", "Mixed noise, from the papers", "Gaussian noise only", "Impulses only")
 _PLAIN_NAMES = {
     "auto": "Automatic",

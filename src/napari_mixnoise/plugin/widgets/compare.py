@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, PushButton
-from qtpy.QtWidgets import QSizePolicy, QTabWidget
+from qtpy.QtWidgets import QTabWidget
 
 from ...core.arrays import Array
 from ...core.noise.model import AMOUNTS, Amounts
@@ -21,7 +21,7 @@ from ...figures.panels import Panel, Picture
 from ...figures.trials import merit, name_of, noise_of, scores_of
 from ...files.trials import write_trials
 from ..benches import Excerpt
-from ..controls import Fold, Row, holding
+from ..controls import Fold, Row, column, holding
 from ..docking import open_widget
 from ..files.dialogs import ask_for_name
 from ..forms import Form
@@ -59,8 +59,9 @@ class CompareWidget(LayerWidget):
         self.filters, self.sweep = FiltersPanel(self.table), SweepPanel(self._viewer)
         self.ticks, self.fold = self.filters.ticks, self.filters.fold
         self.tabs = QTabWidget()
-        self.tabs.addTab(self.filters.native, "Filters")
-        self.tabs.addTab(self.sweep.native, "Sweep")
+        self._pages = {"Filters": column(self.filters), "Sweep": column(self.sweep)}
+        for title, page in self._pages.items():
+            self.tabs.addTab(page.native, title)
         self.export_button = PushButton(text="Export as CSV", enabled=False)
         self.grid = SideBySide(self._viewer)
         self._ran_on: tuple[Excerpt, Bench] | None = None
@@ -92,7 +93,7 @@ class CompareWidget(LayerWidget):
 
     @property
     def is_sweeping(self) -> bool:
-        return self.tabs.currentWidget() is self.sweep.native
+        return self.tabs.currentIndex() == 1
 
     @property
     def busy(self) -> bool:
@@ -359,8 +360,6 @@ class CompareWidget(LayerWidget):
 
     def _fit_tabs(self) -> None:
         """Qt would leave room for the taller tab."""
-        for page in (self.filters.native, self.sweep.native):
-            policy = QSizePolicy.Policy
-            is_shown = page is self.tabs.currentWidget()
-            page.setSizePolicy(policy.Preferred, policy.Preferred if is_shown else policy.Ignored)
+        self.filters.native.setVisible(not self.is_sweeping)
+        self.sweep.native.setVisible(self.is_sweeping)
         self.refresh()
