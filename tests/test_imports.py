@@ -1,6 +1,7 @@
 """Imports point one way, as docs/architecture.md draws them."""
 
 import ast
+import re
 from functools import cache
 from importlib.util import resolve_name
 from pathlib import Path
@@ -82,3 +83,9 @@ def test_only_the_viewer_imports_napari_or_qt_and_nothing_imports_pytorch():
     packages = {m: {name.partition(".")[0] for name in imports(m)} for m in MODULES}
     assert {m.parts[0] for m in MODULES if packages[m] & GUI} <= {"plugin", "cli"}
     assert not [module for module in MODULES if "torch" in packages[module]]
+
+
+def test_one_module_holds_all_use_of_napari_s_private_names():
+    private = re.compile(r"(viewer|window|layer|source|napari)[\w.]*\._[a-z]")
+    users = [m for m in MODULES if private.search((SOURCE / m).read_text("utf-8"))]
+    assert list(map(name_of, users)) == ["plugin.internals"]

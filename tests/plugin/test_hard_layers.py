@@ -207,3 +207,21 @@ def test_it_runs_with_nowhere_to_cache():
         print(mn.road([[0, 0], [0, 5]])[1, 1], _sum_of_smallest.stats.cache_path)
     """
     assert run_python(code) == ["20.0", "None"]
+
+
+def test_denoise_works_without_napari_s_private_interfaces(
+    viewer, dock, noisy, tmp_path, monkeypatch
+):
+    widget = dock("Denoise", method="median")
+    np.save(tmp_path / "a.npy", noisy)
+    with monkeypatch.context() as patch:
+        patch.delattr("napari.layers._source.layer_source")
+        patch.setattr("napari_mixnoise.plugin.internals._MAKE_REQUEST", "renamed")
+        patch.setattr("napari_mixnoise.plugin.preview.divider.canvas_of", lambda viewer: None)
+        widget.open(tmp_path / "a.npy")
+        settle(widget)
+        widget.source.data = da.from_array(noisy)
+        widget.show_bar.divider.value = True
+        settle(widget)
+        assert not widget.preview.divider.grips
+        assert_array_equal(click(widget).data, mn.denoise(noisy, "median"))

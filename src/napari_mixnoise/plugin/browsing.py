@@ -10,7 +10,6 @@ import threading
 import weakref
 from collections import OrderedDict
 from collections.abc import Iterator, Sequence
-from contextlib import nullcontext
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -20,6 +19,7 @@ from dask.base import compute
 from napari.utils.notifications import show_error
 
 from ..core.arrays import Array, Image, is_lazy
+from .internals import Diversion
 from .jobs import Job
 from .views import Layer
 
@@ -82,27 +82,18 @@ class Chunks:
 
 
 class Browser:
-    """Diverts a layer's reading for the canvas. This leans on napari's private slicing."""
+    """Diverts a layer's reading for the canvas."""
 
     def __init__(self, layer: Layer) -> None:
         self.chunks = Chunks(list(layer.data) if layer.multiscale else [layer.data])
         self.job = Job(show_error)
         self._layer = weakref.ref(layer)
         self._wanted: list[Key] = []
-        self._make_request = layer._slicing_state._make_slice_request_internal
-        layer._slicing_state._make_slice_request_internal = self._divert
-        layer._level_materializer = None  # it would compute the coarsest level on the spot
+        Diversion(layer, self, self._begin, self._stand_in)
 
-    def _divert(self, **arguments: Any) -> Any:
-        request = self._make_request(**arguments)
+    def _begin(self) -> None:
         self._wanted = []
         self.job.cancel()
-        return replace(
-            request,
-            data_at_data_level=self._stand_in(request.data_at_data_level),
-            data_at_thumbnail_level=self._stand_in(request.data_at_thumbnail_level),
-            dask_indexer=nullcontext,
-        )
 
     def _stand_in(self, data: Image) -> Any:
         for number, level in enumerate(self.chunks.levels):
@@ -165,11 +156,8 @@ def _within(spans: Sequence[range], outer: Sequence[range]) -> tuple[slice, ...]
 def browse_in_background(layer: Layer) -> Browser | None:
     """Return None for a layer in memory, and under a napari that slices in some other way."""
     lazy = is_lazy(layer.data[0] if layer.multiscale else layer.data)
-    known = hasattr(getattr(layer, "_slicing_state", None), "_make_slice_request_internal")
-    return Browser(layer) if lazy and known else None
+    return Browser(layer) if lazy and Diversion.suits(layer) else None
 
 
 def browser_of(layer: Layer) -> Browser | None:
-    divert = getattr(getattr(layer, "_slicing_state", None), "_make_slice_request_internal", None)
-    owner = getattr(divert, "__self__", None)
-    return owner if isinstance(owner, Browser) else None
+    return diversion.owner if (diversion := Diversion.of(layer)) else None

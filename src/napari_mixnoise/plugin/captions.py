@@ -5,8 +5,9 @@ from html import escape
 from typing import Any, NamedTuple
 
 from qtpy.QtCore import Qt
-from qtpy.QtWidgets import QLabel
+from qtpy.QtWidgets import QLabel, QWidget
 
+from .internals import canvas_of
 from .views import Viewer
 
 _STYLE = "background: rgba(0, 0, 0, 190); color: white; padding: 2px 5px"
@@ -33,10 +34,10 @@ class Captions:
             for label in self.labels:
                 label.hide()
                 label.deleteLater()
-            self.labels = [self._label(caption, grid) for caption in captions]
+            canvas = canvas_of(self._viewer) if captions else None
+            self.labels = [self._label(c, grid, canvas) for c in captions if canvas is not None]
 
-    def _label(self, caption: Caption, grid: tuple[int, int]) -> QLabel:
-        canvas = self._viewer.window._qt_viewer.canvas.native
+    def _label(self, caption: Caption, grid: tuple[int, int], canvas: QWidget) -> QLabel:
         height, width = canvas.height() // grid[0], canvas.width() // grid[1]
         keys = (f'<font color="{c}">■</font> {escape(name)}' for name, c in caption.legend.items())
         label = QLabel("<br>".join([*map(escape, caption.text.splitlines()), *keys]), canvas)

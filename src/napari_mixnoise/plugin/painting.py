@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..core.arrays import Array, Image, is_lazy
+from .internals import undone_strokes
 from .views import Layer
 
 
@@ -54,7 +55,7 @@ class Edits:
         if layer.unique_id not in self._strokes:
             self._strokes[layer.unique_id] = 0
             layer.events.paint.connect(self._on_paint)
-        undone = len(getattr(layer, "_redo_history", ()))  # undoing has no event
+        undone = undone_strokes(layer)
         return layer.unique_id, id(layer.data), self._strokes[layer.unique_id], undone
 
     def _on_paint(self, event: Any) -> None:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
-from napari.layers._source import layer_source
 from napari.utils.notifications import show_warning
 
 from ...batch.inputs import find_inputs, is_folder
@@ -19,6 +18,7 @@ from ...files.dataset import Series
 from ...files.frames import in_natural_order, movie_name, read_movie
 from .. import raws
 from ..channels import IMAGE, new_image_id
+from ..internals import as_read_from
 from ..layers import FILE, ORIGIN
 from ..views import Layer, LayerData, Viewer, finest
 from .arranging import Arrangement, stacked
@@ -112,7 +112,7 @@ def read_file(path: Path) -> Opened:
 
 
 def add_opened(viewer: Viewer, opened: Opened) -> list[Layer]:
-    with layer_source(path=str(opened.path)):
+    with as_read_from(opened.path):
         layers = [
             getattr(viewer, f"add_{kind}")(data, **more) for data, more, kind in opened.layers
         ]

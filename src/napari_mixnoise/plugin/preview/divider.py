@@ -6,6 +6,7 @@ from typing import Any
 from qtpy.QtCore import QPoint, Qt
 from qtpy.QtWidgets import QFrame, QLabel, QWidget
 
+from ..internals import canvas_of
 from ..views import Layer, View, Viewer, data_to_world
 from .frames import Line
 
@@ -33,13 +34,12 @@ class Divider:
         return float(across[view.axes[0]]), float(across[view.axes[1]]), float(rest)
 
     def show(self, visible: bool) -> None:
-        if not visible:
+        if not visible or (canvas := canvas_of(self._viewer)) is None:
             for grip in self.grips:
                 grip.hide()
                 grip.deleteLater()
             self.grips = []
             return
-        canvas = self._viewer.window._qt_viewer.canvas.native
         self.grips = self.grips or self._make(canvas)
         line, handle = self.grips
         at = round(self.position * canvas.width())

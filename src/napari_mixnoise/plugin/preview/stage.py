@@ -5,7 +5,6 @@ it has the stage, and only one widget has it at a time.
 """
 
 from collections.abc import Callable, Mapping, Sequence
-from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any
 from weakref import WeakKeyDictionary, ref
@@ -13,6 +12,7 @@ from weakref import WeakKeyDictionary, ref
 import numpy as np
 
 from ..browsing import browser_of
+from ..internals import claim_gl_context, forget_extent
 from ..layers import is_opaque, usable_images
 from ..views import Layer, Viewer
 
@@ -134,8 +134,7 @@ class Stage:
 
         After a dock alone has repainted, that is the window's, and the next draw crashes.
         """
-        with suppress(AttributeError, RuntimeError):  # there is no window, or it has closed
-            self.viewer.window._qt_viewer.canvas.native.makeCurrent()
+        claim_gl_context(self.viewer)
 
 
 _stages: WeakKeyDictionary[Viewer, Stage] = WeakKeyDictionary()
@@ -153,8 +152,7 @@ def _keep_extent_current(layer: Layer) -> None:
 
 def _clear_extent(event: Any) -> None:
     if not event.source.visible:
-        with suppress(AttributeError):
-            event.source._clear_extent()
+        forget_extent(event.source)
 
 
 def _overlap(layer: Layer, other: Layer) -> bool:
