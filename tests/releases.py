@@ -28,7 +28,7 @@ BY_MODULE = {
     # What the manual and the lessons import.
     "cli.main": ["main"],
     "core.compute.windows": ["window_median"],
-    "core.filters.base": ["IMPULSES", "LocalFilter", "Scene"],
+    "core.filters.base": ["IMPULSES", "LocalFilter", "Scene", "Setup"],
     "core.parameters": ["search_size"],
     "plugin.layers": ["mask_looks"],
     "plugin.plots": ["BLUE", "ORANGE", "VERMILION", "YELLOW", "Plot"],
@@ -50,6 +50,8 @@ COMMANDS = {
     "road.tif": "detect plane.tif --method road --count 3",
     "probability.npy": "detect plane.tif --method sharpness",
     "noisy.tif": "add-noise plane.tif --sigma 4 --gain 2 --salt-pepper 0.1 --seed 3",
+    "along.npy": "denoise stack.npy --along 0 --quality best --no-mosaic",
+    "still.npy": "repair stack.npy --along 0 --still --nodata 0",
 }
 SOURCE_TIME = 1_700_000_000
 """Records hold their source's time, which git does not keep."""

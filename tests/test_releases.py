@@ -15,9 +15,15 @@ from scipy.ndimage import median_filter
 import napari_mixnoise as mn
 from napari_mixnoise.files import formats
 
-FIRST = releases.DATA / "0.1.0"
-INTERFACE = json.loads((FIRST / "interface.json").read_bytes())
-RESULTS = json.loads((FIRST / "results.json").read_bytes())
+FOLDERS = {folder.name: folder for folder in sorted(releases.DATA.glob("*.*.*/"))}
+INTERFACES, RESULTS = (
+    {version: json.loads((folder / name).read_bytes()) for version, folder in FOLDERS.items()}
+    for name in ("interface.json", "results.json")
+)
+each_release = pytest.mark.parametrize("version", FOLDERS)
+each_result = pytest.mark.parametrize(
+    ("version", "name"), [(v, n) for v in FOLDERS for n in RESULTS[v]]
+)
 NEW_DEFAULTS = {
     "napari_mixnoise:denoise": {"method='bayes'": "method='auto'"},  # see docs/upgrading.md
     # None stands for the same values, and suits a detector that has no such setting.
@@ -43,9 +49,9 @@ WIDE_MEDIAN = LocalFilter(
 
 
 @pytest.fixture
-def project(tmp_path, monkeypatch):
-    """A folder as 0.1.0 left it."""
-    shutil.copytree(FIRST, tmp_path / "project")
+def project(tmp_path, monkeypatch, version):
+    """A folder as that release left it."""
+    shutil.copytree(FOLDERS[version], tmp_path / "project")
     monkeypatch.chdir(tmp_path / "project")
     releases.date_sources(Path())
 
@@ -54,9 +60,11 @@ def by_position(arguments):
     return [argument for argument in arguments if not argument.startswith("*")]
 
 
-@pytest.mark.parametrize("path", INTERFACE["python"])
-def test_a_name_imports_and_takes_the_same_calls(path):
-    found, then = releases.find(path), INTERFACE["python"][path]
+@pytest.mark.parametrize(
+    ("version", "path"), [(v, p) for v in FOLDERS for p in INTERFACES[v]["python"]]
+)
+def test_a_name_imports_and_takes_the_same_calls(version, path):
+    found, then = releases.find(path), INTERFACES[version]["python"][path]
     if then is None:
         return
     then = [NEW_DEFAULTS.get(path, {}).get(argument, argument) for argument in then]
@@ -66,10 +74,11 @@ def test_a_name_imports_and_takes_the_same_calls(path):
     assert all("=" in added or added.startswith("**") for added in set(now) - set(then))
 
 
+@each_release
 @pytest.mark.parametrize("kind", releases.LISTS)
-def test_filters_flags_and_widgets_keep_their_names(kind):
-    now = releases.LISTS[kind]()
-    gone = {name: set(then) - set(now.get(name, ())) for name, then in INTERFACE[kind].items()}
+def test_filters_flags_and_widgets_keep_their_names(version, kind):
+    now, pinned = releases.LISTS[kind](), INTERFACES[version][kind]
+    gone = {name: set(then) - set(now.get(name, ())) for name, then in pinned.items()}
     assert not any(gone.values()), gone
 
 
@@ -85,21 +94,21 @@ def test_the_first_manual_s_own_filter_runs(noisy, monkeypatch):
     assert_array_equal(result[2:-2, 2:-2], median_filter(noisy, 5)[2:-2, 2:-2])
 
 
-@pytest.mark.parametrize("name", RESULTS)
-def test_records_and_recipes_open_whole(name):
-    record = formats.read(FIRST / "results" / name).record
-    assert record == RESULTS[name]["record"]
-    recipe = mn.Recipe.load(FIRST / "recipes" / f"{name}.json")
+@each_result
+def test_records_and_recipes_open_whole(version, name):
+    record = formats.read(FOLDERS[version] / "results" / name).record
+    assert record == RESULTS[version][name]["record"]
+    recipe = mn.Recipe.load(FOLDERS[version] / "recipes" / f"{name}.json")
     assert recipe == mn.Recipe.from_dict(record)
     assert recipe.to_dict() == {key: record[key] for key in ("format", "operation", "settings")}
     for noise in record["noise"]:
-        assert noise.items() <= asdict(mn.NoiseModel(**noise)).items()
+        assert noise.items() <= json.loads(json.dumps(asdict(mn.NoiseModel(**noise)))).items()
 
 
 @pytest.mark.usefixtures("project")
-@pytest.mark.parametrize("name", RESULTS)
-def test_a_result_counts_as_done_until_its_source_changes(name, capsys):
-    command = [*RESULTS[name]["command"].split(), "-o", f"results/{name}"]
+@each_result
+def test_a_result_counts_as_done_until_its_source_changes(version, name, capsys):
+    command = [*RESULTS[version][name]["command"].split(), "-o", f"results/{name}"]
     assert mixnoise(*command) == 0
     assert "up to date" in capsys.readouterr().out
     other = ["--size", 5] if name == "road.tif" else ["--value-range", 0, 99]
@@ -112,17 +121,19 @@ def test_a_result_counts_as_done_until_its_source_changes(name, capsys):
 
 
 @pytest.mark.usefixtures("project")
+@each_release
 @pytest.mark.parametrize("name", ["median.jpg", "road.tif", "noisy.tif"])
-def test_a_recipe_that_estimates_nothing_gives_the_same_pixels(name):
-    command = RESULTS[name]["command"].split()[:2]
+def test_a_recipe_that_estimates_nothing_gives_the_same_pixels(version, name):
+    command = RESULTS[version][name]["command"].split()[:2]
     assert mixnoise(*command, "--recipe", f"recipes/{name}.json", "-o", name) == 0
     assert_allclose(pixels(name), pixels(f"results/{name}"), rtol=1e-6)
 
 
-def test_a_record_s_noise_repeats_its_result():
+@each_release
+def test_a_record_s_noise_repeats_its_result(version):
     """This is the way to an old result that docs/upgrading.md gives."""
-    record = RESULTS["pwmf.ome.tif"]["record"]
+    folder, record = FOLDERS[version], RESULTS[version]["pwmf.ome.tif"]["record"]
     amounts = {k: v for k, v in record["noise"][0].items() if k in record["settings"]}
     amounts["value_range"] = record["noise"][0]["value_range"]
-    result = mn.Recipe("denoise", record["settings"] | amounts).run(pixels(FIRST / "plane.tif"))
-    assert np.abs(result - pixels(FIRST / "results/pwmf.ome.tif")).max() < 0.01
+    result = mn.Recipe("denoise", record["settings"] | amounts).run(pixels(folder / "plane.tif"))
+    assert np.abs(result - pixels(folder / "results/pwmf.ome.tif")).max() < 0.01
