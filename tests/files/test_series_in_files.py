@@ -9,6 +9,7 @@ import tifffile
 from clusters import local_cluster
 from commands import median, mixnoise, pixels, refused
 from numpy.testing import assert_array_equal
+from scipy import ndimage
 from skimage import data
 
 import napari_mixnoise as mn
@@ -174,8 +175,10 @@ def test_defects_are_saved_and_used_on_later_data(capsys):
     assert capsys.readouterr().out == "first_defects.tif\nfirst_defects.tif is up to date\n"
     mask = tifffile.imread("first_defects.tif")
     assert_array_equal(mask != 0, mn.find_defects(first, along=1).any(axis=0))
-    assert mask[HOT].all()
-    assert np.count_nonzero(mask) - len(HOT[0]) < 0.001 * mask.size
+    # A clump is followed into its fainter pixels, so chance may add one that touches a defect.
+    touching = ndimage.label(mask, np.ones((3, 3)))[0]
+    assert sorted(touching[HOT]) == [1, 2, touching.max()] == [1, 2, 3]
+    assert np.count_nonzero(mask) <= 4
 
     later = movie(8, seed=5)
     np.save("later.npy", later)
