@@ -8,6 +8,7 @@ validation:
 hooks: [scripts/readme_as_index.py]
 nav:
   - index.md
+  - installing.md
   - tutorial.md
   - worksheet.md
   - worksheet_answers.md

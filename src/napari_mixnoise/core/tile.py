@@ -10,6 +10,7 @@ from .arrays import Array, Mask, as_float, fill_missing, saturate
 
 WIDEST_MARGIN = 128
 TILE = (256, 512)
+"""Larger tiles waste less on margins, but the network runs no faster on them."""
 
 
 @dataclass(frozen=True)

@@ -58,8 +58,8 @@ def repair_impulses(
 ) -> Any:
     """Replace hot pixels, dead pixels and other impulses, and leave the rest bit for bit.
 
-    Clumps of up to 4x4 pixels, particle tracks and isolated NaN go too. Real spots stay if their
-    standard deviation is at least 0.7 pixels, even if they are saturated. A pixel gets the median
+    Clumps of up to 4x4 pixels, particle tracks and isolated NaN go too. Real spots stay if they
+    are 1.6 pixels wide at half their height, even if they are saturated. A pixel gets the median
     of its clean neighbours, or an estimate from similar patches where over 4% are replaced.
 
     Parameters
