@@ -2,6 +2,8 @@
 set -euo pipefail
 root=$(cd "$(dirname "${BASH_SOURCE[0]}")/.." && pwd)
 venv=$root/.venv
+# Without cached bytecode, each process that a test starts compiles napari and SciPy anew.
+unset PYTHONDONTWRITEBYTECODE
 
 debian_packages=(
   xvfb xauth libgl1-mesa-dri libglx-mesa0 libgl1 libegl1 libxkbcommon-x11-0 libxcb-cursor0
