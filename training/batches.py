@@ -7,12 +7,13 @@ costs ten times as much, sees crops of them.
 import torch
 
 from napari_mixnoise.core.model.description import CELL
+from napari_mixnoise.learning import losses
+from napari_mixnoise.learning.loop import stacked
+from napari_mixnoise.learning.unet import Noise
 
-from . import losses
 from .examples import example
 from .frames import frame
-from .loop import stacked
-from .network import Noise
+from .network import survey_loss
 
 _CROP, _CROPS = 80, 12
 _FRAMES = (12, 80), (12, 96), (12, 112), (12, 96), (12, 128), (6, 176), (12, 96), (4, 256)
@@ -24,7 +25,7 @@ _SURVEY_ALONE = 600
 def loss(scenes, channels, network, rng, step):
     count, side = _FRAMES[step % len(_FRAMES)]
     batch = stacked([example(rng, frame(rng, scenes, side, channels)) for _ in range(count)])
-    survey, noise = losses.survey_loss(network.noise, batch.seen, batch.truth)
+    survey, noise = survey_loss(network.noise, batch.seen, batch.truth)
     if step < _SURVEY_ALONE:
         return {"survey": survey}
     frames = [crop % count for crop in range(_CROPS)]

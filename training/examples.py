@@ -9,6 +9,7 @@ from napari_mixnoise.core.estimators.channel import ChannelSample
 from napari_mixnoise.core.model.description import Description, describe
 from napari_mixnoise.core.noise.octaves import WHITE, opponent, strengths
 from napari_mixnoise.core.planes import mosaic
+from napari_mixnoise.learning.losses import Target
 
 from .drawing import log_uniform
 
@@ -24,16 +25,6 @@ class Truth(NamedTuple):
     shares: np.ndarray
     spectra: np.ndarray
     kinds: np.ndarray
-
-
-class Target(NamedTuple):
-    """What the U-Net is scored against, by phase."""
-
-    expected: np.ndarray
-    impulses: np.ndarray
-    empty: np.ndarray
-    """The blocks around which the scene has nothing to show."""
-    read: np.ndarray
 
 
 class Example(NamedTuple):

@@ -1,21 +1,20 @@
-"""Write trained networks as a model file: ONNX graphs, with their weights in half precision."""
+"""Write trained networks as a model file."""
 
 import io
 import warnings
-import zipfile
 
 import numpy as np
 import onnx
 import torch
-from onnx import helper, numpy_helper
 
+from napari_mixnoise.core.model.archive import Archive
 from napari_mixnoise.core.model.description import Description, describe
+from napari_mixnoise.learning.loop import stacked
+from napari_mixnoise.learning.unet import Noise, Restored
 
-from .loop import stacked
-from .network import Noise, Restored, gain_of, log_sigma
+from .network import gain_of, log_sigma
 from .survey import Survey
 
-_SMALL = 1000
 _PICTURE_AXES = dict.fromkeys(Description._fields[:4], (3, 4)) | {
     **dict.fromkeys(("ground", "roughness", "measures", "sigma", "cells"), (2, 3)),
     "read": (3, 4),
@@ -26,7 +25,8 @@ _PICTURE_AXES = dict.fromkeys(Description._fields[:4], (3, 4)) | {
 
 def export_model(path, channels, network, series):
     """The file is an archive of four graphs, whose inputs and outputs fit together by name."""
-    noise_net = network.eval().noise
+    parts = torch.nn.ModuleDict({"noise": network.noise, "unet": network.unet, "series": series})
+    noise_net = parts.eval().noise
     levels = np.random.default_rng(0).random((channels, 64, 72), np.float32)
     seen = stacked([describe(levels, np.zeros((channels, 2)))])
 
@@ -50,31 +50,39 @@ def export_model(path, channels, network, series):
     read = {} if channels == 3 else {"read": 0 * seen.levels}
     others = {"others": torch.rand(1, 5, *levels.shape), "offsets": torch.ones(1, 5)}
     graphs = {
-        "survey": (network, survey, {}, Survey._fields),
-        "noise": (network, noise, curves, Noise._fields[:3]),
-        "unet": (network, unet, told | read, Restored._fields),
-        "series": (series.eval(), with_neighbours, told | others | read, Restored._fields),
+        "survey": (survey, {}, Survey._fields),
+        "noise": (noise, curves, Noise._fields[:3]),
+        "unet": (unet, told | read, Restored._fields),
+        "series": (with_neighbours, told | others | read, Restored._fields),
     }
-    with zipfile.ZipFile(path, "w") as archive:
-        for name, (owner, function, inputs, outputs) in graphs.items():
-            inputs = seen._asdict() | inputs
-            graph = to_onnx(_Graph(owner, function), inputs, _PICTURE_AXES, outputs)
-            archive.writestr(zipfile.ZipInfo(f"{name}.onnx"), graph)  # with no date, to repeat
+    weights = {name: values.numpy() for name, values in parts.state_dict().items()}
+    shapes, uses = {}, {}
+    for name, (function, inputs, outputs) in graphs.items():
+        graph = _traced(_Graph(parts, function), seen._asdict() | inputs, _PICTURE_AXES, outputs)
+        uses[name] = _without_weights(graph.graph, weights)
+        shapes[name] = graph.SerializeToString()
+    used = {name: weights[name] for names in uses.values() for name in names}
+    path.write_bytes(Archive(channels, shapes, uses, used, {}).packed())
 
 
-class _Graph(torch.nn.Module):
+def export_whole(network, inputs, free_axes):
+    """Return one graph that holds its weights."""
+    return _traced(network, inputs, free_axes).SerializeToString()
+
+
+class _Graph(torch.nn.ModuleDict):
     """The exporter wants a module that takes plain tensors."""
 
-    def __init__(self, owner, function):
-        super().__init__()
-        self.owner, self.function = owner, function
+    def __init__(self, parts, function):
+        super().__init__(parts)
+        self.function = function
 
     def forward(self, *inputs):
         count = len(Description._fields)
         return tuple(self.function(Description(*inputs[:count]), *inputs[count:]))
 
 
-def to_onnx(network, inputs, free_axes, outputs=None):
+def _traced(network, inputs, free_axes, outputs=None):
     """`inputs` are examples by name, and `free_axes` those of their axes that may change."""
     file = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):  # the tracing exporter needs no other package
@@ -87,20 +95,22 @@ def to_onnx(network, inputs, free_axes, outputs=None):
             dynamic_axes={name: list(free_axes[name]) for name in inputs if name in free_axes},
             opset_version=17,
             dynamo=False,
+            # With these two, every weight keeps its name and its shape, even if another equals it.
+            do_constant_folding=False,
+            keep_initializers_as_inputs=True,
         )
     model = onnx.load_from_string(file.getvalue())
-    _halve(model.graph)
+    for port in [port for port in model.graph.input if port.name not in inputs]:
+        model.graph.input.remove(port)
     for node in model.graph.node:
         node.doc_string = ""  # it holds the path of the source
-    return model.SerializeToString()
+    return model
 
 
-def _halve(graph):
-    """The runtime widens the weights again when it loads them."""
-    for weights in graph.initializer:
-        values = numpy_helper.to_array(weights)
-        if values.dtype == np.float32 and values.size > _SMALL:
-            name = weights.name
-            weights.CopyFrom(numpy_helper.from_array(values.astype(np.float16), f"{name}.half"))
-            cast = helper.make_node("Cast", [weights.name], [name], to=onnx.TensorProto.FLOAT)
-            graph.node.insert(0, cast)
+def _without_weights(graph, weights):
+    """Leave their names and shapes, and return the names. The runtime is handed the numbers."""
+    tensors = [tensor for tensor in graph.initializer if tensor.name in weights]
+    for tensor in tensors:
+        onnx.external_data_helper.set_external_data(tensor, "weights")
+        tensor.ClearField("raw_data")
+    return [tensor.name for tensor in tensors]

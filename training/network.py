@@ -1,156 +1,13 @@
 """The default filter's network: `NoiseNet` finds the noise, and a U-Net removes it."""
 
-from typing import NamedTuple
-
-import torch
 from torch import nn
 from torch.nn import functional as F
 
 from napari_mixnoise.core.model.description import CELL
+from napari_mixnoise.learning.losses import misfit
+from napari_mixnoise.learning.unet import Noise, UNet
 
-from .layers import Convolution, Dense, Residual, doubled, even_say, quick_precision, squash
-from .survey import CONTEXT, WIDTH, NoiseNet, on_curve
-
-_WIDTHS = {
-    1: ((48, 48), (80, 80), (112, 112)),
-    3: ((48, 32), (64, 64), (96, 96)),
-    4: ((48, 32), (64, 64), (96, 96)),
-}
-"""By the number of channels: the width of the maps, and that inside a residual block, at a half,
-a quarter and an eighth of the resolution. Photos are large, and must be the quickest."""
-_FINE_MAPS, _COARSE_MAPS, _OUTPUTS = 5, 6, 5
-
-
-class Noise(NamedTuple):
-    """What the U-Net is told."""
-
-    sigma: torch.Tensor
-    """For each 2x2 block."""
-    gain: torch.Tensor
-    cells: torch.Tensor
-    context: torch.Tensor
-    prior: torch.Tensor | None = None
-    """What a user's word adds to the log odds of an impulse."""
-
-
-class Restored(NamedTuple):
-    """Each is (batch, channel, phase, row, column)."""
-
-    picture: torch.Tensor
-    log_odds: torch.Tensor
-    """Of an impulse."""
-    log_error: torch.Tensor
-    """Of the picture's expected error, as a standard deviation."""
-
-
-class Level(nn.Module):
-    """One resolution of a U-Net, with all the coarser ones inside it."""
-
-    def __init__(self, widths):
-        super().__init__()
-        (width, inner), *coarser = widths
-        self.context = Dense(CONTEXT, width, gain=0.2)
-        self.before, self.after = Residual(width, inner), Residual(width, inner)
-        self.inner = Level(coarser) if coarser else None
-        if coarser:
-            self.down = Convolution(width, coarser[0][0], 2, stride=2)
-            self.up = Convolution(coarser[0][0], width, 1, gain=0.5)
-        else:
-            self.cells = Convolution(WIDTH, width, 1, gain=0.2)
-
-    def forward(self, maps, noise):
-        maps = maps + self.context(noise.context)[..., None, None]
-        if not self.inner:
-            return self.after(self.before(maps + self.cells(noise.cells)))
-        maps = self.before(maps)
-        coarse = self.up(self.inner(self.down(maps), noise))
-        return self.after(maps + doubled(coarse))
-
-
-def wide_mean(blocks):
-    """Average over about 40 pixels."""
-    cells = F.avg_pool2d(F.pad(F.avg_pool2d(blocks, CELL // 2), (2,) * 4, "replicate"), 5, 1)
-    return F.interpolate(cells, scale_factor=CELL // 2, mode="bilinear")
-
-
-def regional_mean(blocks, sigma):
-    """Average over about 35 pixels, by precision, so that bright objects spare their ground."""
-
-    def spread(cells):
-        for _ in range(2):
-            cells = F.avg_pool2d(F.pad(cells, (1,) * 4, "replicate"), 3, 1)
-        return cells
-
-    precision = 1 / F.avg_pool2d(sigma.square(), CELL // 2)
-    return spread(precision * F.avg_pool2d(blocks, CELL // 2)) / spread(precision)
-
-
-class UNet(nn.Module):
-    """Sees differences over the noise or over the local contrast, so units do not matter.
-
-    For each pixel it gives the odds of an impulse, and a value for either case.
-    """
-
-    def __init__(self, channels):
-        super().__init__()
-        width, self.phases = _WIDTHS[channels][0][0], 4 * channels
-        self.stem = Convolution(channels * (4 * _FINE_MAPS + _COARSE_MAPS), width, 1)
-        self.read_stem = Convolution(4 * channels, width, 1, gain=0.5)
-        self.levels = Level(_WIDTHS[channels])
-        self.head = Convolution(width, channels * 4 * _OUTPUTS, 1, gain=0.05)
-        self.balance_head = Convolution(WIDTH, 1, 1, gain=0.01)
-
-    def forward(self, seen, noise, read=None, extra=None):
-        """`read` is each pixel's variance less the sensor's mean. `extra` are further features."""
-        levels, median, smooth = seen.levels, seen.median, seen.smooth
-        ground, middle = wide_mean(seen.ground), median.mean(2)
-        # A mean of roots, which a clump does not rule. One for all channels keeps grey edges grey.
-        activity = wide_mean((middle - ground).abs().sqrt()).square()
-        contrast = (2 * activity + wide_mean(noise.sigma)).mean(1, True)
-        sigma, span, base = noise.sigma[:, :, None], contrast[:, :, None], ground[:, :, None]
-        to_smooth = smooth - levels
-        fine = (
-            squash((levels - median) / sigma),
-            squash(to_smooth / sigma),
-            ((levels - base) / span).clamp(-8, 8),
-            ((median - base) / span).clamp(-8, 8),
-            2 * seen.at_end,
-        )
-        coarse = (
-            (noise.sigma / contrast).log() / 2 + 0.5,
-            (noise.gain[..., None, None] / noise.sigma).clamp(max=3),
-            fine[0].abs().mean(2),
-            squash((middle - seen.ground) / noise.sigma),
-            noise.sigma.log() / 3,
-            (ground / 128 - 1).clamp(-2, 2),
-        )
-        maps = torch.cat([*(part.flatten(1, 2) for part in fine), *coarse], 1)
-        with quick_precision(self.training):
-            maps = self.stem(maps.contiguous(memory_format=torch.channels_last))
-            if read is not None:
-                louder = (1 + read / sigma.square()).clamp(0.1, 50).log()
-                maps = maps + self.read_stem(louder.flatten(1, 2))
-            maps = maps if extra is None else maps + extra.to(maps.dtype)
-            outputs = self.head(self.levels(maps, noise))
-        outputs = even_say(outputs.float()).split(self.phases, 1)
-        odds, flatness, correction, filling, error = (part.reshape_as(levels) for part in outputs)
-
-        odds = 4 * odds - 4
-        if noise.prior is not None:
-            odds = odds + noise.prior[..., None, None, None]
-        if_clean = levels + flatness.sigmoid() * to_smooth.clamp(-8 * sigma, 8 * sigma)
-        if_clean = if_clean + correction * sigma
-        robust = seen.ground[:, :, None]
-        if_impulse = robust + (median - robust).clamp(-6 * span, 6 * span) + filling * span
-        # Stretched to reach 0 and 1: a thousandth of a cosmic ray would still show.
-        clean = (1.004 * (-odds).sigmoid() - 0.002).clamp(0, 1)
-        # Grain has no mean. No layer above can hold that to the thousandth of sigma that the light
-        # of sparse photons needs, so this one does. It learns to leave off, as for clipped noise.
-        balance = (self.balance_head(noise.cells.float()) + 2).sigmoid()
-        lost = balance * regional_mean((clean * (levels - if_clean)).mean(2), noise.sigma)
-        lost = F.interpolate(lost, scale_factor=CELL // 2, mode="bilinear")[:, :, None]
-        picture = if_impulse + clean * (if_clean + lost - if_impulse)
-        return Restored(picture, odds, error + ((sigma * span).log() / 2 - 1))
+from .survey import NoiseNet, on_curve
 
 
 class Network(nn.Module):
@@ -169,3 +26,22 @@ def log_sigma(seen, curve, excess):
 
 def gain_of(curve):
     return (curve[..., 0] - curve[..., 1]).exp()
+
+
+def survey_loss(network, seen, truth):
+    """Return the loss of the noise's estimate, and what the U-Net is to be told."""
+    cells = network.cells(seen)
+    survey = network.survey(seen, cells)
+    cells, own, excess = network.local(seen, cells, survey.context, survey.curve)
+    found = log_sigma(seen, survey.curve, excess)
+    advised = on_curve(seen.smooth.mean(2), survey.curve)
+    own = F.interpolate(own, scale_factor=CELL // 2)
+    maps = (1, found), (0.3, advised), (0.1, own)
+    loss = sum(weight * misfit(truth.power, 2 * log) for weight, log in maps)
+    loss = loss + 6 * F.smooth_l1_loss(survey.shares, truth.shares.sqrt(), beta=0.01)
+    spectra = F.smooth_l1_loss(survey.spectra, truth.spectra.log(), reduction="none", beta=0.05)
+    loss = loss + (spectra * (1 - truth.kinds[:, :1])).mean()
+    loss = loss + F.binary_cross_entropy_with_logits(survey.kinds, truth.kinds)
+    # The U-Net's loss trains the features, but leaves sigma to mean what it says.
+    told = Noise(found.detach().exp(), gain_of(survey.curve).detach(), cells, survey.context)
+    return loss, told

@@ -8,13 +8,14 @@ from torch import nn
 from torch.nn import functional as F
 
 from napari_mixnoise.core.model.description import Description
+from napari_mixnoise.learning import losses
+from napari_mixnoise.learning.layers import Convolution, Dense, Residual, quick_precision, squash
+from napari_mixnoise.learning.loop import stacked
+from napari_mixnoise.learning.unet import CONTEXT, Noise, UNet, wide_mean
 
-from . import examples, frames, losses
-from .layers import Convolution, Dense, Residual, quick_precision, squash
-from .loop import stacked
+from . import examples, frames
 from .movies import Movies
-from .network import Noise, UNet, gain_of, log_sigma, wide_mean
-from .survey import CONTEXT
+from .network import gain_of, log_sigma
 
 _GATE_MAPS, _GATE_WIDTH = 17, 32
 _OUTLIER = 4.5
@@ -153,7 +154,7 @@ def _brightening(ratios):
 
 class _Example(NamedTuple):
     seen: Description
-    target: examples.Target
+    target: losses.Target
     sigma: np.ndarray
     gain: np.ndarray
     cells: np.ndarray

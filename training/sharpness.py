@@ -11,9 +11,9 @@ from napari_mixnoise.core.detectors.sharpness import PATCH, find_candidates
 from napari_mixnoise.core.noise.model import Amounts
 from napari_mixnoise.core.noise.stabilise import Scale
 from napari_mixnoise.core.planes.sample import PlaneSample
+from napari_mixnoise.learning.layers import Dense
 
 from . import frames, impulses
-from .layers import Dense
 
 INPUTS = {
     "patches": torch.ones(1, 2, PATCH**2),

@@ -6,11 +6,13 @@ from pathlib import Path
 
 import torch
 
+from napari_mixnoise.learning.loop import Stage
+
 from . import batches, series, sharpness
 from .checkpoints import Checkpoints
-from .export import export_model, to_onnx
-from .loop import Stage, train
+from .export import export_model, export_whole
 from .network import Network
+from .runs import train
 from .scenes import Scenes
 
 CHANNELS = {"grey": 1, "colour": 3, "mosaic": 4}
@@ -54,7 +56,7 @@ class Training:
         if name == "sharpness":
             classifier = sharpness.Classifier()
             classifier.load_state_dict(self._state(name))
-            graph = to_onnx(classifier, sharpness.INPUTS, sharpness.FREE_AXES)
+            graph = export_whole(classifier, sharpness.INPUTS, sharpness.FREE_AXES)
             (folder / "sharpness.onnx").write_bytes(graph)
             return
         plain = self._trained(name)

@@ -11,10 +11,16 @@ from torch import nn
 from torch.nn import functional as F
 
 from napari_mixnoise.core.model.description import CELL, MEASURES
+from napari_mixnoise.learning.layers import (
+    Convolution,
+    Dense,
+    Residual,
+    even_say,
+    quick_precision,
+    squash,
+)
+from napari_mixnoise.learning.unet import WIDTH
 
-from .layers import Convolution, Dense, Residual, even_say, quick_precision, squash
-
-WIDTH, CONTEXT = 64, 128
 _TEXTURE_WIDTH, _HEADS = 32, 4
 _DARKEST = 0.02
 """The share of cells that lie below the dark level."""

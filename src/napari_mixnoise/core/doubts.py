@@ -28,6 +28,13 @@ class MosaicWarning(UserWarning):
             "treated on its own. Set mosaic to True to confirm that, or to False if it is not one."
         )
 
+    @classmethod
+    def not_bayer(cls) -> "MosaicWarning":
+        return cls(
+            "This looks like a colour camera's raw frame with another pattern than Bayer's, such "
+            "as X-Trans. The pattern was kept, but more noise goes once the photo is developed."
+        )
+
 
 class RippleWarning(UserWarning):
     """A wave covers the whole frame, and was left because it may be part of the scene."""

@@ -1,12 +1,10 @@
 """What is known of each pixel of a sensor, and its file."""
 
-import hashlib
 import io
 import json
 import os
 from dataclasses import dataclass, field, replace
 from functools import lru_cache
-from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -15,6 +13,7 @@ from ..arrays import Array, Floats, Mask
 from ..checks import check_integer
 from ..compute.inpaint import inpaint
 from ..lazy import lazy
+from ..named_files import Location, NamedFile, digest, write_whole
 
 FORMAT = 1
 _KEY = "mixnoise camera"
@@ -54,7 +53,7 @@ class Camera:
         """Return the camera for images that were cropped, and start at this pixel of the sensor."""
         return replace(self, origin=check_origin((row, column)))
 
-    def save(self, path: str | os.PathLike[str]) -> None:
+    def save(self, path: Location) -> None:
         """Write a TIFF that Fiji opens as a stack of the four maps."""
         import tifffile
 
@@ -62,20 +61,15 @@ class Camera:
         labels = [name.replace("_", " ") for name in _MAPS for _ in self.offset]
         about = {"axes": "ZCYX", "Labels": labels, "Info": json.dumps({_KEY: FORMAT})}
         tifffile.imwrite(content := io.BytesIO(), maps, imagej=True, metadata=about)
-        draft = Path(path).with_name(f".{Path(path).name}.{os.getpid()}")
-        try:
-            draft.write_bytes(content.getvalue())
-            draft.replace(path)
-        finally:
-            draft.unlink(missing_ok=True)
-        self._file[:] = [CameraFile(_absolute(path), _digest(content.getvalue()))]
+        write_whole(path, content.getvalue())
+        self._file[:] = [CameraFile(CameraFile.located(path), digest(content.getvalue()))]
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Camera":
+    def load(cls, path: Location) -> "Camera":
         """Read a file that `save` wrote."""
         import tifffile
 
-        content = _read(path)
+        content = CameraFile.read(path)
         try:
             with tifffile.TiffFile(io.BytesIO(content)) as file:
                 version = json.loads(file.imagej_metadata["Info"])[_KEY]
@@ -90,7 +84,7 @@ class Camera:
             )
         if not is_sound:
             raise ValueError(f"{path} is not a camera file, or is damaged; calibrate to make one")
-        file = CameraFile(_absolute(path), _digest(content))
+        file = CameraFile(CameraFile.located(path), digest(content))
         return cls(maps[0], maps[1], maps[2], maps[3] > 0, _file=[file])
 
     def __str__(self) -> str:
@@ -157,21 +151,16 @@ class Camera:
 
 
 @dataclass(frozen=True)
-class CameraFile:
-    """A camera as a recipe names it. The file is read when it is needed."""
+class CameraFile(NamedFile):
+    """A camera as a recipe names it."""
 
-    path: str
-    sha256: str
     origin: tuple[int, int] | None = None
 
+    kind = "camera"
+
     def fitted(self, shape: tuple[int, ...]) -> Camera:
-        content = Path(self.path)
-        camera = _loaded(self.path, content.stat().st_mtime_ns if content.exists() else 0)
-        if camera._file[0].sha256 != self.sha256:
-            raise ValueError(
-                f"the camera file {self.path} has changed since these settings were made; "
-                "choose it again to use it as it is now"
-            )
+        camera = _loaded(self.path, self.modified)
+        self.check_unchanged(camera._file[0].sha256)
         return replace(camera, origin=self.origin).fitted(shape)
 
 
@@ -185,11 +174,9 @@ def check_camera(camera: Any) -> Camera | CameraFile | None:
     if isinstance(camera, str | os.PathLike):
         camera = {"path": camera}
     if isinstance(camera, dict) and {"path"} <= camera.keys() <= {"path", "sha256", "origin"}:
-        if not isinstance(camera["path"], str | os.PathLike):
-            raise TypeError(f"a camera's path must be text, got {camera['path']!r}")
-        path, origin = _absolute(camera["path"]), camera.get("origin")
-        digest = camera.get("sha256") or Camera.load(path)._file[0].sha256
-        return CameraFile(path, str(digest), None if origin is None else check_origin(origin))
+        path, origin = CameraFile.located(camera["path"]), camera.get("origin")
+        sha256 = camera.get("sha256") or Camera.load(path)._file[0].sha256
+        return CameraFile(path, str(sha256), None if origin is None else check_origin(origin))
     if camera is None or isinstance(camera, Camera | CameraFile):
         return camera
     raise TypeError(f"camera must be a Camera or the path of its file, got {camera!r}")
@@ -209,18 +196,3 @@ def check_origin(origin: Any) -> tuple[int, int]:
         raise ValueError(f"a camera's origin must be a row and a column, got {origin!r}")
     row, column = (check_integer("origin", at, 0, _LARGEST_ORIGIN) for at in origin)
     return row, column
-
-
-def _read(path: str | os.PathLike[str]) -> bytes:
-    try:
-        return Path(path).read_bytes()
-    except OSError as error:
-        raise ValueError(f"the camera file {path} cannot be read: {error.strerror}") from None
-
-
-def _absolute(path: str | os.PathLike[str]) -> str:
-    return str(Path(path).absolute())
-
-
-def _digest(content: bytes) -> str:
-    return hashlib.sha256(content).hexdigest()

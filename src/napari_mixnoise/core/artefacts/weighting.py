@@ -1,4 +1,4 @@
-"""Tell a filter each pixel's own noise, which a camera's calibration gave."""
+"""Tell a filter each pixel's own noise from a calibration, if it has no input for that."""
 
 from collections.abc import Sequence
 from dataclasses import replace
@@ -37,4 +37,4 @@ def weighted_by_precision(tile: Tile, noise: Sequence[NoiseModel]) -> Tile:
         change = 1 - weights / gaussian_blur(weights, _NEARBY)
         channel += change * (total / (weight + 1e-30) - levels) * scale.unit
     others = {at: weighted_by_precision(other, noise) for at, other in tile.neighbours.items()}
-    return replace(tile, values=values, neighbours=others)
+    return replace(tile, values=values, neighbours=others, excess_variance=None)

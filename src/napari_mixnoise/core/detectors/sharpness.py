@@ -5,6 +5,7 @@ clumps of them and particle tracks have none. A quick pass picks the pixels that
 small network, trained on both kinds, classifies each by the 9x9 patch around it.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from numpy.lib.stride_tricks import sliding_window_view
 from ..arrays import Array, Floats, Mask, places
 from ..compute.jit import inline, kernel
 from ..compute.lanes import LANES, Lanes, load, maximum, sqrt, store
-from ..compute.networks import logistic, run_network
+from ..compute.networks import WEIGHTS, Network, logistic
 from ..compute.rows import blank, roomy, trim
 from ..compute.windows import median_of_nine, span_of_nine, window_sum
 from ..noise.model import NoiseModel
@@ -58,15 +59,19 @@ class Candidates(NamedTuple):
         """`impulse` is the share of all pixels that are thought to be impulses."""
         starts = range(0, len(self.patches), _BATCH)
         batches = (
-            run_network(
-                "sharpness",
+            _classifier()(
                 patches=self.patches[start : start + _BATCH],
                 context=self.context[start : start + _BATCH],
                 impulse=np.array([impulse]),
-            )[0]
+            ).popitem()[1]
             for start in starts
         )
         return np.concatenate([np.empty(0, np.float32), *batches])
+
+
+@cache
+def _classifier() -> Network:
+    return Network((WEIGHTS / "sharpness.onnx").read_bytes())
 
 
 def probability(

@@ -4,6 +4,7 @@ Their errors differ, so the result is a blend of the two. Its weight follows the
 the passes are left out where it is zero.
 """
 
+import copy
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import partial
@@ -15,18 +16,11 @@ from ..noise.octaves import blocks
 from ..noise.stabilise import Scale
 from ..parameters import Choice
 from ..tile import Tile
-from .base import GAUSSIAN, IMPULSES, Scene, StrengthSetup, stabilised, with_clipping
+from .base import GAUSSIAN, IMPULSES, Outputs, Scene, stabilised, with_clipping
 from .bayes.filter import Schedule, infer_channels, result_of
 from .bayes.posterior import Posterior
 from .low_rank import from_footprints
-from .unet.filter import (
-    CORRELATED,
-    REACH,
-    NetworkFilter,
-    Restoration,
-    finish,
-    restore_by_network,
-)
+from .unet.filter import REACH, Cleaned, NetworkFilter, NetworkSetup, cleaned_by_network
 
 _SCHEDULES = {
     "fast": Schedule(range(2)),
@@ -47,11 +41,13 @@ _FINE = 0.24
 """In cycles a pixel."""
 _PEAK, _PEAK_IN_SHOT_NOISE = 15.0, 40.0
 """Times the spectrum's median. The network knows a microscope's filaments, which stay under 40."""
+_UNEVEN = (1.25, 1.7)
+"""The passes take correlated noise for detail. They fade out as its spectrum gets this uneven."""
 _GRAINY = (3.0, 8.0)
 """Noise fainter than these levels does the passes no harm, even if it is correlated."""
 
 
-class AutoSetup(StrengthSetup):
+class AutoSetup(NetworkSetup):
     quality = Choice(
         "quality",
         "Quality",
@@ -68,20 +64,20 @@ def _weight(setups: Sequence[AutoSetup], with_neighbours: bool = False) -> float
         scene = setup.scene
         dense = np.interp(scene.impulse_density, _DENSE, [0, _WEIGHT_FOR_IMPULSES])
         repeating = np.interp(scene.repetition, _REPEATING, [0, _WEIGHT_FOR_TEXTURE])
-        wanted = max(dense, repeating, _WEIGHT_AT_BEST * (setup.quality == "best"))
+        otherwise = max(repeating, _WEIGHT_AT_BEST * (setup.quality == "best"))
         if with_neighbours:  # the passes know one plane, and undo some of what the others gave
             most = np.interp(scene.sigma, *_WEIGHT_IN_SERIES)
-            wanted = dense = np.interp(scene.impulse_density, _DENSE_IN_SERIES, [0, most])
-        harm = np.interp(scene.correlation, CORRELATED, [0, 1])
-        if dense:
-            harm *= np.interp(scene.sigma, _GRAINY, [0, 1])
-        return float(wanted * (1 - harm))
+            dense, otherwise = np.interp(scene.impulse_density, _DENSE_IN_SERIES, [0, most]), 0
+        harm = np.interp(scene.unevenness, _UNEVEN, [0, 1])
+        dense *= 1 - harm * np.interp(scene.sigma, _GRAINY, [0, 1])
+        has_grain = scene.finding.has_grain if scene.finding and not scene.grain_is_given else 1
+        return float(max(dense, otherwise * (1 - harm)) * has_grain)
 
     return float(np.mean([weight(setup) for setup in setups]))
 
 
 def _refine(scene: Scene, sample: Floats) -> Scene:
-    repetition = _repetition(sample, scene) if scene.is_white else 0.0
+    repetition = _repetition(sample, scene) if scene.unevenness < _UNEVEN[1] else 0.0
     return replace(with_clipping(scene, sample), repetition=repetition)
 
 
@@ -101,8 +97,14 @@ def _repetition(sample: Floats, scene: Scene) -> float:
     return float(np.mean(power.max(axis=1) > peak * ground))
 
 
+def _at_strength(setup: AutoSetup, strength: float) -> AutoSetup:
+    changed = copy.copy(setup)
+    vars(changed)["strength"] = strength
+    return changed
+
+
 def _after_passes(
-    start: Restoration,
+    start: Cleaned,
     scales: Sequence[Scale],
     setups: Sequence[AutoSetup],
     tile: Tile,
@@ -112,7 +114,7 @@ def _after_passes(
         return np.stack([scale.stabilise(c) for scale, c in zip(scales, levels, strict=True)])
 
     noisy = np.stack(stabilised(scales, tile))
-    first = Posterior(1 - start.probability, stable(start.estimate), stable(start.filled))
+    first = Posterior(1 - start.probability, stable(start.picture), stable(start.filled))
     return infer_channels(noisy, setups, tile.corner, schedule, first)
 
 
@@ -121,30 +123,43 @@ class _Auto(NetworkFilter[AutoSetup]):
     shortest_movie = 100
 
     def restore(self, scales: Sequence[Scale], setups: Sequence[AutoSetup], tile: Tile) -> Floats:
-        locally = partial(self._restore_locally, scales, setups)
+        locally = partial(super().restore, scales, setups)
         return from_footprints(scales, setups, tile, locally) if tile.frame else locally(tile)
+
+    def restore_with_maps(
+        self, scales: Sequence[Scale], setups: Sequence[AutoSetup], tile: Tile
+    ) -> Outputs:
+        """Footprints stand in only where they beat the network, so its error is an upper bound."""
+        outputs = super().restore_with_maps(scales, setups, tile)
+        return (
+            outputs._replace(picture=self.restore(scales, setups, tile)) if tile.frame else outputs
+        )
 
     def summary_of_movie(self, setups: Sequence[AutoSetup]) -> str:
         if max(setup.scene.impulse_density for setup in setups) > _DENSE_IN_SERIES[0]:
             return ""
         return "footprints from the whole movie, and the network where things move"
 
-    def _restore_locally(
-        self, scales: Sequence[Scale], setups: Sequence[AutoSetup], tile: Tile
-    ) -> Floats:
-        start = restore_by_network(scales, setups, tile, _VIEWS[setups[0].quality])
-        result = finish(start.estimate.copy(), start.filled, setups, tile)
-        if weight := _weight(setups, bool(tile.neighbours)):
-            posterior = _after_passes(start, scales, setups, tile, _SCHEDULES[setups[0].quality])
-            result += np.float32(weight) * (
-                result_of(posterior, scales, setups)[tile.inside] - result
-            )
-        return result
+    def clean(
+        self, scales: Sequence[Scale], setups: Sequence[AutoSetup], tile: Tile, force: float
+    ) -> Cleaned:
+        quality = setups[0].quality
+        start = cleaned_by_network(scales, setups, tile, force, _VIEWS[quality])
+        if not (weight := np.float32(_weight(setups, bool(tile.neighbours)))):
+            return start
+        forced = [_at_strength(setup, force) for setup in setups]
+        posterior = _after_passes(start, scales, forced, tile, _SCHEDULES[quality])
+        filled = [
+            s.unstabilise(c, mean=False) for s, c in zip(scales, posterior.filled, strict=True)
+        ]
+        passes = result_of(posterior, scales, forced), np.stack(filled), 1 - posterior.p_clean
+        blended = (own + weight * (other - own) for own, other in zip(start, passes, strict=False))
+        return Cleaned._make([*blended, start.noise, start.error])
 
     def impulse_probability(
         self, scales: Sequence[Scale], setups: Sequence[AutoSetup], tile: Tile
     ) -> Floats:
-        start = restore_by_network(scales, setups, tile)
+        start = cleaned_by_network(scales, setups, tile)
         if not _weight(setups):
             return start.probability[tile.inside]
         return 1 - _after_passes(start, scales, setups, tile, _TO_DETECT).p_clean[tile.inside]

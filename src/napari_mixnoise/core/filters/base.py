@@ -2,19 +2,18 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
-from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any, ClassVar, Generic, TypeVar, cast
+from dataclasses import KW_ONLY, dataclass, field, replace
+from typing import Any, ClassVar, Generic, NamedTuple, TypeVar, cast
 
 import numpy as np
 
 from ..arrays import Array, Floats
 from ..compute.rows import trim
+from ..estimators.survey import Finding
 from ..noise.clipping import find_clipping
 from ..noise.stabilise import Scale
 from ..parameters import Number, Parameter, Settings, Values
 from ..tile import TILE, Tile
-
-_NEARLY_WHITE = 1.4
 
 
 @dataclass(frozen=True)
@@ -31,10 +30,15 @@ class Scene:
     """The limits that the data were clipped to, if a filter looked for them."""
     repetition: float = 0.0
     """The share of the picture that has repeating texture, if a filter looked for it."""
-    is_white: bool = True
-    """Whether the noise is about equally strong at every scale, in colour as in brightness."""
+    unevenness: float = 1.0
+    """The noise's strongest scale over its weakest, in brightness or in colour."""
     denied: bool = False
     """Whether the caller said that there are no random impulses, not even a few hot pixels."""
+    grain_is_given: bool = False
+    impulses_are_given: bool = False
+    """Whether the caller gave these amounts."""
+    finding: Finding | None = field(default=None, compare=False)
+    """What the network found in the plane, if a filter needs that."""
 
     @classmethod
     def of(cls, scale: Scale) -> "Scene":
@@ -46,7 +50,7 @@ class Scene:
             noise.salt_pepper,
             noise.correlation,
             scale.vertex,
-            is_white=max(strengths) < _NEARLY_WHITE * min(strengths),
+            unevenness=max(strengths) / min(strengths),
         )
 
     @property
@@ -70,6 +74,17 @@ class Setup(Values):
     scene: Scene
     sample: Callable[[], Floats]
     """Returns the plane's fixed sample. Only the formulas for defaults may call it."""
+
+
+class Outputs(NamedTuple):
+    """All that a filter can say of the inside of a tile. Intensities are on the scale of 0 to 255."""
+
+    picture: Floats
+    probability: Floats
+    """Of each pixel being an impulse."""
+    noise: Floats
+    error: Floats
+    """The standard deviations of the noise that was there, and of what is left in the picture."""
 
 
 Factors = tuple[Floats, dict[str, Array]]
@@ -100,6 +115,8 @@ class Filter(ABC, Generic[S]):
     uses_neighbours: ClassVar[bool] = False
     shortest_movie: ClassVar[float] = np.inf
     """From this many planes on, it draws on a study of the whole series."""
+    outputs: ClassVar[frozenset[str]] = frozenset({"picture"})
+    """Those of `Outputs` that it gives."""
 
     def setup(self, scene: Scene, given: Settings, sample: Callable[[], Floats] | None = None) -> S:
         """Give each parameter its value, in the order declared. All is on the scale of 0 to 255."""
@@ -116,6 +133,11 @@ class Filter(ABC, Generic[S]):
         self, scales: Sequence[Scale], setups: Sequence[S], tile: Tile
     ) -> Floats | Sequence[Floats]:
         """Return the inside of each channel of a tile, on the linear scale of 0 to 255."""
+
+    def restore_with_maps(
+        self, scales: Sequence[Scale], setups: Sequence[S], tile: Tile
+    ) -> Outputs:
+        raise NotImplementedError
 
     def impulse_probability(
         self, scales: Sequence[Scale], setups: Sequence[S], tile: Tile

@@ -9,7 +9,7 @@ from ..movies.projection import project
 from ..noise.stabilise import Scale
 from ..tile import Tile
 from .base import GAUSSIAN, IMPULSES, StrengthSetup, with_clipping
-from .unet.filter import REACH, NetworkFilter
+from .unet.filter import REACH, NetworkFilter, NetworkSetup
 
 _BOX = 32
 
@@ -59,26 +59,27 @@ def _around(mask: Mask) -> list[tuple[slice, slice]]:
     return [(rows, columns) for rows, columns in spans]
 
 
-class _LowRank(NetworkFilter[StrengthSetup]):
+class _LowRank(NetworkFilter[NetworkSetup]):
     """A plane alone, or a series too short to have footprints, is left to the network."""
 
     shortest_movie = 16
+    outputs = frozenset({"picture"})
 
     def restore(
-        self, scales: Sequence[Scale], setups: Sequence[StrengthSetup], tile: Tile
+        self, scales: Sequence[Scale], setups: Sequence[NetworkSetup], tile: Tile
     ) -> Floats:
         if tile.frame is None:
             return super().restore(scales, setups, tile)
         return from_footprints(scales, setups, tile, None)
 
-    def summary_of_movie(self, setups: Sequence[StrengthSetup]) -> str:
+    def summary_of_movie(self, setups: Sequence[NetworkSetup]) -> str:
         return "footprints from the whole movie"
 
 
 LOW_RANK = _LowRank(
     "low_rank",
     "for long movies of things that stay in place",
-    parameters=StrengthSetup.parameters(),
+    parameters=NetworkSetup.parameters(),
     removes=GAUSSIAN | IMPULSES,
     reach=lambda setup: REACH,
     refine=with_clipping,

@@ -12,14 +12,17 @@ import numpy as np
 from ..arrays import Array, Floats, Image, is_lazy, saturate
 from ..artefacts.camera import Camera, check_camera
 from ..artefacts.weighting import weighted_by_precision
-from ..checks import check_choice, check_dtype, check_image
+from ..checks import check_choice, check_dtype, check_flag, check_image
 from ..compute.threads import Monitor
 from ..compute.windows import mirrored, window_median
 from ..detectors.sharpness import steered
-from ..doubts import coarsely_rounded, lost_light, rounding_matters, warn_once_each
+from ..doubts import MosaicWarning, coarsely_rounded, lost_light, rounding_matters, warn_once_each
 from ..estimators.channel import ChannelSample
+from ..estimators.survey import Finding
 from ..filters import AUTO, DEFAULT_FILTER, FILTERS, UNET
-from ..filters.base import GAUSSIAN, STRENGTH, PatchFilter, Scene, Setup, StrengthSetup
+from ..filters.base import GAUSSIAN, PatchFilter, Scene, Setup
+from ..filters.unet.filter import NetworkFilter, NetworkSetup
+from ..model.model import CHANNELS, Model, ModelFile, check_model, loaded, stored
 from ..movies import projection
 from ..narrowing import check_room, check_unclipped
 from ..noise.model import Amounts, NoiseModel
@@ -28,10 +31,13 @@ from ..parameters import Call, Number, Parameter, Settings, check_settings, take
 from ..planes.acquisition import Acquisition, without_hits
 from ..planes.apply import apply
 from ..planes.layout import Layout
-from ..planes.mosaic import shown_by_other_colours
 from ..planes.operation import Operation, Plan, Student
+from ..planes.outputs import picture_of, with_maps
 from ..planes.sample import PlaneSample, read_sample
 from ..tile import Tile
+
+_ROUNDING = 12**-0.5
+"""The standard deviation of what rounding to integers adds."""
 
 
 def denoise(
@@ -55,6 +61,8 @@ def denoise(
     ripple: bool | None = None,
     line_shift: float | None = None,
     camera: Camera | str | os.PathLike[str] | None = None,
+    model: Model | str | os.PathLike[str] | None = None,
+    return_error: bool = False,
     **filter_parameters: Any,
 ) -> Image:
     """Remove Gaussian or shot noise and impulses.
@@ -98,8 +106,14 @@ def denoise(
         By how many pixels the odd rows of a bidirectional scan lie to the right. 0 leaves them.
     camera
         A `Camera` or its file. It evens out the sensor's fixed pattern first.
+    model
+        A `Model` from `learn`, or its file, in place of the network that comes with the package.
+    return_error
+        Also return the expected error of each pixel, as a standard deviation in float32. Only
+        ``"auto"`` and ``"unet"`` give one.
     **filter_parameters
-        The filter's own settings, by default the paper's formulas for the noise.
+        The filter's own settings, by default the paper's formulas for the noise. The default filter
+        has `strength`, `colour_strength` and `quality`.
 
     Returns
     -------
@@ -128,15 +142,18 @@ def denoise(
     acquisition = Acquisition(
         nodata, mosaic, still, stripes, ripple, line_shift, check_camera(camera)
     )
-    operation = Denoising(method, amounts, filter_parameters, dtype, acquisition)
+    maps = ("error",) if check_flag("return_error", return_error) else ()
+    operation = Denoising(
+        method, amounts, filter_parameters, dtype, acquisition, check_model(model), maps
+    )
     image = check_image(image)
     layout = Layout.of(image.shape, channel_axis, axes, alpha, along)
-    check_room(image, layout, operation.result_dtype(image.dtype), acquisition.nodata)
+    check_room(image, layout, operation.picture_dtype(image.dtype), acquisition.nodata)
     outcome = apply(operation, image, layout.of_exposures() if still else layout)
     if not is_lazy(image):
         check_unclipped(image, outcome.image, acquisition.nodata)
     warn_once_each(outcome.warnings)
-    return outcome.image
+    return (outcome.image, outcome.maps["error"]) if maps else outcome.image
 
 
 @dataclass(frozen=True)
@@ -146,26 +163,48 @@ class Denoising(Operation):
     settings: Settings = field(default_factory=dict)
     dtype: Any = None
     acquisition: Acquisition = field(default_factory=Acquisition)
+    model: Model | ModelFile | None = None
+    maps: tuple[str, ...] = ()
+    """Further `Outputs` of the filter, which come from the same run as its picture."""
 
     def __post_init__(self) -> None:
         parameters = FILTERS[check_choice("method", self.method, FILTERS)].parameters
         object.__setattr__(self, "settings", check_settings(self.method, parameters, self.settings))
         object.__setattr__(self, "dtype", check_dtype(self.dtype))
+        if lacking := set(self.maps) - FILTERS[self.method].outputs:
+            able = " or ".join(name for name, entry in FILTERS.items() if lacking <= entry.outputs)
+            raise ValueError(f"{self.method} gives no {lacking.pop()} map; use {able}")
+        if self.model and not self._is_network:
+            raise ValueError(f"{self.method} takes no model; use {DEFAULT_FILTER}")
 
     @classmethod
     def of(cls, method: str, arguments: Settings) -> "Denoising":
         """Take the arguments of `denoise`, but for those about axes."""
         rest = dict(arguments)
         amounts, acquisition = taken_from(rest, Amounts), taken_from(rest, Acquisition)
-        return cls(method, amounts, rest, dtype=rest.pop("dtype", None), acquisition=acquisition)
+        dtype, model = rest.pop("dtype", None), check_model(rest.pop("model", None))
+        return cls(method, amounts, rest, dtype, acquisition, model)
+
+    @property
+    def _is_network(self) -> bool:
+        return isinstance(FILTERS[self.method], NetworkFilter)
+
+    def picture_dtype(self, dtype: np.dtype[Any]) -> np.dtype[Any]:
+        return dtype if self.dtype is None else np.dtype(self.dtype)
 
     def result_dtype(self, dtype: np.dtype[Any]) -> np.dtype[Any]:
-        return dtype if self.dtype is None else np.dtype(self.dtype)
+        return with_maps(self.picture_dtype(dtype), self.maps)
+
+    def alpha(self, channel: Array) -> Array:
+        result = np.zeros(channel.shape, self.result_dtype(channel.dtype))
+        picture_of(result)[...] = channel
+        return result
 
     def call(self) -> Call:
         dtype = {} if self.dtype is None else {"dtype": self.dtype.name}
         arguments = {"method": self.method, **asdict(self.amounts), **self.settings, **dtype}
-        return Call("denoise", arguments | self.acquisition.arguments())
+        model = {"model": stored(self.model)} if self.model else {}
+        return Call("denoise", arguments | model | self.acquisition.arguments())
 
     @property
     def may_use_neighbours(self) -> bool:
@@ -180,6 +219,8 @@ class Denoising(Operation):
     def check_plane(self, shape: tuple[int, ...]) -> None:
         if self.acquisition.camera:
             self.acquisition.camera.fitted(shape)
+        if self.model:
+            _check_fit(loaded(self.model), shape[0])
 
     def plan(self, sample: PlaneSample) -> Plan:
         return self.acquisition.plan(sample, self.plan_plainly, notice=FILTERS[self.method].adapts)
@@ -202,8 +243,13 @@ class Denoising(Operation):
             uses_neighbours=related or self.acquisition.still,
             summary=of_movie or entry.summary(setups, related),
             slow=entry.is_slow(setups, related),
+            warnings=[MosaicWarning.not_bayer()] if self._sees_other_mosaic(sample) else [],
             student=self._student(scales, setups) if of_movie else None,
         )
+
+    def _sees_other_mosaic(self, sample: PlaneSample) -> bool:
+        may_look = FILTERS[self.method].adapts and self.acquisition.mosaic is None
+        return may_look and any(finding.is_mosaic for finding in sample.findings())
 
     def defaults(self, sample: PlaneSample) -> Settings:
         """Return the value that each amount and parameter takes. Of a photo, those for green."""
@@ -219,11 +265,22 @@ class Denoising(Operation):
     def look(self, sample: PlaneSample) -> list[tuple[Scale, Setup]]:
         """Settle each channel's noise, and with it every parameter."""
         noise = sample.noise(self.amounts, spectrum=FILTERS[self.method].adapts)
-        return list(map(self._look_at, sample.channels, noise))
+        if self.model and sample.are_lattices:
+            raise ValueError("a learnt model cannot filter a colour mosaic; develop it first")
+        model = self.model and loaded(self.model)
+        findings = sample.findings(model) if self._is_network else [None] * len(noise)
+        return list(map(self._look_at, sample.channels, noise, findings))
 
-    def _look_at(self, channel: ChannelSample, noise: NoiseModel) -> tuple[Scale, Setup]:
-        entry, scale = FILTERS[self.method], Scale(noise)
-        scene = replace(Scene.of(scale), denied=self.amounts.impulse == 0)
+    def _look_at(
+        self, channel: ChannelSample, noise: NoiseModel, finding: Finding | None
+    ) -> tuple[Scale, Setup]:
+        entry, scale, amounts = FILTERS[self.method], Scale(noise), self.amounts
+        scene = replace(
+            Scene.of(scale),
+            denied=amounts.impulse == 0,
+            grain_is_given=(amounts.sigma, amounts.gain) != (None, None),
+            impulses_are_given=(amounts.impulse, amounts.salt_pepper) != (None, None),
+        )
         if (refine := entry.refine) is not None:
             key = self.method, self.amounts
             if key not in channel.notes:
@@ -237,6 +294,7 @@ class Denoising(Operation):
             name: value / scale.unit if name in intensities else value
             for name, value in self.settings.items()
         }
+        scene = replace(scene, finding=finding)
         return scale, entry.setup(scene, given, lambda: scale.forward(channel.sample))
 
     def _in_image_units(self, setup: Setup, scale: Scale) -> Settings:
@@ -259,6 +317,7 @@ class Denoising(Operation):
     def doubts(self, plan: Plan, plane: Array, result: Array) -> list[Warning]:
         if self.is_map:
             return list(plan.warnings)
+        result = picture_of(result)
         is_averaged = FILTERS[self.method].removes >= GAUSSIAN
         if is_averaged and result.dtype.kind != "f" and any(map(rounding_matters, plan.noise)):
             return [*plan.warnings, coarsely_rounded()]
@@ -269,7 +328,8 @@ class Denoising(Operation):
 
     def draft(self) -> "Denoising | None":
         if isinstance(FILTERS[self.method], PatchFilter) or self.method == AUTO.name:
-            strength = {k: value for k, value in self.settings.items() if k == STRENGTH.name}
+            shared = {parameter.name for parameter in UNET.parameters}
+            strength = {name: value for name, value in self.settings.items() if name in shared}
             return replace(self, method=UNET.name, settings=strength)
         return None
 
@@ -280,7 +340,7 @@ class Denoising(Operation):
     def _prepared(self, scales: Sequence[Scale], tile: Tile) -> Tile:
         if self.acquisition.still:
             tile, _ = without_hits(tile, [scale.noise for scale in scales])
-        if FILTERS[self.method].removes >= GAUSSIAN:
+        if FILTERS[self.method].removes >= GAUSSIAN and (tile.frame or not self._is_network):
             tile = weighted_by_precision(tile, [scale.noise for scale in scales])
         return tile
 
@@ -291,13 +351,26 @@ class Denoising(Operation):
         if not related:
             tile = replace(tile, neighbours={})
         result = np.empty(tile.original.shape, self.result_dtype(tile.original.dtype))
-        restored = FILTERS[self.method].restore(scales, setups, tile)
-        if tile.is_mosaic and FILTERS[self.method].adapts:
-            restored = _with_fine_detail(restored, scales, tile)
+        picture = picture_of(result)
+        if self.maps:
+            outputs = FILTERS[self.method].restore_with_maps(scales, setups, tile)
+            restored: Floats | Sequence[Floats] = outputs.picture
+            units = np.array([scale.unit for scale in scales])[:, None, None]
+            for name in self.maps:
+                values = getattr(outputs, name) * (1 if name == "probability" else units)
+                if name == "error" and picture.dtype.kind != "f":
+                    values = np.hypot(values, _ROUNDING)
+                result[name] = tile.mark_missing(saturate(values, result.dtype[name]))
+        else:
+            restored = FILTERS[self.method].restore(scales, setups, tile)
         for channel, levels in enumerate(restored):
-            values = scales[channel].from_linear(levels, tile.values.dtype)
-            result[channel] = saturate(values, result.dtype)
-        tile.restore_missing(result)
+            given = tile.values[tile.inside][channel]
+            values = scales[channel].from_linear(levels, given.dtype)
+            if (finding := setups[channel].scene.finding) and not finding.has_grain:
+                # The way to levels and back rounds, and a label must stay the number that it is.
+                values = np.where(np.abs(values - given) < finding.unit / 1000, given, values)
+            picture[channel] = saturate(values, picture.dtype)
+        tile.restore_missing(picture)
         return result
 
 
@@ -326,7 +399,7 @@ class FilterProbability(Denoising):
 
 def _by_network(
     scales: Sequence[Scale],
-    setups: Sequence[StrengthSetup],
+    setups: Sequence[NetworkSetup],
     levels: Floats,
     others: Mapping[int, Floats],
 ) -> Floats:
@@ -347,17 +420,16 @@ def _denoised_mean(levels: Floats) -> Floats:
         return np.asarray(apply(plain, levels, Layout.of(levels.shape, channel_axis=0)).image)
 
 
-def _with_fine_detail(
-    restored: Floats | Sequence[Floats], scales: Sequence[Scale], tile: Tile
-) -> Floats:
-    """Where a mosaic's other colours show the same, move a pixel no further than noise could."""
-    real = shown_by_other_colours(tile.values, [scale.noise for scale in scales])[tile.inside]
-    noisy = np.stack([s.linear(c) for s, c in zip(scales, tile.values[tile.inside], strict=True)])
-    sigmas = np.stack([s.linear_noise.sigma_at(c) for s, c in zip(scales, noisy, strict=True)])
-    # A larger step than noise explains shows that the filter erred, so less of it is believed.
-    steps = np.stack(list(restored)) - noisy
-    believed = steps / (1 + np.square(np.square(np.minimum(abs(steps) / (3 * sigmas + 1e-6), 1e3))))
-    return np.asarray(noisy + np.where(real, believed, steps), np.float32)
+def _check_fit(model: Model, channels: int) -> None:
+    if model.channels == CHANNELS["colour"] != channels:
+        raise ValueError(
+            "this model learnt from colour pictures, and the image is not one of three channels"
+        )
+    if channels == CHANNELS["colour"] != model.channels:
+        raise ValueError(
+            "this model learnt from grey pictures, and the image is in colour; learn from colour "
+            "pictures, or filter each channel as a plane of its own"
+        )
 
 
 def _is_intensity(parameter: Parameter) -> bool:

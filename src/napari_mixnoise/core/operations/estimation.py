@@ -60,9 +60,11 @@ def estimate_noise(
     sample, corrector = acquisition.prepare(PlaneSample(*_chosen(planes, paired), paired=paired))
     if corrector.is_mosaic and mosaic is None:
         warn_once_each([MosaicWarning.noticed()])
-    noise = sample.as_one_channel().noise(given)[0]
-    if len(sample.channels) == 3:
-        noise = _in_colour(noise, sample.noise(given))
+    channels = sample.noise(given) if len(sample.channels) in (3, 4) else []
+    if channels and (corrector.is_mosaic or channels[0].colour_spectrum):
+        noise = _typical(channels)
+    else:
+        noise = sample.as_one_channel().noise(given)[0]
     return max(corrector.channels, key=lambda found: len(found.removed)).noted_in(noise)
 
 
@@ -87,15 +89,10 @@ def _chosen(planes: Image, paired: bool) -> list[Image]:
     return [planes[*np.unravel_index(index, stack), *at] for index in chosen for at in within]
 
 
-def _in_colour(pooled: NoiseModel, channels: list[NoiseModel]) -> NoiseModel:
-    """A photograph's channels share their noise, which only shows when they are taken together."""
-    if channels[0].colour_spectrum is None or channels[0].is_white:
-        return replace(pooled, colour_spectrum=channels[0].colour_spectrum)
-    level = np.array(sum(pooled.value_range) / 2)
-    middle = sorted(channels, key=lambda model: float(model.sigma_at(level)))[1]
-    return replace(
-        middle,
-        impulse=pooled.impulse,
-        salt_pepper=pooled.salt_pepper,
-        value_range=pooled.value_range,
-    )
+def _typical(channels: list[NoiseModel]) -> NoiseModel:
+    """A camera's colours share their noise, which only shows when they are taken together."""
+    ends = [end for model in channels for end in model.value_range]
+    level = np.array((min(ends) + max(ends)) / 2)
+    middle = sorted(channels, key=lambda model: float(model.sigma_at(level)))[len(channels) // 2]
+    salt_pepper = float(np.mean([model.salt_pepper for model in channels]))
+    return replace(middle, salt_pepper=salt_pepper, value_range=(min(ends), max(ends)))

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -15,6 +15,7 @@ from ..noise.model import NoiseModel
 from .layout import Layout
 from .movie import Studies
 from .operation import Operation, Plan
+from .outputs import parted
 from .sample import PlaneSample
 from .tiles import Corner, Region, corner_of, correction_of, grid, neighbours_of, run_tile, whole
 
@@ -31,11 +32,21 @@ class Outcome:
     warnings: list[Warning] = field(default_factory=list)
     """One of each kind. A lazy result raises its own while it is computed."""
     summary: str = ""
+    maps: Mapping[str, Image] = field(default_factory=dict)
+    """Further outputs of the same run, by name."""
 
 
 def apply(
     operation: Operation, image: Image, layout: Layout, known: Known | None = None
 ) -> Outcome:
+    outcome = _apply(operation, image, layout, known)
+    picture, maps = parted(outcome.image)
+    if np.ma.isMaskedArray(image) and not operation.is_map:
+        picture = np.ma.MaskedArray(picture, mask=np.ma.getmaskarray(image).copy())
+    return replace(outcome, image=picture, maps=maps)
+
+
+def _apply(operation: Operation, image: Image, layout: Layout, known: Known | None) -> Outcome:
     dtype = operation.result_dtype(image.dtype)
     if not image.size:
         return Outcome(image.astype(dtype))
@@ -52,8 +63,6 @@ def apply(
     source, target = layout.colour(source), layout.colour(target)
     plans = _plans(operation, source, layout.is_series, known or {})
     doubts = _fill(operation, plans, source, target, known or {})
-    if np.ma.isMaskedArray(image) and not operation.is_map:
-        result = np.ma.MaskedArray(result, mask=np.ma.getmaskarray(image).copy())
     summary = "; ".join(dict.fromkeys(plan.summary for plan in plans))
     return Outcome(result, [noise for plan in plans for noise in plan.noise], doubts, summary)
 

@@ -10,8 +10,10 @@ from ..arrays import Array, Image, as_float, is_lazy
 from ..artefacts.camera import Camera, CameraFile
 from ..artefacts.correction import Artefacts, Corrector, find_artefacts, together
 from ..estimators.channel import ChannelSample
-from ..estimators.plane import PlaneNoise
+from ..estimators.plane import PlaneNoise, as_given
+from ..estimators.survey import Finding, findings_by
 from ..lazy import lazy
+from ..model.model import Model
 from ..noise.model import Amounts, NoiseModel
 from ..noise.stabilise import Scale
 from . import mosaic, series
@@ -35,7 +37,7 @@ class PlaneSample:
         """
         self.length, self.shape = length, shape or planes[0].shape
         self._paired = paired and len(planes) > 1
-        self._count = len(planes[0])
+        self._count, self.are_lattices = len(planes[0]), False
         self._read: Callable[[], Array] = partial(_read_samples, planes)
         self.notes: dict[Hashable, Any] = {}
         """For others to keep what they have found."""
@@ -81,7 +83,9 @@ class PlaneSample:
 
     def by_lattice(self) -> "PlaneSample":
         """Take each of a mosaic's four lattices as a channel."""
-        return self._derived("lattices", 4 * self._count, lambda: mosaic.split(self.samples))
+        lattices = self._derived("lattices", 4 * self._count, lambda: mosaic.split(self.samples))
+        lattices.are_lattices = True
+        return lattices
 
     def as_one_channel(self) -> "PlaneSample":
         def read() -> Array:
@@ -106,10 +110,16 @@ class PlaneSample:
         return self._count == 1 and mosaic.looks_like_bayer(self.samples[0, 0])
 
     def noise(self, given: Amounts, *, spectrum: bool = False) -> list[NoiseModel]:
-        """Estimate what is not given. With sigma given, the spectrum is found only on request."""
-        if spectrum or given.sigma is None:
-            return self._noise.estimate(given)
-        return [channel.noise(given) for channel in self.channels]
+        """Estimate what is not given. If all is, the spectrum is found only on request."""
+        known = [] if spectrum else [as_given(channel, given) for channel in self.channels]
+        return [noise for noise in known if noise] or self._noise.estimate(given)
+
+    def findings(self, model: Model | None = None) -> list[Finding]:
+        """For each channel, what a model finds in it and in those that go with it."""
+        if model and model not in self.notes:
+            self.notes[model] = findings_by(model, self.channels)
+        groups: list[Finding] = self.notes[model] if model else self._noise.findings
+        return [finding for finding in groups for _ in finding.ends]
 
     @lazy
     def has_related_planes(self) -> bool:
@@ -133,7 +143,8 @@ class PlaneSample:
             return np.concatenate(list(map(series.without_detail, *pairs)))
 
         paired = range(self._count) if self._paired else ()
-        return PlaneNoise(self.channels, [ChannelSample(partial(changes, c)) for c in paired])
+        differences = [ChannelSample(partial(changes, channel)) for channel in paired]
+        return PlaneNoise(self.channels, differences, self.are_lattices)
 
     def _derived(self, key: Hashable, count: int, read: Callable[[], Array]) -> "PlaneSample":
         if key not in self.notes:

@@ -1,4 +1,4 @@
-"""A U-Net that is told the noise, trained on simulated sensors. docs/network.md describes it."""
+"""A network that finds the noise and removes it. docs/network.md describes it."""
 
 from .filter import UNET
 

@@ -1,122 +1,146 @@
-"""The steps around the network, and the declaration of `unet`."""
+"""`unet`: hand each tile to the model that surveyed its plane."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple, TypeVar
 
 import numpy as np
 
-from ...arrays import Floats
-from ...compute.inpaint import inpaint
-from ...compute.windows import gaussian_blur, mirrored
-from ...detectors import sharpness
-from ...noise.clipping import unclipped
-from ...noise.model import NoiseModel
+from ...arrays import Array, Floats, rescale
+from ...compute.networks import logistic
+from ...compute.threads import checkpoint
+from ...estimators.survey import Finding
+from ...model.model import Restoration
 from ...noise.stabilise import Scale
+from ...parameters import Number
 from ...tile import Tile
-from ..base import BEYOND_RANGE, GAUSSIAN, IMPULSES, Filter, StrengthSetup, with_clipping
+from ..base import GAUSSIAN, IMPULSES, STRENGTH, Filter, Outputs, Scene, StrengthSetup
 from .alignment import aligned
-from .network import is_colour, predict
-from .shrinkage import shrunk
-
-S = TypeVar("S", bound=StrengthSetup)
 
 REACH = 24
-_RARE = (0.004, 0.012)
-"""Over these shares of impulses the network takes over from the test of sharpness."""
-_DENSE = 0.06
-_MARGINS = (1.1, 1.3, 1.5, 1.75)
-"""Factors on correlated noise at each scale. It is measured where the picture is flattest, which is
-too low for the brighter parts, and blotches that the network does not expect become spots."""
-_SPREAD, _TALLEST = 3, 8
-"""The width of a blur in pixels, and a height in standard deviations or photons."""
-CORRELATED = (0.15, 0.35)
-"""The correlations between adjacent pixels over which noise goes from white to correlated."""
+_RAREST = 1e-3
+"""A share of impulses that the network expects even where its survey found none."""
+_CERTAIN = 1e3
+"""Log odds that nothing in a picture outweighs."""
+_VIEWS = [(last, flipped) for last in (-1, -2) for flipped in ((), (-2, -1), (-1,), (-2,))]
+"""The axis that comes last, and those that are flipped."""
 
 
-class Restoration(NamedTuple):
-    """A whole tile, on the linear scale of 0 to 255."""
+class NetworkSetup(StrengthSetup):
+    colour_strength = Number(
+        "colour_strength",
+        "Colour strength",
+        "Strength for the coloured blotches of a photo alone. It follows Strength until it is set.",
+        lambda setup: setup.strength,
+        STRENGTH.usual,
+        highest=STRENGTH.highest,
+    )
 
-    estimate: Floats
+
+S = TypeVar("S", bound=NetworkSetup)
+
+
+class Cleaned(NamedTuple):
+    """A whole tile, on each channel's linear scale of 0 to 255."""
+
+    picture: Floats
     filled: Floats
     """The noisy tile with its impulses replaced."""
     probability: Floats
     """Of each pixel being an impulse."""
+    noise: Floats
+    error: Floats
 
 
-def restore_by_network(
-    scales: Sequence[Scale], setups: Sequence[StrengthSetup], tile: Tile, views: int = 1
-) -> Restoration:
-    noise = [scale.linear_noise for scale in scales]
-    levels = _linear(scales, tile)
-    denied = setups[0].scene.denied and not any(model.salt_pepper for model in noise)
-    plain = np.zeros_like(levels) if denied else _take_out_plain_impulses(levels, noise)
-    others = aligned(levels, {at: _linear(scales, t) for at, t in tile.neighbours.items()})
-    told = [_as_told(model, setup.strength) for model, setup in zip(noise, setups, strict=True)]
-    found = predict(levels, told, [scale.unit for scale in scales], others, views)
-    probability = found.probability
-    if denied:  # what the network took for an impulse stays
-        found.estimate[:] += probability * (levels - found.estimate)
-        probability = plain
-    filled = levels + probability * (found.estimate - levels)
-    for channel, noisy, given, model in zip(found.estimate, filled, levels, noise, strict=True):
-        # Where impulses are rare the classifier has the last word, so what else the network took
-        # out is light, such as a tall pulse. It goes back, spread too thin to make a speck.
-        if share := 1 - float(np.interp(model.impulse_density, _RARE, [0, 1])):
-            most = _TALLEST * (model.sigma_at(channel) + model.gain).astype(np.float32)
-            light = share * gaussian_blur(np.clip(given - noisy, -most, most), _SPREAD)
-            channel += light
-            noisy += light
-    if not (others or is_colour(noise)):  # other planes or colours are further evidence
-        for channel, noisy, model in zip(found.estimate, filled, noise, strict=True):
-            channel[:] = shrunk(channel, noisy, _correlated(model))
-    return Restoration(found.estimate, filled, np.maximum(probability, plain))
+def cleaned_by_network(
+    scales: Sequence[Scale],
+    setups: Sequence[NetworkSetup],
+    tile: Tile,
+    force: float = 1,
+    views: int = 1,
+) -> Cleaned:
+    """The network is told of noise `force` times as strong.
+
+    The errors of up to eight `views` of the tile, each flipped or transposed, partly cancel.
+    """
+    groups = {id(f): f for setup in setups if (f := setup.scene.finding) is not None}
+    parts = [
+        _clean_group(f, scales[f.channels], setups[f.channels], tile, force, views)
+        for f in groups.values()
+    ]
+    return parts[0] if len(parts) == 1 else Cleaned(*map(np.concatenate, zip(*parts, strict=True)))
 
 
-def finish(estimate: Floats, filled: Floats, setups: Sequence[StrengthSetup], tile: Tile) -> Floats:
-    """Give each channel its mean back, leave the grain that was asked for, and trim the margin."""
-    for channel, noisy, setup in zip(estimate, filled, setups, strict=True):
-        channel += np.mean(noisy - channel, dtype=float)
-        np.clip(channel, noisy.min(), noisy.max(), out=channel)
-        if setup.scene.clipped:
-            channel[:] = unclipped(channel, setup.scene.sigma, setup.scene.clipped)
-        if setup.strength < 1:
-            channel += np.float32(1 - setup.strength) * (noisy - channel)
-    return estimate[tile.inside]
+def _clean_group(
+    finding: Finding,
+    scales: Sequence[Scale],
+    setups: Sequence[NetworkSetup],
+    tile: Tile,
+    force: float,
+    views: int,
+) -> Cleaned:
+    def levels_of(part: Tile) -> Floats:
+        return rescale(part.values[finding.channels], finding.zero, finding.unit)
+
+    levels, scene = levels_of(tile), setups[0].scene
+    others = aligned(levels, {at: levels_of(other) for at, other in tile.neighbours.items()})
+    told = finding.survey.curve.copy()
+    if scene.grain_is_given:
+        told[:] = [finding.curve(scale.noise) for scale in scales]
+    told[:, 0] += 2 * np.log(force)
+    restore = partial(finding.model.restore, ends=finding.ends, survey=finding.survey, told=told)
+    restore = partial(restore, prior=_prior(scene, finding))
+    read = tile.excess_variance
+    read = None if read is None else np.float32(read[finding.channels] / finding.unit**2)
+    picture, log_odds, noise, error = _averaged(restore, levels, others, read, views)
+
+    probability = logistic(log_odds)
+    # As in the network, this reaches 0 and 1: a thousandth of a cosmic ray would still show.
+    filled = picture + (1.004 * (1 - probability) - 0.002).clip(0, 1) * (levels - picture)
+    if finding.has_grain < 1 and not scene.grain_is_given:
+        filled = np.where(probability > 0.5, picture, levels)
+        picture = filled + np.float32(finding.has_grain) * (picture - filled)
+    picture.clip(levels.min((1, 2), keepdims=True), levels.max((1, 2), keepdims=True), picture)
+
+    units = _by_channel([finding.unit / scale.unit for scale in scales])
+    zeros = _by_channel([(finding.zero - s.noise.value_range[0]) / s.unit for s in scales])
+    linear = picture * units + zeros, filled * units + zeros
+    return Cleaned(*linear, probability, noise * (units / force), error * units)
 
 
-def _linear(scales: Sequence[Scale], tile: Tile) -> Floats:
-    return np.stack([s.linear(channel) for s, channel in zip(scales, tile.values, strict=True)])
+def _prior(scene: Scene, finding: Finding) -> float:
+    """By Bayes' rule, another share of impulses than the survey's moves every pixel's odds."""
+    if scene.denied and not scene.salt_pepper:
+        return -_CERTAIN
+    found = float(np.square(finding.survey.shares.clip(0)).sum())
+    ratio = (scene.impulse_density + _RAREST) / (found + _RAREST)
+    return float(np.log(ratio)) if scene.impulses_are_given else 0.0
 
 
-def _take_out_plain_impulses(levels: Floats, noise: Sequence[NoiseModel]) -> Floats:
-    """Replace hot pixels, clumps and tracks in place, and return the classifier's chances."""
-    chances = np.zeros_like(levels)
-    for channel, chance, model in zip(levels, chances, noise, strict=True):
-        if model.impulse < _DENSE and not model.salt_pepper:
-            chance[:] = sharpness.probability(mirrored(channel, sharpness.REACH), model)
-            # Once the network is told of impulses, it fills those within the range better.
-            least = np.interp(model.impulse, _RARE, [0.5, 1])
-            chance *= (chance > least) | (np.abs(channel - 127.5) > BEYOND_RANGE)
-            if (flagged := chance > 0.5).any():
-                channel[:] = inpaint(channel, flagged)
-    return chances
+def _averaged(
+    restore: Callable[..., Restoration],
+    levels: Floats,
+    others: dict[int, Floats],
+    read: Floats | None,
+    views: int,
+) -> Sequence[Floats]:
+    total: list[Floats] = []
+    for last, axes in _VIEWS[:views]:
+        checkpoint()
+        inputs = levels, read, *others.values()
+        own, excess, *rest = (
+            v if v is None else np.flip(v, axes).swapaxes(-1, last) for v in inputs
+        )
+        found = restore(own, neighbours=dict(zip(others, rest, strict=True)), read=excess)
+        maps = found.picture, found.log_odds, found.noise, found.error
+        turned = [np.flip(part.swapaxes(-1, last), axes) for part in maps]
+        total = list(map(np.add, total, turned)) if total else turned
+    return total if views == 1 else [part / np.float32(views) for part in total]
 
 
-def _correlated(noise: NoiseModel) -> float:
-    return float(np.interp(noise.correlation, CORRELATED, [0, 1]))
-
-
-def _as_told(noise: NoiseModel, strength: float) -> NoiseModel:
-    margins = np.power(_MARGINS, _correlated(noise) * (noise.colour_spectrum is None))
-    factor = max(strength, 1) * float(margins[0])
-    return replace(
-        noise,
-        sigma=noise.sigma * factor,
-        spectrum=tuple(margins / margins[0] * noise.spectrum),
-        gain=noise.gain * factor**2,
-        impulse=noise.impulse * float(np.interp(noise.impulse, _RARE, [0, 1])),
-    )
+def _by_channel(values: Sequence[float]) -> Array:
+    return np.array(values, np.float32)[:, None, None]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -127,10 +151,37 @@ class NetworkFilter(Filter[S]):
 
     mirrored = False
     uses_neighbours = True
+    outputs = frozenset(Outputs._fields)
+
+    def clean(
+        self, scales: Sequence[Scale], setups: Sequence[S], tile: Tile, force: float
+    ) -> Cleaned:
+        return cleaned_by_network(scales, setups, tile, force)
 
     def restore(self, scales: Sequence[Scale], setups: Sequence[S], tile: Tile) -> Floats:
-        estimate, filled, _ = restore_by_network(scales, setups, tile)
-        return finish(estimate, filled, setups, tile)
+        return self._outputs(scales, setups, tile).picture
+
+    def restore_with_maps(
+        self, scales: Sequence[Scale], setups: Sequence[S], tile: Tile
+    ) -> Outputs:
+        return self._outputs(scales, setups, tile)
+
+    def _outputs(self, scales: Sequence[Scale], setups: Sequence[S], tile: Tile) -> Outputs:
+        setup = setups[0]
+        cleaned = self.clean(scales, setups, tile, max(setup.strength, 1))
+        picture = _with_grain(cleaned, setup.strength)
+        if setup.colour_strength != setup.strength and scales[0].noise.colour_spectrum:
+            force = max(setup.colour_strength, 1)
+            is_same = force == max(setup.strength, 1)
+            other = cleaned if is_same else self.clean(scales, setups, tile, force)
+            units = _by_channel([scale.unit / scales[0].unit for scale in scales])
+            change = (_with_grain(other, setup.colour_strength) - picture) * units
+            picture = picture + (change - change.mean(axis=0)) / units
+        error = cleaned.error
+        if setup.strength < 1:
+            error = np.hypot(error, np.float32(1 - setup.strength) * cleaned.noise)
+        maps = picture, cleaned.probability, cleaned.noise, error
+        return Outputs(*(part[tile.inside] for part in maps))
 
     def summary(self, setups: Sequence[S], with_neighbours: bool) -> str:
         return "network, with nearby planes" if with_neighbours else "network"
@@ -138,14 +189,19 @@ class NetworkFilter(Filter[S]):
     def impulse_probability(
         self, scales: Sequence[Scale], setups: Sequence[S], tile: Tile
     ) -> Floats:
-        return restore_by_network(scales, setups, tile).probability[tile.inside]
+        return cleaned_by_network(scales, setups, tile).probability[tile.inside]
 
 
-UNET: NetworkFilter[StrengthSetup] = NetworkFilter(
+def _with_grain(cleaned: Cleaned, strength: float) -> Floats:
+    if strength >= 1:
+        return cleaned.picture
+    return cleaned.filled + np.float32(strength) * (cleaned.picture - cleaned.filled)
+
+
+UNET: NetworkFilter[NetworkSetup] = NetworkFilter(
     "unet",
     "a neural network, for any noise",
-    parameters=StrengthSetup.parameters(),
+    parameters=NetworkSetup.parameters(),
     removes=GAUSSIAN | IMPULSES,
     reach=lambda setup: REACH,
-    refine=with_clipping,
 )

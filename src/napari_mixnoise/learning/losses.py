@@ -1,18 +1,29 @@
 """What the network is scored on."""
 
+from typing import Any, NamedTuple
+
 import torch
+from torch import Tensor
 from torch.nn import functional as F
 
-from napari_mixnoise.core.model.description import CELL
-
-from .network import Noise, gain_of, log_sigma
-from .survey import on_curve
+from ..core.model.description import CELL
+from .unet import Restored
 
 _FALSE_SPOT = 0.2
 """In standard deviations. What stands higher in an empty field costs extra."""
 
 
-def misfit(power, log_variance):
+class Target(NamedTuple):
+    """What the U-Net is scored against, by phase."""
+
+    expected: Any
+    impulses: Any
+    empty: Any
+    """The blocks around which the scene has nothing to show."""
+    read: Any
+
+
+def misfit(power: Tensor, log_variance: Tensor) -> Tensor:
     """The Gaussian likelihood of noise with this power, in blocks of 4x4 pixels.
 
     It is linear far out, so that one frame taken for clean does not rule a batch.
@@ -23,26 +34,7 @@ def misfit(power, log_variance):
     return ((log - tail).exp() * (1 + tail) - log - 1).mean()
 
 
-def survey_loss(network, seen, truth):
-    """Return the loss of the noise's estimate, and what the U-Net is to be told."""
-    cells = network.cells(seen)
-    survey = network.survey(seen, cells)
-    cells, own, excess = network.local(seen, cells, survey.context, survey.curve)
-    found = log_sigma(seen, survey.curve, excess)
-    advised = on_curve(seen.smooth.mean(2), survey.curve)
-    own = F.interpolate(own, scale_factor=CELL // 2)
-    maps = (1, found), (0.3, advised), (0.1, own)
-    loss = sum(weight * misfit(truth.power, 2 * log) for weight, log in maps)
-    loss = loss + 6 * F.smooth_l1_loss(survey.shares, truth.shares.sqrt(), beta=0.01)
-    spectra = F.smooth_l1_loss(survey.spectra, truth.spectra.log(), reduction="none", beta=0.05)
-    loss = loss + (spectra * (1 - truth.kinds[:, :1])).mean()
-    loss = loss + F.binary_cross_entropy_with_logits(survey.kinds, truth.kinds)
-    # The U-Net's loss trains the features, but leaves sigma to mean what it says.
-    told = Noise(found.detach().exp(), gain_of(survey.curve).detach(), cells, survey.context)
-    return loss, told
-
-
-def picture_loss(restored, sigma, target, least=0.08):
+def picture_loss(restored: Restored, sigma: Tensor, target: Target, least: float = 0.08) -> Tensor:
     """The logarithm of each crop's squared error, so that light noise counts as much as heavy.
 
     An error under `least` of the noise's variance makes a crop count for no more than that does.
@@ -60,7 +52,7 @@ def picture_loss(restored, sigma, target, least=0.08):
     return (squares + least).log().mean()
 
 
-def detection_loss(log_odds, target):
+def detection_loss(log_odds: Tensor, target: Target) -> Tensor:
     """The logarithm lifts the crops with few impulses, which a mean over all pixels would lose."""
     misjudged = _mean(
         F.binary_cross_entropy_with_logits(log_odds, target.impulses, reduction="none")
@@ -68,11 +60,11 @@ def detection_loss(log_odds, target):
     return (misjudged + 0.15 * (misjudged + 5e-4).log()).mean()
 
 
-def error_loss(restored, sigma, target):
+def error_loss(restored: Restored, sigma: Tensor, target: Target) -> Tensor:
     """The likelihood of the picture's error under the expected error."""
     power = (restored.picture.detach() - target.expected).square() + sigma[:, :, None] ** 2 / 2500
     return misfit(power.flatten(1, 2), 2 * restored.log_error.flatten(1, 2))
 
 
-def _mean(maps):
+def _mean(maps: Tensor) -> Tensor:
     return torch.mean(maps.flatten(1), 1)

@@ -1,6 +1,9 @@
 """The optimiser of the hidden layers."""
 
+from typing import Any
+
 import torch
+from torch import Tensor
 
 from .layers import quick_precision
 
@@ -11,11 +14,11 @@ class Muon(torch.optim.Optimizer):
     PyTorch's own always works in bfloat16, which most processors emulate slowly.
     """
 
-    def __init__(self, matrices, momentum=0.9, decay=0.02):
+    def __init__(self, matrices: list[Tensor], momentum: float = 0.9, decay: float = 0.02) -> None:
         super().__init__(matrices, {"lr": 0.0, "momentum": momentum, "decay": decay})
 
     @torch.no_grad()
-    def step(self):
+    def step(self, closure: Any = None) -> Any:
         (group,) = self.param_groups
         for matrix in group["params"]:
             if matrix.grad is not None:
@@ -25,7 +28,7 @@ class Muon(torch.optim.Optimizer):
                 matrix.mul_(1 - group["lr"] * group["decay"]).sub_(direction, alpha=group["lr"])
 
 
-def _orthogonal(matrix):
+def _orthogonal(matrix: Tensor) -> Tensor:
     """Bring all singular values near 1, by five Newton-Schulz steps."""
     if len(matrix) > matrix.shape[1]:
         return _orthogonal(matrix.T).T

@@ -1,0 +1,1 @@
+"""Learn from an instrument. All but `learn`, `pairs` and `report` need PyTorch."""
