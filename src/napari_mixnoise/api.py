@@ -2,9 +2,16 @@
 
 from .core.artefacts.camera import Camera
 from .core.compute.threads import CancelledError, Monitor, set_threads
-from .core.doubts import LostLightWarning, MosaicWarning, RippleWarning, RoundingWarning
+from .core.doubts import (
+    LostLightWarning,
+    MosaicWarning,
+    NoGainWarning,
+    RippleWarning,
+    RoundingWarning,
+)
 from .core.evaluation import judge_detector
 from .core.filters import FILTERS
+from .core.model.model import Model
 from .core.noise.model import NoiseModel
 from .core.operations.calibration import calibrate_camera
 from .core.operations.comparison import compare_filters, sweep
@@ -25,14 +32,17 @@ from .core.operations.synthesis import add_noise
 from .core.operations.verdict import explain_flag
 from .core.recipe import Recipe
 from .core.version import __version__
+from .learning.learn import learn
 
 __all__ = [
     "FILTERS",
     "Camera",
     "CancelledError",
     "LostLightWarning",
+    "Model",
     "Monitor",
     "MosaicWarning",
+    "NoGainWarning",
     "NoiseModel",
     "Recipe",
     "RippleWarning",
@@ -49,6 +59,7 @@ __all__ = [
     "find_defects",
     "impulse_probability",
     "judge_detector",
+    "learn",
     "repair_impulses",
     "road",
     "roadgi",

@@ -12,7 +12,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.checks import check_image
-from ..core.compute.threads import Monitor, thread_count
+from ..core.compute.threads import Monitor, share_of, thread_count
 from ..core.doubts import warn_once_each
 from ..core.narrowing import NoRoomError, check_room, check_unclipped, is_narrower
 from ..core.noise.model import NoiseModel
@@ -26,7 +26,7 @@ from ..files import arrays, formats
 from ..files.arrays import Index
 from ..files.dataset import Dataset, Result, Series
 from ..files.frames import read_movie
-from ..files.progress import Progress, share_of
+from ..files.progress import Progress
 from . import removals
 from .adapting import Axis, adapted
 from .task import Task

@@ -9,7 +9,7 @@ from typing import Any, Literal
 from ..core import history
 from ..core.arrays import Array
 from ..core.artefacts.camera import check_camera, stored
-from ..core.compute.threads import CancelledError, Monitor
+from ..core.compute.threads import CancelledError, Monitor, share_of
 from ..core.narrowing import NoRoomError
 from ..core.parameters import Call
 from ..core.recipe import ON_SERIES, Recipe, record
@@ -17,7 +17,6 @@ from ..core.replay import CONTEXT_KEY
 from ..files import formats, showing
 from ..files.complaints import complaints
 from ..files.dataset import Dataset
-from ..files.progress import share_of
 from . import freshness, removals
 from .adapting import Axis, check_along, unused_axes
 from .cluster import relayed_warnings

@@ -55,6 +55,10 @@ class LostLightWarning(UserWarning):
     """A result is dimmer than its input, by more than the impulses plainly account for."""
 
 
+class NoGainWarning(UserWarning):
+    """A learnt model scored no better than the default on the data that were held out."""
+
+
 def rounding_matters(noise: NoiseModel) -> bool:
     """Say whether the data are a few counts high, with noise that averages to fractions."""
     low, high = noise.value_range

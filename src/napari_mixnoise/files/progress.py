@@ -14,13 +14,6 @@ from ..core.arrays import Array, Image, is_lazy
 from ..core.compute.threads import CancelledError, Monitor, thread_count, work_alone
 
 
-def share_of(monitor: Monitor, start: float, width: float) -> Monitor:
-    """Return a monitor for a part of the work. Cancelling `monitor` cancels it too."""
-    part = copy.copy(monitor)
-    part.on_progress = lambda share: monitor.on_progress(start + width * share)
-    return part
-
-
 class _Pool(ThreadPoolExecutor):
     """Dask's own ignores `set_threads`, and its tasks would go on after they are cancelled."""
 

@@ -27,11 +27,11 @@ class Stage(NamedTuple):
     """Roughly the steps that the running mean of the weights spans."""
 
 
-def stacked(examples: Sequence[Any]) -> Any:
+def stacked(examples: Sequence[Any], device: torch.device | None = None) -> Any:
     """Turn named tuples of arrays, however nested, into one of tensors."""
     if isinstance(examples[0], np.ndarray):
-        return torch.from_numpy(np.stack(examples))
-    return type(examples[0])(*map(stacked, zip(*examples, strict=True)))
+        return torch.as_tensor(np.stack(examples), device=device)
+    return type(examples[0])(*(stacked(parts, device) for parts in zip(*examples, strict=True)))
 
 
 def copy_of_weights(network: nn.Module) -> dict[str, Tensor]:

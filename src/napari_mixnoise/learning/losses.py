@@ -60,10 +60,15 @@ def detection_loss(log_odds: Tensor, target: Target) -> Tensor:
     return (misjudged + 0.15 * (misjudged + 5e-4).log()).mean()
 
 
-def error_loss(restored: Restored, sigma: Tensor, target: Target) -> Tensor:
-    """The likelihood of the picture's error under the expected error."""
+def error_loss(
+    restored: Restored, sigma: Tensor, target: Target, variance: Tensor | None = None
+) -> Tensor:
+    """The likelihood of the picture's error, if the target has noise of this `variance`."""
     power = (restored.picture.detach() - target.expected).square() + sigma[:, :, None] ** 2 / 2500
-    return misfit(power.flatten(1, 2), 2 * restored.log_error.flatten(1, 2))
+    expected = 2 * restored.log_error
+    if variance is not None:
+        expected = torch.logaddexp(expected, (variance + 1e-12).log())
+    return misfit(power.flatten(1, 2), expected.flatten(1, 2))
 
 
 def _mean(maps: Tensor) -> Tensor:

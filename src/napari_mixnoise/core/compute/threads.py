@@ -1,12 +1,13 @@
 """Run pieces of work on several cores, with progress and cancellation."""
 
 import contextvars
+import copy
 import os
 import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor, wait
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass, field
 from functools import cache
 from typing import TypeVar
@@ -48,6 +49,13 @@ class Monitor:
             _monitor.reset(token)
 
 
+def share_of(monitor: Monitor, start: float, width: float) -> Monitor:
+    """Return a monitor for a part of the work. Cancelling `monitor` cancels it too."""
+    part = copy.copy(monitor)
+    part.on_progress = lambda share: monitor.on_progress(start + width * share)
+    return part
+
+
 _monitor: contextvars.ContextVar[Monitor | None] = contextvars.ContextVar("monitor", default=None)
 # Shared by all calls, so that nested or simultaneous ones do not oversubscribe the cores.
 _free_helpers = threading.Semaphore(numba.config.NUMBA_NUM_THREADS - 1)
@@ -77,6 +85,17 @@ def checkpoint() -> None:
     monitor = _monitor.get()
     if monitor is not None and monitor.cancelled:
         raise CancelledError
+
+
+def report_progress(share: float) -> None:
+    checkpoint()
+    if (monitor := _monitor.get()) is not None:
+        monitor.on_progress(share)
+
+
+def part_of_progress(start: float, width: float) -> AbstractContextManager[None]:
+    """Make the progress that is reported within count for this part of the whole."""
+    return share_of(_monitor.get() or Monitor(), start, width).watching()
 
 
 def parallel_map(

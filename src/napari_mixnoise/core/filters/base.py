@@ -77,7 +77,7 @@ class Setup(Values):
 
 
 class Outputs(NamedTuple):
-    """All that a filter can say of the inside of a tile. Intensities are on the scale of 0 to 255."""
+    """All that a filter can say of the inside of a tile. Intensities run from 0 to 255."""
 
     picture: Floats
     probability: Floats

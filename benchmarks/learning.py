@@ -1,0 +1,89 @@
+"""What `learn` gains over the default on frames that it has not seen, and how long it takes.
+
+python -m benchmarks.learning [micrographs] [phone] [series]
+"""
+
+import sys
+import time
+import warnings
+
+import numpy as np
+
+import napari_mixnoise as mn
+
+from . import material, real_noise
+from .material import psnr
+from .simulated import rms
+
+
+def micrograph_folds():
+    """Yield the paths to learn from, and those to score on."""
+    paths = [path for path in real_noise.paths("scanned") if "sem" in path]
+    for path in paths:
+        yield [other for other in paths if other != path], [path]
+
+
+def phone_folds():
+    """A photo's blocks share its number, and stay on one side."""
+    paths = real_noise.paths("phone")
+    halves = [[p for p in paths if (int(p.split("/")[1][:2]) <= 10) == low] for low in (1, 0)]
+    yield from (halves, halves[::-1])
+
+
+def timed_model(*arguments, **keywords):
+    start = time.perf_counter()
+    model = mn.learn(*arguments, **keywords)
+    return model, time.perf_counter() - start
+
+
+def learnt_on(paths):
+    """The references are handed over as they are, with their own gain and offset."""
+    noisy = [material.image(path) for path in paths]
+    clean = [material.image(path.replace("_noisy", "_truth")) for path in paths]
+    return timed_model(noisy, clean, channel_axis=-1 if noisy[0].ndim == 3 else None)
+
+
+def mean_score(paths, denoise):
+    return np.mean([psnr(truth, denoise(noisy)) for noisy, truth in map(real_noise.pair, paths)])
+
+
+def _row(label, default, own, model, seconds):
+    held = model.about["score"] - model.about["default_score"]
+    cells = f"{default:.2f} | {own:.2f} | {own - default:+.2f} | {held:+.2f} | {seconds:.0f}"
+    print(f"| {label} | {cells} |", flush=True)
+
+
+def _folds(folds):
+    for taught, scored in folds:
+        model, seconds = learnt_on(taught)
+        own = mean_score(scored, lambda noisy, m=model: real_noise.denoised(noisy, model=m))
+        _row(scored[0], mean_score(scored, real_noise.denoised), own, model, seconds)
+
+
+def micrographs():
+    _folds(micrograph_folds())
+
+
+def phone():
+    _folds(phone_folds())
+
+
+def series_score(result):
+    truth = material.image("series/tirf_truth.tif").astype(float)
+    return 20 * np.log10(np.ptp(truth) / rms(result - truth))
+
+
+def series():
+    movie = material.image("series/tirf_tyx.tif")
+    model, seconds = timed_model(movie)
+    for label, along in (("series, plane by plane", None), ("series, along", 0)):
+        results = (mn.denoise(movie, dtype="f4", along=along, model=m) for m in (None, model))
+        _row(label, *map(series_score, results), model, seconds)
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", mn.NoGainWarning)
+    print("| scored on | default | model | gain | held-out gain | seconds |\n" + "|---" * 6 + "|")
+    for part in (micrographs, phone, series):
+        if part.__name__ in sys.argv or len(sys.argv) == 1:
+            part()

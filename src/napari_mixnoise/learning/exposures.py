@@ -1,0 +1,50 @@
+"""A window of a plane, and what the shipped network makes of it."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..core.arrays import Array, Floats, Image, Mask, as_float, fill_missing, rescale
+from ..core.estimators.survey import Finding
+from ..core.model.model import shipped
+from ..core.planes.acquisition import Acquisition
+from ..core.planes.nodata import Nodata
+from ..core.planes.sample import PlaneSample, read
+
+
+@dataclass(frozen=True)
+class Exposure:
+    """All but `original` and `usable` are (channel, row, column) in the finding's levels."""
+
+    original: Array
+    finding: Finding
+    levels: Floats
+    """What the network sees: without stripes, and with missing pixels filled."""
+    usable: Mask
+    """The pixels that are neither missing nor clipped, in any channel."""
+    picture: Floats
+    probability: Floats
+    noise: Floats
+    error: Floats
+
+    @classmethod
+    def of(cls, window: Image, name: str) -> "Exposure":
+        original = read(window)
+        _, corrector = Acquisition().prepare(PlaneSample(original))
+        if corrector.is_mosaic:
+            raise ValueError(f"{name} is a colour camera's raw frame; develop it first")
+        values = Nodata(areas=True).blank(as_float(original))
+        missing = np.isnan(values)
+        highest = values == np.fmax.reduce(values, axis=(1, 2), keepdims=True)
+        values = np.stack(list(map(fill_missing, corrector.on_sample(values), missing)))
+        finding, *_ = PlaneSample(values).findings(shipped(len(values)))
+        levels = rescale(values, finding.zero, finding.unit)
+        found = finding.model.restore(levels, finding.ends, finding.survey, finding.survey.curve)
+        usable = ~np.any(missing | (highest & (found.probability < 0.5)), axis=0)
+        maps = found.picture, found.probability, found.noise, found.error
+        return cls(original, finding, levels, np.asarray(usable), *maps)
+
+    @property
+    def repaired(self) -> Floats:
+        """Still noisy, but without its impulses."""
+        return np.where(self.probability > 0.5, self.picture, self.levels)
