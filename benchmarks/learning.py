@@ -69,7 +69,9 @@ def phone():
 
 
 def series_score(result):
-    truth = material.image("series/tirf_truth.tif").astype(float)
+    """The truth is a long exposure, with another gain and offset."""
+    truth, movie = (material.image(f"series/tirf_{name}.tif") for name in ("truth", "tyx"))
+    truth = np.polyval(np.polyfit(truth.ravel(), movie.mean(axis=0).ravel(), 1), truth)
     return 20 * np.log10(np.ptp(truth) / rms(result - truth))
 
 

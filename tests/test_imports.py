@@ -23,6 +23,7 @@ LAYERS = (
     "core.planes",
     "core.operations",
     "core.recipe",
+    "learning",
     "files",
     "figures",
     "batch",
@@ -78,7 +79,7 @@ def test_a_layer_imports_none_above_it(layer):
     assert not {name: layers for name, layers in above.items() if layers}
 
 
-def test_only_the_viewer_imports_napari_or_qt_and_nothing_imports_pytorch():
+def test_only_the_viewer_imports_napari_or_qt_and_only_learning_pytorch():
     packages = {m: {name.partition(".")[0] for name in imports(m)} for m in MODULES}
     assert {m.parts[0] for m in MODULES if packages[m] & GUI} <= {"plugin", "cli"}
-    assert not [module for module in MODULES if "torch" in packages[module]]
+    assert {m.parts[0] for m in MODULES if "torch" in packages[m]} == {"learning"}

@@ -25,6 +25,9 @@ contributions:
     - id: napari-mixnoise.process_folder
       python_name: napari_mixnoise.plugin.widgets.process_folder:ProcessFolderWidget
       title: Process folder
+    - id: napari-mixnoise.learn
+      python_name: napari_mixnoise.plugin.widgets.learn:LearnWidget
+      title: Learn
     - id: napari-mixnoise.read
       python_name: napari_mixnoise.plugin.files.reading:get_reader
       title: Open with axes, channels and calibration
@@ -61,6 +64,8 @@ contributions:
       display_name: Measure and report
     - command: napari-mixnoise.process_folder
       display_name: Process folder
+    - command: napari-mixnoise.learn
+      display_name: Learn
   readers:
     # No plain TIFF or PNG: napari would ask which reader to use for each. Open… takes those.
     - command: napari-mixnoise.read

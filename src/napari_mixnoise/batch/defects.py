@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -29,7 +30,7 @@ class DefectFinding(Processing):
         blank = Series(np.zeros(shapes.pop(), np.uint8), "YX")
         return Dataset("", [blank]), [Result.of(blank)]
 
-    def results(self, dataset: Dataset, monitor: Monitor) -> Processed:
+    def results(self, dataset: Dataset, monitor: Monitor, output: Path) -> Processed:
         """A defect shows at most positions and depths. A channel may have a camera of its own."""
         votes: dict[int, tuple[Array, int]] = {}
         progress = Progress(monitor, 0)

@@ -10,7 +10,7 @@ from typing import Any
 from ..core.filters import DEFAULT_FILTER
 from ..core.operations.repair import DEFAULT_DETECTOR
 from ..core.parameters import Settings
-from ..core.recipe import Recipe
+from ..core.recipe import NAMED_FILES, Recipe
 from ..files import formats, showing
 from ..files.records import way_to
 from .paths import Job
@@ -66,14 +66,14 @@ def state(job: Job, recipe: Recipe, options: dict[str, Any]) -> State:
     keys = _FIRST_OPTIONS if is_first_version else OPTIONS
     if is_first_version and options.keys() - {"axes", *keys}:
         return State.OTHER_SETTINGS
-    is_same = recipe.operation == asked.operation and _apart_from_camera(recipe.settings) in map(
-        _apart_from_camera, alike
+    is_same = recipe.operation == asked.operation and _apart_from_files(recipe.settings) in map(
+        _apart_from_files, alike
     )
     if not is_same or any(context.get(key) != options.get(key) for key in keys):
         return State.OTHER_SETTINGS
-    camera, earlier = (each.settings.get("camera", {}) for each in (recipe, asked))
-    is_recalibrated = camera.get("sha256") != earlier.get("sha256")
-    if is_recalibrated and camera["path"] != earlier["path"]:
+    files = [(recipe.settings[k], asked.settings[k]) for k in NAMED_FILES if k in asked.settings]
+    changed = [(file, was) for file, was in files if file["sha256"] != was["sha256"]]
+    if any(file["path"] != was["path"] for file, was in changed):
         return State.OTHER_SETTINGS
     now = source_context(job)
     if not is_first_version:
@@ -89,14 +89,12 @@ def state(job: Job, recipe: Recipe, options: dict[str, Any]) -> State:
         unchanged = all(context.get(key) == now[key] for key in signs)
         others = [file for _, file in _files(job) if file != job.source]
         unchanged = unchanged and all(file.stat().st_mtime <= made for file in others)
-    return State.DONE if unchanged and not is_recalibrated else State.OUTDATED
+    return State.DONE if unchanged and not changed else State.OUTDATED
 
 
-def _apart_from_camera(settings: Settings) -> Settings:
-    """A camera's file is an input: it may be moved, and may change. Its crop is a setting."""
-    if "camera" not in settings:
-        return settings
-    return {**settings, "camera": settings["camera"].get("origin")}
+def _apart_from_files(settings: Settings) -> Settings:
+    """Those files are inputs: they may be moved, and may change. A camera's crop is a setting."""
+    return {k: value.get("origin") if k in NAMED_FILES else value for k, value in settings.items()}
 
 
 def _with_present_defaults(recipe: Recipe) -> dict[str, Any]:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from ..files import formats
 from ..files.formats import UNREAD, is_store, suffix_of
-from ..files.frames import movie_name, numbered_runs
+from ..files.frames import in_natural_order, movie_name, numbered_runs
 
 
 class Input(NamedTuple):
@@ -41,6 +41,15 @@ def find_inputs(patterns: Iterable[str | Path], output: Path | None = None) -> l
             taken |= set(map(_identity, members))
             inputs.append(found.get(_identity(members[0]), entry)._replace(members=members))
     return list({entry.path: entry for entry in inputs}.values())
+
+
+def find_files(patterns: Iterable[str | Path]) -> list[Path]:
+    """Return images that are needed all together, in their natural order."""
+    inputs = find_inputs(patterns)
+    for entry in inputs:
+        if entry.obstacle:
+            raise ValueError(entry.obstacle)
+    return in_natural_order(entry.path for entry in inputs)
 
 
 def as_movies(inputs: list[Input]) -> list[Input]:

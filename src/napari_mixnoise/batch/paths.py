@@ -22,6 +22,18 @@ class Job:
     obstacle: str = ""
     is_movie: bool = False
 
+    @property
+    def for_error_map(self) -> "Job":
+        """It lies beside the output, as a TIFF unless that is a format made for floats."""
+        stem, suffix = stem_and_suffix(self.output)
+        if FORMATS.get(suffix_of(self.output), formats.PNG).title not in (
+            "TIFF",
+            "OME-Zarr",
+            "NPY",
+        ):
+            suffix = ".tif"
+        return replace(self, output=self.output.with_name(f"{stem}_error{suffix}"))
+
 
 def names_a_file(output: str) -> bool:
     """Tell a file from a folder, as typed after `-o`."""
@@ -71,7 +83,8 @@ def _without_results(jobs: list[Job], beside: bool) -> list[Job]:
     makers = defaultdict(list)
     for job in jobs:
         if _place(job.output) != _place(job.source):
-            makers[_bare_place(job.output)].append(job.source)
+            for output in (job.output, job.for_error_map.output):
+                makers[_bare_place(output)].append(job.source)
 
     def is_result(path: Path) -> bool:
         names = [maker.name for maker in makers[_bare_place(path)] if maker != path]

@@ -2,6 +2,7 @@
 
 import hashlib
 import math
+import tempfile
 import warnings
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
@@ -44,6 +45,8 @@ class Processed(NamedTuple):
     noise: list[NoiseModel]
     context: dict[str, Any]
     """What their record keeps beside the noise."""
+    errors: Sequence[Result] = ()
+    """Their expected errors, if asked for. These are known once the results have been written."""
 
 
 def load(path: Path, axes: str | None = None, frames: Sequence[Path] = ()) -> Dataset:
@@ -69,6 +72,7 @@ class Processing:
     defects: Array | None = None
     only_the_mask: bool = False
     cluster_threads: int = 0
+    maps: tuple[str, ...] = ()
 
     def options(self) -> dict[str, Any]:
         """Return what a record needs beside the recipe."""
@@ -82,7 +86,7 @@ class Processing:
 
     def task(self, series: Series) -> Task:
         recipe = adapted(self.recipe, series, self.along)
-        return Task(series, recipe, self.mask, self.defects, self.only_the_mask)
+        return Task(series, recipe, self.mask, self.defects, self.only_the_mask, self.maps)
 
     def promised(self, dataset: Dataset) -> tuple[Dataset, list[Result]]:
         """Describe the results, and the file whose metadata they take. Nothing is computed."""
@@ -119,13 +123,14 @@ class Processing:
                 raise NoRoomError(result.dtype, f"clip its colours, which are {series.data.dtype}")
             check_room(series.data, task.layout, result.dtype, task.recipe.settings.get("nodata"))
 
-    def results(self, dataset: Dataset, monitor: Monitor) -> Processed:
+    def results(self, dataset: Dataset, monitor: Monitor, output: Path) -> Processed:
         """Return the results, and the noise found. Those of a large file are computed later."""
         count = len(dataset.series)
         is_small = sum(series.data.nbytes for series in dataset.series) <= arrays.SLAB_BYTES
         is_small &= sum(map(_planes, dataset.series)) <= _MOST_PLANES_AT_ONCE
         progress = Progress(monitor, sum(series.data.size for series in dataset.series))
         results: list[Result] = []
+        errors: list[Result] = []
         noise: list[NoiseModel] = []
         findings: list[Outcome | Plan] = []
         for number, task in enumerate(map(self.task, dataset.series)):
@@ -141,10 +146,12 @@ class Processing:
                     found = task.follow(read(task.series.data), self.mask, self.defects)
                 compute = found.image.__getitem__
                 findings.append(found)
+                maps = found.maps
             else:
                 from .streaming import Stream  # dask takes long to import
 
-                compute = Stream(task, progress)
+                maps = {name: _spool(promised.shape, output) for name in self.maps}
+                compute = Stream(task, progress, maps)
                 found = compute.first_plan() if len(noise) < _MOST_NOISE_RECORDS else None
                 findings += [found, *removals.later_plans(task)] if found else []
             if found:
@@ -153,13 +160,25 @@ class Processing:
             if not promised.is_map and is_narrower(promised.dtype, task.series.data.dtype):
                 compute = _unclipped(compute, task)
             results.append(replace(promised, compute=compute))
+            errors += [_as_map(task.series, values) for values in maps.values()]
         context = removals.noted(findings)
         removed = context.pop(removals.KEY, {})
         if "camera" in self.recipe.settings:  # a streamed repair's plan does not tell of it
             removed = {removals.FIXED_PATTERN: None} | removed
         if removed and not self.only_the_mask:
             context[removals.KEY] = removed
-        return Processed(results, noise[:_MOST_NOISE_RECORDS], context)
+        return Processed(results, noise[:_MOST_NOISE_RECORDS], context, errors)
+
+
+def _spool(shape: tuple[int, ...], output: Path) -> Array:
+    """Hold a map on the output's disk, in a file without a name, until its turn to be written."""
+    output.parent.mkdir(parents=True, exist_ok=True)
+    with tempfile.TemporaryFile(dir=output.parent) as file:
+        return np.memmap(file, np.float32, "w+", shape=shape)
+
+
+def _as_map(series: Series, values: Array) -> Result:
+    return Result(series, values.dtype, values.__getitem__, is_map=True)
 
 
 def _planes(series: Series) -> int:

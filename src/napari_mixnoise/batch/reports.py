@@ -30,6 +30,7 @@ class Report:
     """The letters of depth and time, if their planes were done one by one."""
     removed: str = ""
     """The artefacts that were taken out, in words."""
+    error_map: Path | None = None
 
 
 def sentence(error: BaseException) -> str:

@@ -8,15 +8,16 @@ from typing import Any, Literal
 
 from ..core import history
 from ..core.arrays import Array
-from ..core.artefacts.camera import check_camera, stored
 from ..core.compute.threads import CancelledError, Monitor, share_of
+from ..core.named_files import digest
 from ..core.narrowing import NoRoomError
 from ..core.parameters import Call
-from ..core.recipe import ON_SERIES, Recipe, record
+from ..core.recipe import NAMED_FILES, ON_SERIES, Recipe, record
 from ..core.replay import CONTEXT_KEY
 from ..files import formats, showing
 from ..files.complaints import complaints
 from ..files.dataset import Dataset
+from ..files.records import with_context
 from . import freshness, removals
 from .adapting import Axis, check_along, unused_axes
 from .cluster import relayed_warnings
@@ -33,7 +34,8 @@ _TAGS = {
     "add_noise": "_noisy",
     "defects": "_defects",
 }
-_IN_THE_WAY = {
+_ERROR_MAP = {"result": "error"}
+_IN_THE_WAY: dict[State | None, str] = {
     State.FOREIGN: "exists",
     State.OTHER_SOURCE: "exists, and was made from another file",
     State.OTHER_SETTINGS: "exists, and was made with other settings",
@@ -61,10 +63,19 @@ class Batch:
     """Whether each output is an 8-bit picture, instead of the values."""
     frames: bool = False
     """Whether each run of numbered files is one movie."""
+    error_maps: bool = False
+    """Whether each output gets a file of its expected error beside it."""
+
+    def __post_init__(self) -> None:
+        self.recipe.step(self._maps)  # a filter that gives none says so before any work
+
+    @property
+    def _maps(self) -> tuple[str, ...]:
+        return ("error",) * self.error_maps
 
     def jobs(self, paths: Iterable[str | Path], file: Path | None = None) -> list[Job]:
         """Pair files, and those in folders and patterns, with their outputs, or one with `file`."""
-        inputs = self._without_camera(find_inputs(paths, file or self.output))
+        inputs = self._without_named_files(find_inputs(paths, file or self.output))
         inputs = as_movies(inputs) if self.frames else inputs
         if file:
             return [job_for_file(inputs, file, self.format)]
@@ -73,18 +84,14 @@ class Batch:
         kind = self.format or ("tif" if is_tiff else None)
         return jobs_for_folder(inputs, self.output, kind, tag, self.for_showing)
 
-    def _without_camera(self, inputs: list[Input]) -> list[Input]:
-        """Its file may lie among the images. If it has changed, no result is up to date."""
-        if (named := self.recipe.settings.get("camera")) is None:
-            return inputs
-        camera = check_camera(named["path"])
-        if camera and stored(camera)["sha256"] != named["sha256"]:
-            raise ValueError(
-                f"the camera file {named['path']} has changed since these settings were made; "
-                "choose it again to use it as it is now"
-            )
-        images = [e for e in inputs if e.obstacle or not e.path.samefile(named["path"])]
-        return images or inputs
+    def _without_named_files(self, inputs: list[Input]) -> list[Input]:
+        """A camera may lie among the images. If it or a model has changed, no result is valid."""
+        for name, kind in NAMED_FILES.items():
+            if named := self.recipe.settings.get(name):
+                path = named["path"]
+                kind(path, named["sha256"]).check_unchanged(digest(kind.read(path)))
+                inputs = [e for e in inputs if e.obstacle or not e.path.samefile(path)] or inputs
+        return inputs
 
     def _load(self, job: Job) -> Dataset:
         return load(job.source, self.axes, job.members if job.is_movie else ())
@@ -119,9 +126,8 @@ class Batch:
     def _processing(self) -> Processing:
         kind = DefectFinding if self.result == "defects" else Processing
         only_the_mask = self.result == "mask"
-        return kind(
-            self.recipe, self.along, self.mask, self.defects, only_the_mask, self.cluster_threads
-        )
+        masks = self.mask, self.defects, only_the_mask
+        return kind(self.recipe, self.along, *masks, self.cluster_threads, self._maps)
 
     def _options(self, job: Job) -> dict[str, Any]:
         given = {"axes": self.axes, "frames": job.is_movie, showing.KEY: self.for_showing}
@@ -133,13 +139,17 @@ class Batch:
 
         if obstacle := job.obstacle or self._obstacle(job):
             return refused(obstacle)
-        if job.output.exists() and not self.overwrite:
-            state = freshness.state(job, self.recipe, self._options(job))
-            if state in _IN_THE_WAY:
+        outputs = [(job, self._options(job))]
+        outputs += [(job.for_error_map, self._options(job) | _ERROR_MAP)] * self.error_maps
+        states = []
+        for each, options in outputs:
+            is_kept = each.output.exists() and not self.overwrite
+            states.append(freshness.state(each, self.recipe, options) if is_kept else None)
+            if (reason := _IN_THE_WAY.get(states[-1])) is not None:
                 advice = "choose another name, or pass --overwrite"
-                return refused(f"{job.output} {_IN_THE_WAY[state]}; {advice}")
-            if state is State.DONE and all(member.exists() for member in job.members):
-                return Report(job.source, job.output, Status.SKIPPED, "is up to date")
+                return refused(f"{each.output} {reason}; {advice}")
+        if set(states) == {State.DONE} and all(member.exists() for member in job.members):
+            return Report(job.source, job.output, Status.SKIPPED, "is up to date")
         context = freshness.source_context(job)  # first, in case the source changes under us
         dataset = self._load(job)
         try:
@@ -183,16 +193,26 @@ class Batch:
             context = context | {"asked": self.recipe.to_dict()}
         context = context | {CONTEXT_KEY: dataset.series[0].description()}
         with complaints() as heard, relayed_warnings() if self.cluster_threads else nullcontext():
-            results, noise, noted = self._processing.results(dataset, monitor)
+            results, noise, noted, errors = self._processing.results(dataset, monitor, job.output)
             context |= noted | history.after(dataset.record)
             made = record(Call(used.operation, used.settings), noise, **context)
             write = showing.write if self.for_showing else formats.write
             losses = write(job.output, model, results, made)
+            if error_map := job.for_error_map.output if errors else None:
+                formats.write(error_map, model, errors, with_context(made, _ERROR_MAP))
         warnings = tuple(dict.fromkeys([*dataset.warnings, *heard]))
         could_use = used.operation in ON_SERIES and self.result == "image" and self.mask is None
         is_told = self.along is not None or "along" in used.settings
         unused = unused_axes(dataset) if could_use and not is_told else ""
         said = removals.in_words(noted.get(removals.KEY, {}))
         return Report(
-            job.source, job.output, Status.DONE, "", warnings, tuple(losses), unused, said
+            job.source,
+            job.output,
+            Status.DONE,
+            "",
+            warnings,
+            tuple(losses),
+            unused,
+            said,
+            error_map,
         )

@@ -22,6 +22,7 @@ from ..core.planes.apply import apply
 from ..core.planes.layout import Layout
 from ..core.planes.movie import Studies
 from ..core.planes.operation import Operation, Plan
+from ..core.planes.outputs import parted
 from ..core.planes.sample import PlaneSample, sampled_planes
 from ..core.planes.series import window
 from ..files import arrays
@@ -34,10 +35,12 @@ Planes = Callable[[slice], Image]
 
 
 class Stream:
-    def __init__(self, task: Task, progress: Progress) -> None:
+    def __init__(self, task: Task, progress: Progress, maps: Mapping[str, Array]) -> None:
+        """`maps` are filled with the task's further outputs as its slabs are computed."""
+        self._maps = maps
         data, layout = task.series.data, task.layout
         data = arrays.lazily(data, task.series.axes) if isinstance(data, np.ndarray) else data
-        self._task, self._progress, self._step = task, progress, task.recipe.step()
+        self._task, self._progress, self._step = task, progress, task.recipe.step(task.maps)
         masks = {"mask": task.mask, "defects": task.defects}
         self._arrays = {"image": data} | {
             name: spread(mask, data, layout, name)
@@ -72,8 +75,11 @@ class Stream:
         if layout.is_series:
             result = self._along(index)
         else:
-            result = self._task.follow(**{k: v[planes] for k, v in self._arrays.items()}).image
-        return self._progress.computed(result[part])
+            result = self._task.follow(**{k: v[planes] for k, v in self._arrays.items()}).whole
+        picture, maps = parted(self._progress.computed(result[part]))
+        for name, values in maps.items():
+            self._maps[name][index] = values
+        return picture
 
     def _along(self, index: Index) -> Image:
         layout = self._task.layout
@@ -110,7 +116,7 @@ class _SeriesStream:
         mask: Image = None,
         defects: Image = None,
     ) -> None:
-        step = task.recipe.step()
+        step = task.recipe.step(task.maps)
         assert not isinstance(step, Noising)
         self._layout = Layout((0, 1, 2, 3), True, task.layout.alpha, is_series=True)
         if isinstance(step, Detection) and step.acquisition.camera:
@@ -161,7 +167,7 @@ class _SeriesStream:
                 studies.frame(plan, at) for at in range(span.start, span.stop) if plan.student
             ]
             planned = _Planned(operation, plan, dict(enumerate(frames, span.start - start)))
-            run = apply(planned, source(slice(start, stop)), self._layout).image
+            run = apply(planned, source(slice(start, stop)), self._layout).whole
             return run[span.start - start : span.stop - start]
 
         return result

@@ -22,6 +22,7 @@ class Task:
     mask: Array | None = None
     defects: Array | None = None
     only_the_mask: bool = False
+    maps: tuple[str, ...] = ()
 
     @property
     def layout(self) -> Layout:
@@ -34,7 +35,7 @@ class Task:
             outcome, found = repair(step, image, self.layout, mask, defects)
             return replace(outcome, image=self.as_result(found))
         if nodata is None or self.recipe.operation in ON_SERIES:
-            return self.recipe.follow(image, self.layout, mask, defects)
+            return self.recipe.follow(image, self.layout, mask, defects, self.maps)
         # Maps and added noise have no setting for it, but they do leave masked pixels alone.
         outcome = self.recipe.follow(_each_chunk(np.ma.masked_equal, image, nodata), self.layout)
         return replace(outcome, image=_each_chunk(np.ma.getdata, outcome.image))

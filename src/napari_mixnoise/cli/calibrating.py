@@ -3,10 +3,10 @@
 from argparse import Namespace
 from pathlib import Path
 
-from ..batch.inputs import find_inputs
+from ..batch.inputs import find_files
 from ..core.operations.calibration import calibrate_camera
 from ..files.cameras import check_camera_name, is_camera, save_camera
-from ..files.frames import in_natural_order, read_planes
+from ..files.frames import read_planes
 from .options import UsageError
 from .reporting import say
 
@@ -29,9 +29,5 @@ def calibrate(options: Namespace) -> int:
 
 def _files(patterns: list[str] | None, output: Path) -> list[Path]:
     """An earlier calibration may lie among the frames."""
-    inputs = find_inputs(patterns) if patterns else []
-    for entry in inputs:
-        if entry.obstacle:
-            raise UsageError(entry.obstacle)
-    paths = in_natural_order(entry.path for entry in inputs)
+    paths = find_files(patterns) if patterns else []
     return [path for path in paths if not path.samefile(output)] if is_camera(output) else paths

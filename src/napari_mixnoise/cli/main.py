@@ -23,6 +23,7 @@ from ..files import formats, showing
 from .calibrating import calibrate
 from .comparing import compare
 from .estimating import estimate
+from .learning import learn
 from .listing import describe_filters
 from .options import UsageError, camera_of, naming, parse, settings_of
 from .publishing import report
@@ -48,6 +49,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             "estimate": estimate,
             "filters": _filters,
             "calibrate": calibrate,
+            "learn": learn,
             "report": report,
             "compare": compare,
         }
@@ -172,6 +174,7 @@ def _process(options: Namespace) -> int:
             cluster_threads=threads,
             for_showing=options.for_showing,
             frames=options.frames,
+            error_maps=getattr(options, "error_map", False),
         )
         jobs = batch.jobs(options.inputs, output if is_file else None)
         if getattr(options, "save_recipe", None):

@@ -31,6 +31,8 @@ _EXAMPLES = """examples:
   mixnoise denoise frames --frames --along auto     numbered files as one movie
   mixnoise calibrate darks.tif --flats flats.tif -o camera.tif
   mixnoise denoise cells.tif --camera camera.tif
+  mixnoise learn fast --clean slow -o sem.model
+  mixnoise denoise scan.tif --model sem.model --error-map
   mixnoise find-defects darks.tif -o hot_pixels.tif
   mixnoise repair frames -o repaired --defects hot_pixels.tif
   mixnoise estimate cells.tif --json
@@ -107,6 +109,8 @@ def parser() -> argparse.ArgumentParser:
     _find_defects(command("find-defects", "Write the mask of a sensor's hot and dead pixels."))
     usage = "%(prog)s DARKS... [--flats FLATS...] [options]"
     _calibrate(command("calibrate", "Measure a camera's fixed pattern, for --camera.", usage))
+    usage = "%(prog)s NOISY... [--clean CLEAN...] [options]"
+    _learn(command("learn", "Adapt the network to an instrument, for --model.", usage))
     _add_noise(command("add-noise", "Add noise, to test or to teach."))
     _compare(command("compare", "Add noise to clean images, and print each filter's PSNR."))
     _estimate(command("estimate", "Print the noise found in each file and channel."))
@@ -125,6 +129,9 @@ def _denoise(command: Any) -> None:
     _setting(group, "method", f"One of those below. The default is {DEFAULT_FILTER}.")
     _declared(group, FILTERS[DEFAULT_FILTER].parameters)
     _setting(group, "dtype", "The result's type, such as float32. It does not rescale.")
+    _setting(group, "model", "Use a model from learn.", type=Path, metavar="FILE")
+    text = "Also write each pixel's expected error, with _error in the name."
+    group.add_argument("--error-map", "--return-error", action="store_true", help=text)
     _camera(_acquisition(command, still=True))
     _artefacts(command)
     _amounts(command)
@@ -174,6 +181,19 @@ def _calibrate(command: Any) -> None:
     _axes(command)
     text = "The default is %(default)s."
     add("-o", "--output", type=Path, default=Path("camera.tif"), metavar="FILE", help=text)
+    add("--overwrite", action="store_true", help="Replace that file.")
+
+
+def _learn(command: Any) -> None:
+    add = command.add_argument
+    add("inputs", nargs="+", metavar="NOISY", help="Noisy images: files, folders or patterns.")
+    text = "Their references, in the same order. Without any, nearby planes teach each other."
+    add("--clean", nargs="+", metavar="CLEAN", help=text)
+    text = "Those planes lie along z, t or this number."
+    add("--along", type=axis, default=AUTO, metavar="AXIS", help=text)
+    _axes(command)
+    text = "The default is %(default)s."
+    add("-o", "--output", type=Path, default=Path("instrument.model"), metavar="FILE", help=text)
     add("--overwrite", action="store_true", help="Replace that file.")
 
 

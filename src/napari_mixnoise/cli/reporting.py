@@ -2,7 +2,10 @@
 
 import sys
 from collections import Counter
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from ..batch import Batch, Job, Report, Status
 from ..batch.adapting import AUTO
@@ -35,14 +38,19 @@ def warn(path: Path, warning: str) -> None:
     say(f"{path}: warning: {warning}")
 
 
-def run(batch: Batch, jobs: list[Job]) -> int:
-    """Return the exit status."""
+@contextmanager
+def progress_bar() -> Iterator[tuple[Any, Monitor]]:
     from tqdm import tqdm
 
+    with tqdm(total=1, disable=None, leave=False, bar_format=_BAR) as bar:
+        yield bar, Monitor(lambda share: bar.update(max(min(share, 1 - 1e-9) - bar.n, 0)))
+
+
+def run(batch: Batch, jobs: list[Job]) -> int:
+    """Return the exit status."""
     tally: Counter[Status] = Counter()
     said: set[str] = set()
-    with tqdm(total=1, disable=None, leave=False, bar_format=_BAR) as bar:
-        monitor = Monitor(lambda share: bar.update(max(min(share, 1 - 1e-9) - bar.n, 0)))
+    with progress_bar() as (bar, monitor):
         reports = batch.run(jobs, monitor)
         for job in jobs:
             bar.set_description(job.source.name)
@@ -68,6 +76,8 @@ def _tell(report: Report, said: set[str]) -> None:
         say(f"{report.source} was done plane by plane; {options} also uses neighbouring planes")
     if report.status is Status.DONE:
         print(f"{report.output}" + f" (without {'; '.join(report.losses)})" * bool(report.losses))
+        if report.error_map:
+            print(report.error_map)
     elif report.status is Status.SKIPPED:
         print(f"{report.output} {report.message}")
     elif report.status is Status.FAILED:

@@ -10,11 +10,13 @@ from typing import Any
 import numpy as np
 
 from .arrays import Image, is_lazy
+from .artefacts.camera import CameraFile
 from .checks import check_choice, check_image, check_integer, suggestion
 from .detectors.statistics import PROBABILITIES, STATISTICS
 from .doubts import warn_once_each
 from .filters import DEFAULT_FILTER
 from .history import LIBRARIES, libraries
+from .model.model import ModelFile
 from .narrowing import check_room, check_unclipped
 from .noise.model import Amounts, NoiseModel
 from .operations.denoising import Denoising
@@ -41,12 +43,11 @@ OPERATIONS = (
     *(name for name in STATISTICS if name not in PROBABILITIES),
 )
 ON_SERIES = ("denoise", "repair_impulses")
+NAMED_FILES = {kind.kind: kind for kind in (CameraFile, ModelFile)}
+"""The settings that name a file, by its path and its hash."""
 _MOST_AXES = 63
 _AMOUNTS = [amount.name for amount in fields(Amounts)]
-_TOLD = {
-    "denoise": [field.name for field in fields(Acquisition)],
-    "repair_impulses": ["nodata", "mosaic", "still", "camera"],
-}
+_TOLD_TO_REPAIR = ("nodata", "mosaic", "still", "camera")
 _RECIPE_KEYS = ("format", "operation", "settings")
 _RECORD_KEYS = ("version", "noise", "context")
 
@@ -112,9 +113,12 @@ class Recipe:
             along = counted[check_integer("along", self.settings["along"], 0, len(counted) - 1)]
         return own.with_series(along)
 
-    def step(self) -> Step:
+    def step(self, maps: tuple[str, ...] = ()) -> Step:
+        """`maps` are what a filter is to give beside its picture."""
+        if maps and self.operation != "denoise":
+            raise ValueError(f"{self.operation} gives no {maps[0]} map")
         rest: dict[str, Any] = {
-            name: None if _is_estimate(value) and name != "method" else value
+            name: None if _is_estimate(value) and name not in ("method", "model") else value
             for name, value in self.settings.items()
             if name not in ("axes", "along")
         }
@@ -123,8 +127,8 @@ class Recipe:
         if self.operation == "denoise":
             if not isinstance(dtype := rest.get("dtype"), str | None | type | np.dtype):
                 raise TypeError(f"dtype must be a name such as 'float32', got {dtype!r}")
-            return Denoising.of(rest.pop("method", DEFAULT_FILTER), rest)
-        taken = _TOLD.get(self.operation, ())
+            return replace(Denoising.of(rest.pop("method", DEFAULT_FILTER), rest), maps=maps)
+        taken = _TOLD_TO_REPAIR if self.operation == "repair_impulses" else ()
         told = {name: value for name in taken if (value := rest.pop(name, None)) is not None}
         amounts = taken_from(rest, Amounts)
         match self.operation:
@@ -185,10 +189,15 @@ class Recipe:
         return (replace(self, settings=own_axes) if axes else self).layout(layout, channels)
 
     def follow(
-        self, image: Image, layout: Layout, mask: Image = None, defects: Image = None
+        self,
+        image: Image,
+        layout: Layout,
+        mask: Image = None,
+        defects: Image = None,
+        maps: tuple[str, ...] = (),
     ) -> Outcome:
         """Return the result with the noise found. The masks are those of `repair_impulses`."""
-        step = self.step()
+        step = self.step(maps)
         if isinstance(step, Noising):
             return Outcome(step.run(image, layout)[0])
         if isinstance(step, Detection):

@@ -2,7 +2,7 @@
 
 import re
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -63,20 +63,24 @@ def read_movie(frames: Sequence[Path]) -> Dataset:
     return Dataset("", [movie])
 
 
+def read_lazily(path: Path, axes: str | None = None) -> Iterator[Series]:
+    """Yield a file's images without their pixels, so that many files fit in memory."""
+    for number, series in enumerate(_read(path).series):
+        if not is_lazy(series.data):
+            series = replace(series, data=_stacked([path], series, partial(_image, number))[0])
+        if axes and len(axes) != series.data.ndim:
+            raise ValueError(f"{path} has shape {series.data.shape}, and so not axes {axes}")
+        yield replace(series, axes=axes or series.axes)
+
+
 def read_planes(paths: Sequence[Path], axes: str | None = None) -> Image:
     """Return all planes of all the files, lazily, as (plane, colour, row, column)."""
     import dask.array as da
 
     runs: list[Image] = []
     for path in paths:
-        for number, series in enumerate(_read(path).series):
-            if not is_lazy(series.data):  # or all the small files would be in memory at once
-                again = partial(_image, number)
-                series = replace(series, data=_stacked([path], series, again)[0])
-            if axes and len(axes) != series.data.ndim:
-                raise ValueError(f"{path} has shape {series.data.shape}, and so not axes {axes}")
-            layout = replace(series, axes=axes or series.axes).layout
-            planes = layout.colour(layout.arrange(series.data))
+        for series in read_lazily(path, axes):
+            planes = series.layout.colour(series.layout.arrange(series.data))
             runs.append(planes.reshape(-1, *planes.shape[-3:]))
             if (own := _about(runs[-1], 1)) != (wanted := _about(runs[0], 1)):
                 raise ValueError(f"{path} has frames of {own}, but {paths[0].name} of {wanted}")

@@ -11,6 +11,8 @@ from ..core.model.model import phases
 from .pairs import Pair
 
 _CROP, _HELD_OUT = 80, 0.2
+_MIXED = 0.5
+"""The share of crops that get detail from elsewhere, so that no scene is learnt by heart."""
 _SPARSE, _DENSE, _EMPTY = 0.2, 0.08, 0.08
 """The shares of crops that get hot pixels, that get dense impulses, and that show nothing."""
 
@@ -43,15 +45,16 @@ class Crops:
 
     def draw(self, rng: np.random.Generator) -> Example:
         """Nothing is flipped or turned: a scanner's noise has a direction."""
-        pair = self._pairs[rng.choice(len(self._pairs), p=self._chances)]
-        noisy, side = pair.noisy, self._side
-        top, left = rng.integers(np.array([first_held_row(pair), pair.valid.shape[1]]) - side + 1)
-        crop = np.s_[..., top : top + side, left : left + side]
+        pair, crop = self._place(rng)
+        noisy = pair.noisy
         levels, impulses = noisy.levels[crop], noisy.probability[crop]
         # Where the reference says nothing, the network is held to what it did before.
         expected = np.where(pair.valid[crop], pair.reference[crop], noisy.picture[crop])
         variance = np.where(pair.valid[crop], pair.variance[crop], 0)
         sigma = np.float32(np.median(noisy.noise[crop]))
+        if rng.random() < _MIXED:
+            detail = self._detail(rng) * sigma * np.float32(10 ** rng.uniform(-0.8, 0.5))
+            levels, expected = levels + detail, expected + detail
 
         kind = rng.choice(4, p=[_SPARSE, _DENSE, _EMPTY, 1 - _SPARSE - _DENSE - _EMPTY])
         is_empty, is_other_noise = kind == 2, kind in (1, 2)
@@ -77,6 +80,20 @@ class Crops:
             np.full_like(seen["sigma"], is_empty),
             phases(variance),
         )
+
+    def _place(self, rng: np.random.Generator) -> tuple[Pair, tuple[Any, ...]]:
+        pair, side = self._pairs[rng.choice(len(self._pairs), p=self._chances)], self._side
+        top, left = rng.integers(np.array([first_held_row(pair), pair.valid.shape[1]]) - side + 1)
+        return pair, np.s_[..., top : top + side, left : left + side]
+
+    def _detail(self, rng: np.random.Generator) -> Floats:
+        """Return the busiest of a few other crops, turned any way and in any colour."""
+        places = (self._place(rng) for _ in range(3))
+        scenes = (pair.scene[crop] / pair.noisy.noise[crop].mean() for pair, crop in places)
+        scene = max((each - each.mean(axis=(1, 2), keepdims=True) for each in scenes), key=np.std)
+        scene = np.rot90(scene, rng.integers(4), (1, 2))[:, :: rng.choice([1, -1])]
+        detail = np.tensordot(rng.standard_normal((len(scene),) * 2, np.float32), scene, 1)
+        return np.asarray(detail / (detail.std() + np.float32(1e-6)))
 
 
 def _with_hot_pixels(rng: np.random.Generator, levels: Floats, sigma: Array) -> Floats:

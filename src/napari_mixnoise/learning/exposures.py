@@ -14,9 +14,10 @@ from ..core.planes.sample import PlaneSample, read
 
 @dataclass(frozen=True)
 class Exposure:
-    """All but `original` and `usable` are (channel, row, column) in the finding's levels."""
+    """Pictures are (channel, row, column), and all but `original` are in the finding's levels."""
 
     original: Array
+    sample: PlaneSample
     finding: Finding
     levels: Floats
     """What the network sees: without stripes, and with missing pixels filled."""
@@ -30,7 +31,7 @@ class Exposure:
     @classmethod
     def of(cls, window: Image, name: str) -> "Exposure":
         original = read(window)
-        _, corrector = Acquisition().prepare(PlaneSample(original))
+        _, corrector = Acquisition().prepare(sample := PlaneSample(original))
         if corrector.is_mosaic:
             raise ValueError(f"{name} is a colour camera's raw frame; develop it first")
         values = Nodata(areas=True).blank(as_float(original))
@@ -42,7 +43,7 @@ class Exposure:
         found = finding.model.restore(levels, finding.ends, finding.survey, finding.survey.curve)
         usable = ~np.any(missing | (highest & (found.probability < 0.5)), axis=0)
         maps = found.picture, found.probability, found.noise, found.error
-        return cls(original, finding, levels, np.asarray(usable), *maps)
+        return cls(original, sample, finding, levels, np.asarray(usable), *maps)
 
     @property
     def repaired(self) -> Floats:

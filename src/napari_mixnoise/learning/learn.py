@@ -15,14 +15,13 @@ from ..core.doubts import NoGainWarning
 from ..core.model.model import Model, shipped
 from ..core.operations.denoising import Denoising
 from ..core.planes.layout import Layout
-from ..core.planes.sample import PlaneSample
 from ..core.planes.tiles import run_tile
 from ..core.version import __version__
 from .examples import Crops, first_held_row
 from .pairs import Pair
-from .sources import Source, pairs_from, planes_of
+from .sources import Named, Source, pairs_from, sources_of
 
-STEPS, _POINTS = 300, 10
+STEPS, _POINTS = 160, 8
 _PREPARING = 0.15
 """The share of the time that passes before the first step."""
 _CURVE_PIXELS = 2**17
@@ -69,23 +68,11 @@ def learn(
     NoGainWarning
         If the model is no better than the default on what was held out.
     """
-    images = _named("noisy", noisy)
-    if clean is None and _are_like_planes([image for _, image in images], channel_axis):
-        images, along = [("noisy", np.stack([image for _, image in images]))], 0
-        channel_axis = channel_axis if channel_axis is None else channel_axis % 3 + 1
-    references = [("", None)] * len(images) if clean is None else _named("clean", clean)
-    if len(references) not in (1, len(images)):
-        raise ValueError(f"there are {len(images)} noisy images, but {len(references)} references")
-    sources = []
-    for number, (name, image) in enumerate(images):
-        clean_name, reference = references[number % len(references)]
-        layout = Layout.of(image.shape, channel_axis, along=along if clean is None else None)
-        if reference is not None:
-            # Counted from the end, it suits a single reference for a stack too.
-            axis = channel_axis if channel_axis is None else channel_axis % image.ndim - image.ndim
-            reference = planes_of(reference, Layout.of(reference.shape, axis))
-        sources.append(Source.of(name, image, layout, clean_name, reference))
-    model = learn_from(sources)
+    images = _named("noisy", noisy, channel_axis, along if clean is None else None)
+    if channel_axis is not None:  # counted from the end, it suits one reference for a stack too
+        channel_axis = images[0].layout.order[-3] - images[0].image.ndim
+    references = [] if clean is None else _named("clean", clean, channel_axis, None)
+    model = learn_from(sources_of(images, references))
     if doubt := doubt_of(model):
         warnings.warn(doubt, stacklevel=2)
     return model
@@ -103,8 +90,8 @@ def learn_from(
     for source in sources:
         if source.channels != sources[0].channels:
             raise ValueError(
-                f"of {sources[0].name} and {source.name} one is grey and one is in colour; "
-                "a model is for either"
+                f"of {sources[0].noisy.name} and {source.noisy.name} one is grey and one is in "
+                "colour; a model is for either"
             )
     with part_of_progress(0, _PREPARING):
         pairs = pairs_from(sources)
@@ -135,7 +122,9 @@ def learn_from(
 
 def verdict(model: Model) -> str:
     """Give a learnt model's scores in a sentence."""
-    own, default = model.about["score"], model.about["default_score"]
+    own, default = (model.about.get(name) for name in ("score", "default_score"))
+    if not isinstance(own, float) or not isinstance(default, float):
+        return "The model has no scores."
     outcome = f"gains {own - default:.2f} dB" if own > default else "is no better than the default"
     return (
         f"The model {outcome}: on data that were held out, it scores {own:.2f} dB "
@@ -155,21 +144,21 @@ def _score(pairs: Sequence[Pair], method: str, model: Model | None) -> float:
     def psnr(pair: Pair) -> float:
         plane, finding = pair.noisy.original, pair.noisy.finding
         held = slice(first_held_row(pair), plane.shape[1]), slice(0, plane.shape[2])
-        result = as_float(run_tile(operation.plan(PlaneSample(plane)), plane, held))
+        result = as_float(run_tile(operation.plan(pair.noisy.sample), plane, held))
         error = rescale(result, finding.zero, finding.unit) - pair.reference[:, *held]
         return float(10 * np.log10(255**2 / (np.mean(error[:, pair.valid[held]] ** 2) + 1e-6)))
 
     return float(np.mean(parallel_map(psnr, pairs)))
 
 
-def _named(name: str, given: Any) -> list[tuple[str, Image]]:
-    if isinstance(given, list | tuple) and not given:
-        raise ValueError(f"{name} is empty")
-    if isinstance(given, list | tuple) and len(np.shape(given[0])) >= 2:
-        return [(f"{name}[{number}]", check_image(image)) for number, image in enumerate(given)]
-    return [(name, check_image(given))]
+def _named(name: str, given: Any, channel_axis: int | None, along: int | None) -> list[Named]:
+    def named(label: str, image: Image) -> Named:
+        image = check_image(image)
+        is_plane = image.ndim == 2 + (channel_axis is not None)
+        return Named(
+            label, image, Layout.of(image.shape, channel_axis, along=None if is_plane else along)
+        )
 
-
-def _are_like_planes(images: Sequence[Image], channel_axis: int | None) -> bool:
-    shape, *others = (image.shape for image in images)
-    return set(others) == {shape} and len(shape) == 2 + (channel_axis is not None)
+    if isinstance(given, list | tuple) and given and len(np.shape(given[0])) >= 2:
+        return [named(f"{name}[{number}]", image) for number, image in enumerate(given)]
+    return [named(name, given)]

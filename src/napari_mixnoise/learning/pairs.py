@@ -32,6 +32,8 @@ class Pair(NamedTuple):
     variance: Floats
     """Of the reference's own noise."""
     valid: Mask
+    scene: Floats
+    """The best picture that there is of it."""
 
 
 def with_reference(noisy: Exposure, clean: Exposure) -> Pair | None:
@@ -48,7 +50,7 @@ def with_neighbours(noisy: Exposure, others: Sequence[Exposure]) -> Pair | None:
     weights = [pair.valid / np.maximum(count, 1) for pair in pairs]
     reference = np.sum([w * pair.reference for w, pair in zip(weights, pairs, strict=True)], 0)
     variance = np.sum([w**2 * pair.variance for w, pair in zip(weights, pairs, strict=True)], 0)
-    return Pair(noisy, reference, variance, count > 0)
+    return Pair(noisy, reference, variance, count > 0, noisy.picture)
 
 
 def _matched(noisy: Exposure, other: Exposure, tolerance: float, most: float) -> Pair | None:
@@ -61,7 +63,7 @@ def _matched(noisy: Exposure, other: Exposure, tolerance: float, most: float) ->
         return None
 
     picture, error = _moved(other.picture, shift, 3), _moved(other.error, shift, 0)
-    blurred = _blurred(picture, _NEARBY), _blurred(noisy.repaired, _NEARBY)
+    blurred = _blurred(picture, _NEARBY), _blurred(noisy.picture, _NEARBY)
     same = valid
     for _ in range(2):  # what has changed spoils the first fit
         gain, offset = _line(*blurred, same)
@@ -71,8 +73,17 @@ def _matched(noisy: Exposure, other: Exposure, tolerance: float, most: float) ->
         limit = tolerance * np.clip(np.median(misfit[valid]), 0.5, most)
         if not (same := valid & ~ndimage.maximum_filter(misfit > limit, 5)).any():
             return None
+    # A tone curve biases a photo's mean, and the network undoes that only roughly. Within what it
+    # moved, a reference in the same units knows better.
+    own, its = noisy.finding, other.finding
+    as_given = np.float32(its.unit / own.unit), np.float32((its.zero - own.zero) / own.unit)
+    departure = (as_given[0] - gain) * blurred[0] + (as_given[1] - offset)
+    moved = (noisy.picture - noisy.repaired)[:, same].mean(axis=1)
+    if np.mean(departure[:, same] ** 2) < np.mean(moved**2):
+        gain, offset = as_given
     reference = gain * _moved(other.repaired, shift, 3) + offset
-    return Pair(noisy, reference, np.square(gain * _moved(other.noise, shift, 0)), same)
+    variance = np.square(gain * _moved(other.noise, shift, 0))
+    return Pair(noisy, reference, variance, same, gain * picture + offset)
 
 
 def _detail(exposure: Exposure) -> Floats:

@@ -16,8 +16,8 @@ from .examples import Crops
 from .loop import Stage, Terms, copy_of_weights, descend, stacked
 from .unet import Noise, UNet
 
-_CROPS = 6
-_RATE = 0.15
+_CROPS = 8
+_RATE = 0.12
 """As a share of the rate at which the shipped networks learn."""
 
 

@@ -4,6 +4,7 @@ import json
 import re
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import chain
+from pathlib import PureWindowsPath
 from typing import Any
 
 from ..batch import removals
@@ -13,7 +14,7 @@ from ..core.replay import CONTEXT_KEY
 from ..files import showing
 from . import literature
 
-_TOLD_APART = ("method", "detector", "along", "camera")
+_TOLD_APART = ("method", "detector", "along", "camera", "model")
 _MOST_NAMED = 4
 _FOUND = {
     "sigma": ("Gaussian noise with a standard deviation of {}", 1),
@@ -95,6 +96,11 @@ def _sentences(alike: Sequence[Record], number: int, axes: str) -> Iterator[str]
         yield "All other settings were the defaults."
     if "camera" in settings:
         yield "The camera's fixed pattern was first corrected with a calibration file."
+    if model := settings.get("model"):
+        yield (
+            "The network had been fine-tuned to the instrument (the model "
+            f"{PureWindowsPath(model['path']).name}, SHA-256 {model['sha256'][:12]})."
+        )
     artefacts = _distinct(name for context in contexts for name in context.get(removals.KEY, ()))
     if artefacts := [name for name in artefacts if name != removals.FIXED_PATTERN]:
         yield f"Where present, {_listed(artefacts)} had been removed beforehand."

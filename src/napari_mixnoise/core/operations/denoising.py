@@ -171,9 +171,9 @@ class Denoising(Operation):
         parameters = FILTERS[check_choice("method", self.method, FILTERS)].parameters
         object.__setattr__(self, "settings", check_settings(self.method, parameters, self.settings))
         object.__setattr__(self, "dtype", check_dtype(self.dtype))
-        if lacking := set(self.maps) - FILTERS[self.method].outputs:
-            able = " or ".join(name for name, entry in FILTERS.items() if lacking <= entry.outputs)
-            raise ValueError(f"{self.method} gives no {lacking.pop()} map; use {able}")
+        for name in self.maps:
+            if lack := why_no_map(self.method, name):
+                raise ValueError(lack)
         if self.model and not self._is_network:
             raise ValueError(f"{self.method} takes no model; use {DEFAULT_FILTER}")
 
@@ -241,7 +241,8 @@ class Denoising(Operation):
             entry.tile_shape,
             entry.mirrored,
             uses_neighbours=related or self.acquisition.still,
-            summary=of_movie or entry.summary(setups, related),
+            summary=(of_movie or entry.summary(setups, related))
+            + ", from a learnt model" * bool(self.model),
             slow=entry.is_slow(setups, related),
             warnings=[MosaicWarning.not_bayer()] if self._sees_other_mosaic(sample) else [],
             student=self._student(scales, setups) if of_movie else None,
@@ -333,6 +334,9 @@ class Denoising(Operation):
             return replace(self, method=UNET.name, settings=strength)
         return None
 
+    def without_maps(self) -> "Denoising":
+        return replace(self, maps=())
+
     def on_coarser_level(self) -> "Denoising":
         acquisition = replace(self.acquisition.without_artefacts(), mosaic=False)
         return replace(self, amounts=Amounts(), acquisition=acquisition)
@@ -395,6 +399,12 @@ class FilterProbability(Denoising):
             # Under dense impulses no pixel is beyond suspicion, so a steeper rise would flag all.
             chance = steered(chance, heights[tile.inside], self.sensitivity**3, self.polarity)
         return tile.mark_missing(chance)
+
+
+def why_no_map(method: str, name: str) -> str:
+    """Return nothing if a filter gives this one of its `Outputs`."""
+    able = [other for other, entry in FILTERS.items() if name in entry.outputs]
+    return "" if method in able else f"{method} gives no {name} map; use {' or '.join(able)}"
 
 
 def _by_network(

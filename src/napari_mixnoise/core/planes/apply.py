@@ -34,6 +34,13 @@ class Outcome:
     summary: str = ""
     maps: Mapping[str, Image] = field(default_factory=dict)
     """Further outputs of the same run, by name."""
+    records: Image = None
+    """The image and the maps as one array, if they are lazy."""
+
+    @property
+    def whole(self) -> Image:
+        """Computing this once gives all outputs."""
+        return self.image if self.records is None else self.records
 
 
 def apply(
@@ -43,7 +50,12 @@ def apply(
     picture, maps = parted(outcome.image)
     if np.ma.isMaskedArray(image) and not operation.is_map:
         picture = np.ma.MaskedArray(picture, mask=np.ma.getmaskarray(image).copy())
-    return replace(outcome, image=picture, maps=maps)
+    return replace(
+        outcome,
+        image=picture,
+        maps=maps,
+        records=outcome.image if maps and is_lazy(image) else None,
+    )
 
 
 def _apply(operation: Operation, image: Image, layout: Layout, known: Known | None) -> Outcome:

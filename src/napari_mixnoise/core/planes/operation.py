@@ -102,6 +102,10 @@ class Operation(ABC):
         """Return a quick stand-in to show while a slow operation runs."""
         return None
 
+    def without_maps(self) -> "Operation":
+        """Return the same for its picture alone."""
+        return self
+
     def on_coarser_level(self) -> "Operation":
         """Adapt to a shrunken copy of the image, whose noise is not the original's."""
         return self

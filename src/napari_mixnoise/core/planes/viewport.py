@@ -4,7 +4,7 @@ import itertools
 import math
 import threading
 import time
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from enum import IntEnum
 
@@ -18,6 +18,7 @@ from ..movies.projection import Frame
 from ..tile import TILE, WIDEST_MARGIN
 from .movie import Studies
 from .operation import Operation, Plan
+from .outputs import parted, picture_of
 from .sample import PlaneSample, read
 from .tiles import (
     Corner,
@@ -56,6 +57,7 @@ class Picture:
     region: Region
     plan: Plan
     finish: Finish
+    maps: Mapping[str, Array]
 
 
 @dataclass(frozen=True)
@@ -126,9 +128,14 @@ class Viewport:
     def known(self, operation: Operation) -> tuple[Plan, dict[Corner, Array]] | None:
         """Return the plan and the finished tiles of `operation`, for `apply` to go on from."""
         progress = self._progress
-        if progress is None or progress.operation != operation or self._was_edited():
+        if progress is None or self._was_edited():
             return None
-        return progress.plan, progress.tiles.copy()
+        if progress.operation == operation:
+            return progress.plan, progress.tiles.copy()
+        if progress.operation.without_maps() == operation:
+            tiles = {corner: picture_of(tile) for corner, tile in progress.tiles.copy().items()}
+            return operation.plan(self.planes.sample), tiles
+        return None
 
     def fork(self, operation: Operation) -> "Viewport":
         """Return a viewport for another thread, which starts with what this one knows."""
@@ -211,7 +218,8 @@ class Viewport:
 
     def picture(self, finish: Finish) -> Picture:
         original = self._read(self._region)
-        return Picture(self._pixels.copy(), original, self._region, self._ongoing.plan, finish)
+        pixels, maps = parted(self._pixels.copy())
+        return Picture(pixels, original, self._region, self._ongoing.plan, finish, maps)
 
     @property
     def _ongoing(self) -> _Progress:
@@ -239,8 +247,9 @@ class Viewport:
         dtype = operation.result_dtype(self.plane.dtype)
         if region == self._region and dtype == self._pixels.dtype:
             return
+        pixels = np.zeros(self._read(region).shape, dtype)
         with np.errstate(invalid="ignore", over="ignore"):
-            pixels = np.ma.getdata(self._read(region)).astype(dtype)
+            picture_of(pixels)[...] = np.ma.getdata(self._read(region))
         shared = overlap(region, self._region)
         if dtype == self._pixels.dtype and not _is_empty(shared):
             pixels[:, *within(shared, region)] = self._pixels[:, *within(shared, self._region)]

@@ -14,7 +14,7 @@ Result = TypeVar("Result")
 IMAGES = "Images ({});;All files (*)".format(
     " ".join(["zarr.json", ".zattrs", *(f"*{suffix}" for suffix in formats.FORMATS)])
 )
-RECIPES = "Recipes (*.json)"
+RECIPES, MODELS = "Recipes (*.json)", "Models (*.model)"
 _SAVED_AS = {
     "OME-TIFF (*.ome.tif)": ".ome.tif",
     "TIFF (*.tif *.tiff)": ".tif",

@@ -33,6 +33,8 @@ class Change:
     sample: PlaneSample | None = None
     """Where the noise is measured, if not in `before`."""
     acquisition: Acquisition = field(default_factory=Acquisition)
+    error: Array | None = None
+    """What the filter expects of `after`, if it says."""
 
 
 @dataclass(frozen=True)
@@ -49,6 +51,8 @@ class Patch:
     limits: tuple[float, float] | None = None
     """Better contrast limits, if the source's would leave it black."""
     change: Change | None = None
+    has_key: bool = False
+    """Whether its layer shows a colour bar."""
 
     @classmethod
     def replacing(
@@ -112,3 +116,15 @@ def removed(patch: Patch, channel: int) -> Patch:
     picture = residual(change.before[one], change.after[one], noise).picture(0)
     view = replace(patch.view, rgb=True)
     return replace(patch, view=view, pixels=np.moveaxis(picture, -1, 0), style=AS_PAINTED)
+
+
+def expected_error(patch: Patch, channel: int) -> Patch:
+    """Show one channel's, in the image's units."""
+    if patch.change is None or patch.change.error is None:
+        return patch
+    error = patch.change.error[channel]
+    some = error.ravel()[:: error.size // 2**16 + 1 | 1]
+    top = float(f"{np.quantile(some[some > 0], 0.995):.2g}") if (some > 0).any() else 1.0
+    style = AS_PAINTED | {"rgb": False, "colormap": "viridis", "contrast_limits": [0, top]}
+    view = replace(patch.view, rgb=False)
+    return replace(patch, view=view, pixels=error[None], style=style, has_key=True)

@@ -53,6 +53,8 @@ class PreviewLayers:
         layer = make_layer([data], options | {"name": name, "metadata": {PREVIEW: True}})
         if not patch.style:
             layer.contrast_limits_range = looks.limits_range
+        if patch.has_key:
+            layer.colorbar.visible = True
         self._layers[source] = layer, kind
         with keeping_selection(self._viewer):
             self._viewer.layers.insert(self._viewer.layers.index(source) + 1, layer)

@@ -11,7 +11,7 @@ from ...files.axes import COLOURS
 from ..jobs import Job, Task, Work
 from ..views import Layer, View, Viewer
 from .divider import Divider
-from .frames import Frame, Line, Patch, divided, removed
+from .frames import Frame, Line, Patch, divided, expected_error, removed
 from .layers import PreviewLayers
 from .looks import Looks, fitting_limits
 from .stage import Stage
@@ -29,8 +29,13 @@ class Channel(NamedTuple):
     colour: int = 0
 
 
-_Lens = Side | Line | Channel
-"""After as it is, After beside Before, or what was removed from one channel."""
+class _Measurement(NamedTuple):
+    side: Side
+    channel: Channel
+
+
+_Lens = Side | Line | _Measurement
+"""After as it is, After beside Before, or what was removed from one channel or is wrong in it."""
 
 
 @dataclass(frozen=True)
@@ -87,7 +92,7 @@ class Previewer:
 
     @property
     def channels(self) -> dict[Channel, str]:
-        """The names of those that Removed can show."""
+        """The names of those that a measurement can show."""
         if self._views and self._views[0].rgb:
             return {Channel(0, colour): name for colour, name in enumerate(COLOURS)}
         named = {Channel(number): source.name for number, source in enumerate(self._sources)}
@@ -233,8 +238,8 @@ class Previewer:
             self._compose(request, frame)
 
     def _lens(self) -> _Lens:
-        if self.state.side is Side.REMOVED and (channel := self.channel) is not None:
-            return channel
+        if self.state.side.is_measurement and (channel := self.channel) is not None:
+            return _Measurement(self.state.side, channel)
         if self.state.divided and self._views:
             return self.divider.line(self._sources[0], self._views[0])
         return Side.AFTER
@@ -242,8 +247,8 @@ class Previewer:
     def _compose(self, request: Request, frame: Frame) -> None:
         drawn = self._latest = _Drawn(request, frame, self._lens())
         lens, show = drawn.lens, partial(self._show, drawn)
-        if isinstance(lens, Channel):
-            self._composing.submit(lambda _: _with_removed(frame.patches, lens), show)
+        if isinstance(lens, _Measurement):
+            self._composing.submit(lambda _: _measured(frame.patches, *lens), show)
         elif isinstance(lens, tuple):
             self._composing.submit(lambda _: [divided(p, lens) for p in frame.patches], show)
         else:
@@ -273,9 +278,10 @@ class Previewer:
         self.caption = self._visibility.draw(self._sources, self.looks)
 
 
-def _with_removed(patches: Sequence[Patch], channel: Channel) -> list[Patch]:
+def _measured(patches: Sequence[Patch], side: Side, channel: Channel) -> list[Patch]:
+    measure = removed if side is Side.REMOVED else expected_error
     return [
-        removed(patch, channel.colour) if number == channel.source else patch
+        measure(patch, channel.colour) if number == channel.source else patch
         for number, patch in enumerate(patches)
     ]
 

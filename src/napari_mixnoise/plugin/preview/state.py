@@ -20,6 +20,12 @@ class Side(StrEnum):
     BEFORE = "Before"
     AFTER = "After"
     REMOVED = "Removed"
+    ERROR = "Error"
+
+    @property
+    def is_measurement(self) -> bool:
+        """Whether it is made from the preview alone, one channel at a time."""
+        return self in (Side.REMOVED, Side.ERROR)
 
 
 class Showing(Enum):
@@ -85,7 +91,7 @@ class PreviewState:
     side: Side = Side.AFTER
     divided: bool = False
     channel: object = None
-    """The one that the user chose for Removed, which shows one at a time."""
+    """The one that the user chose for a measurement."""
     request: Request | None = None
     """The one that is being worked on."""
     answer: Answer | None = None
@@ -200,7 +206,7 @@ class PreviewState:
     def result(self) -> Result | None:
         """Return the result that serves as After, if one does."""
         target = self.target
-        if target is None or (self.can_preview and (self.divided or self.side is Side.REMOVED)):
+        if target is None or (self.can_preview and (self.divided or self.side.is_measurement)):
             return None
         usable = [
             result

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, replace
+from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,11 +12,13 @@ from ...batch import removals
 from ...core.doubts import rounding_matters
 from ...core.filters import DEFAULT_FILTER, FILTERS
 from ...core.filters.base import GAUSSIAN, STRENGTH
+from ...core.filters.unet.filter import NetworkFilter
 from ...core.metrics import score
+from ...core.model.model import Model, check_model, stored
 from ...core.narrowing import check_room
 from ...core.noise.model import AMOUNTS, Amounts
 from ...core.noise.stabilise import Scale
-from ...core.operations.denoising import Denoising, denoise
+from ...core.operations.denoising import Denoising, denoise, why_no_map
 from ...core.operations.synthesis import add_noise
 from ...core.planes.operation import Plan
 from ...core.planes.sample import read
@@ -23,8 +26,10 @@ from ...core.planes.tiles import snap_to
 from ...core.planes.viewport import Finish, Picture, Planes, paint
 from ...core.recipe import Recipe
 from ...core.tile import TILE
+from ...learning.learn import verdict
 from ..choices import filter_box
 from ..controls import Fold, Note, Row, side_by_side
+from ..files.dialogs import MODELS
 from ..forms import Form, FormMemory
 from ..jobs import Job, Task, Work, explain
 from ..preview.frames import Frame, Patch
@@ -36,6 +41,7 @@ from .acquisition_panel import AcquisitionPanel
 from .artefact_panel import ArtefactPanel
 from .base import LayerWidget
 from .camera_panel import CROP, CameraPanel
+from .file_choice import FileChoice
 from .recipe_bar import RecipeBar
 from .suggest_button import suggest_button, suggestion
 
@@ -62,6 +68,8 @@ class _Found:
 
 
 class DenoiseWidget(LayerWidget):
+    has_error_view = True
+
     def __init__(self, napari_viewer: Viewer) -> None:
         super().__init__(napari_viewer, "denoise preview")
         self.method = filter_box()
@@ -79,7 +87,8 @@ class DenoiseWidget(LayerWidget):
         self.reference, self.scores = self._picker.reference_box(), Note()
         self.recipes = RecipeBar(self, "denoise")
         reference = Row("Reference", self.reference, "A clean copy of the layer, for scores.")
-        self.fold = Fold("Filter settings", self.settings, self.as_float, reference)
+        self.model = FileChoice("Model", "A network from Learn.", MODELS, self.load_model)
+        self.fold = Fold("Filter settings", self.settings, self.as_float, reference, self.model)
         self.artefacts = ArtefactPanel(self.sources)
         self.camera = CameraPanel(self, self._picker.image_box)
         taken = AcquisitionPanel(self._viewer, self.sources, self.artefacts, self.camera)
@@ -105,6 +114,7 @@ class DenoiseWidget(LayerWidget):
             taken.edited,
             self.artefacts.edited,
             self.camera.edited,
+            self.model.edited,
         ):
             changed.connect(self.refresh)
         self._lay_out(
@@ -150,6 +160,7 @@ class DenoiseWidget(LayerWidget):
         self._is_type_chosen = "dtype" in settings
         self.artefacts.adopt(settings)
         self.camera.adopt(settings)
+        self.model.use(settings.get("model", {}))
         self._typed.give(self.sources(), settings, extra=["value_range"])
         self.settings.give(settings)
         self._acquisition.adopt(settings, self._chosen_view())
@@ -184,6 +195,23 @@ class DenoiseWidget(LayerWidget):
 
         self.attempt(start)
 
+    def load_model(self, path: str | Path) -> None:
+        def take(model: Model) -> None:
+            if not self._takes_model:
+                self.method.value = DEFAULT_FILTER
+            self.model.use(stored(model))
+            self.status.say(f"Loaded {self.model.file_name.value}. {verdict(model)}")
+
+        self.in_background(lambda _: Model.load(path), take)
+
+    @property
+    def _takes_model(self) -> bool:
+        return isinstance(FILTERS[self.method.value], NetworkFilter)
+
+    def _why_no_error(self) -> str:
+        lack = why_no_map(self.method.value, "error")
+        return lack and f"{lack}."
+
     def _tag(self) -> str:
         return "_denoised"
 
@@ -199,6 +227,7 @@ class DenoiseWidget(LayerWidget):
             self.settings.given,
             "float32" if self.as_float.value else self._dtype,
             replace(self._acquisition.acquisition(source, view), **artefacts),
+            check_model(self.model.stored) if self.model.stored and self._takes_model else None,
         )
 
     def _view_of(self, source: Layer) -> View:
@@ -224,6 +253,7 @@ class DenoiseWidget(LayerWidget):
                 picture.region,
                 sample=viewports[view].planes.sample,
                 acquisition=settings[view.layer_id].operation.acquisition,
+                error=picture.maps.get("error"),
             )
 
         def work(task: Task) -> Frame:
@@ -233,7 +263,7 @@ class DenoiseWidget(LayerWidget):
                 return Frame(patches, pictures[0].finish, _Found(plans, doubts, needs_float))
 
             operations, needs_float = _fitted(settings, {v: viewports[v].planes for v in views})
-            jobs = [(viewports[view], operations[view.layer_id]) for view in views]
+            jobs = [(viewports[view], _with_error(operations[view.layer_id])) for view in views]
             pictures = paint(jobs, views[0].region, lambda p: task.post(frame(p)), task.each)
             doubts = [
                 doubt
@@ -302,6 +332,7 @@ class DenoiseWidget(LayerWidget):
         self.settings.declare(FILTERS[self.method.value].parameters)
         self.settings.give(kept)
         self._strength_row.native.setVisible(STRENGTH.name in self.settings.controls)
+        self.model.native.setVisible(self._takes_model)
 
     def _on_new_source(self) -> None:
         for note in (self.summary, self.advice, self.scores):
@@ -362,6 +393,12 @@ def _fitted(steps: _Steps, planes: dict[View, Planes]) -> tuple[dict[str, Denois
     return {name: replace(step.operation, **typed) for name, step in steps.items()}, needs_float
 
 
+def _with_error(operation: Denoising) -> Denoising:
+    return (
+        operation if why_no_map(operation.method, "error") else replace(operation, maps=("error",))
+    )
+
+
 def _needs_float(step: _Step, view: View, planes: Planes) -> bool:
     operation = step.operation
     is_averaged = FILTERS[operation.method].removes >= GAUSSIAN
@@ -386,11 +423,13 @@ def _in_words(plans: Sequence[Plan], needs_float: bool) -> str:
 def _check(operation: Denoising, view: View) -> None:
     """A recipe may name any type, and a camera may be of any size."""
     try:
-        if operation.acquisition.camera:
-            operation.check_plane(view.plane().shape)
+        if camera := operation.acquisition.camera:
+            camera.fitted(view.plane().shape)
     except ValueError as error:
         advice = str(error).replace("with camera.at(row, column)", f"under {CROP}")
         raise ValueError(f"{advice[0].upper()}{advice[1:]}, or clear the camera file.") from error
+    if operation.model:
+        operation.check_plane(view.plane().shape)
     dtype, nodata = operation.result_dtype(view.data.dtype), operation.acquisition.nodata
     check_room(view.data, view.layout, dtype, nodata)
 

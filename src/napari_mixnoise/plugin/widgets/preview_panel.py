@@ -22,6 +22,8 @@ _QUICK_SECONDS = 0.25
 
 
 class PreviewPanel(Panel):
+    has_error_view = False
+
     def __init__(self, viewer: Viewer, preview_name: str) -> None:
         super().__init__(viewer)
         self._picker = SourcePicker(self._viewer)
@@ -34,7 +36,7 @@ class PreviewPanel(Panel):
             on_error=self._complain,
             wake=self.refresh,
         )
-        self.show_bar = ShowBar(self.preview.state, self._on_show_bar)
+        self.show_bar = ShowBar(self.preview.state, self._on_show_bar, self.has_error_view)
         self.show_side = self.show_bar.side
         self.warning = Note("border-left: 3px solid #e69f00; padding-left: 4px")
         self._judging = Job(self.status.say)
@@ -71,6 +73,9 @@ class PreviewPanel(Panel):
 
     def _view_of(self, source: Layer) -> View:
         return View.of(self._viewer, source)
+
+    def _why_no_error(self) -> str:
+        return ""
 
     def _on_frame(self, frame: Frame) -> None:
         """Say what there is to say of a picture that is about to be shown."""
@@ -144,7 +149,9 @@ class PreviewPanel(Panel):
         self._say_obstacle(_NO_IMAGE if target is None else target.obstacle)
         self._picker.follow(views[0] if views else None, self.takes_channels)
         self._follow(views[sources.index(self.source)] if views else None)
-        self.show_bar.follow(self.preview.caption, compares=self.makes_images)
+        self.show_bar.follow(
+            self.preview.caption, compares=self.makes_images, why_no_error=self._why_no_error()
+        )
         self.show_bar.offer(self.preview.channels, self.preview.channel)
         self._show_activity()
 

@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QListWidget, QListWidgetItem
 
 from ...batch import OUTPUT_FORMATS, Batch, Report, Status
 from ...batch.adapting import AUTO
-from ...core.recipe import Recipe
+from ...core.recipe import NAMED_FILES, Recipe
 from ..controls import Note, Row, column, narrow, side_by_side
 from ..docking import find_widget
 from ..files.dialogs import RECIPES, ask_for_file, ask_for_folder, ask_for_images
@@ -61,6 +61,8 @@ class ProcessFolderWidget(Panel):
         self.overwrite = CheckBox(text="Replace existing files")
         self.for_showing = CheckBox(text="As pictures for showing")
         self.for_showing.tooltip = "8-bit JPEG, PNG or WebP, to look at and not to measure."
+        self.error_maps = CheckBox(text="Also write error maps")
+        self.error_maps.tooltip = "Each pixel's expected error, in a file beside its result."
         self.summary = Note("font-style: italic")
         self.reports: list[Report] = []
         self.outcomes = QListWidget()
@@ -84,6 +86,7 @@ class ProcessFolderWidget(Panel):
             self._row("Output", self.output, {"Folder…": self._ask_for_output}),
             self._row("Format", self.format, {}),
             self.for_showing,
+            self.error_maps,
             self._row("Settings", self.settings, {}),
             self._recipe_row,
             self._row("Along", self.along, {}),
@@ -167,7 +170,8 @@ class ProcessFolderWidget(Panel):
         masks = widget.masks() if widget else {}
         kind, overwrite = self.format.value, self.overwrite.value
         options = {"along": self._axis(), "for_showing": self.for_showing.value, **masks}
-        return Batch(self.recipe(), output, kind, overwrite, frames=self.frames.value, **options)
+        options |= {"frames": self.frames.value, "error_maps": self.error_maps.value}
+        return Batch(self.recipe(), output, kind, overwrite, **options)
 
     def _widget_with_settings(self) -> LayerWidget | None:
         widget: LayerWidget | None = find_widget(self._viewer, self.settings.value)
@@ -238,8 +242,8 @@ def _describe(recipe: Recipe, axis: str | int | None) -> str:
     settings = {**recipe.settings}
     if (along := settings.get("along") if axis is None else axis) is not None:
         settings["along"] = along.lower() if isinstance(along, str) else f"axis {along}"
-    if "camera" in settings:
-        settings["camera"] = Path(settings["camera"]["path"]).name
+    for name in NAMED_FILES.keys() & settings.keys():
+        settings[name] = Path(settings[name]["path"]).name
     given = [f"{name} {value}" for name, value in settings.items() if value is not None]
     return f"Will run {recipe.operation}" + (f" with {', '.join(given)}." if given else ".")
 
@@ -249,6 +253,7 @@ def _in_words(report: Report) -> str:
     for theirs, ours in _IN_OUR_WORDS.items():
         said = said.replace(theirs, ours)
     lines = [f"{report.source.name}: {report.status}, {said}"]
+    lines += [f"Its error is in {report.error_map.name}"] if report.error_map else []
     lines += [f"Removed {report.removed}"] * bool(report.removed)
     lines += [f"Warning: {warning}" for warning in report.warnings]
     lines += [f"Not kept: {', '.join(report.losses)}"] * bool(report.losses)
