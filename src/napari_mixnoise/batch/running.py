@@ -199,7 +199,7 @@ class Batch:
             write = showing.write if self.for_showing else formats.write
             losses = write(job.output, model, results, made)
             if error_map := job.for_error_map.output if errors else None:
-                formats.write(error_map, model, errors, with_context(made, _ERROR_MAP))
+                formats.write(error_map, model, [*errors], with_context(made, _ERROR_MAP))
         warnings = tuple(dict.fromkeys([*dataset.warnings, *heard]))
         could_use = used.operation in ON_SERIES and self.result == "image" and self.mask is None
         is_told = self.along is not None or "along" in used.settings

@@ -79,7 +79,7 @@ class Stream:
         picture, maps = parted(self._progress.computed(result[part]))
         for name, values in maps.items():
             self._maps[name][index] = values
-        return picture
+        return np.asarray(picture)
 
     def _along(self, index: Index) -> Image:
         layout = self._task.layout

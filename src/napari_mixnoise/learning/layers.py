@@ -59,7 +59,7 @@ def even_say(maps: Tensor) -> Any:
 
     Otherwise the few that miss a tall impulse give nine tenths of the gradient's variance.
     """
-    return _EvenSay.apply(maps) if maps.requires_grad else maps
+    return _EvenSay.apply(maps) if maps.requires_grad else maps  # type: ignore[no-untyped-call]
 
 
 class _EvenSay(torch.autograd.Function):

@@ -11,7 +11,7 @@ import numpy as np
 from scipy import ndimage
 from skimage.registration import phase_cross_correlation
 
-from ..core.arrays import Array, Floats, Mask
+from ..core.arrays import Array, Floats, Mask, rescale
 from .exposures import Exposure
 
 _DETAIL = (1.5, 12)
@@ -50,7 +50,7 @@ def with_neighbours(noisy: Exposure, others: Sequence[Exposure]) -> Pair | None:
     weights = [pair.valid / np.maximum(count, 1) for pair in pairs]
     reference = np.sum([w * pair.reference for w, pair in zip(weights, pairs, strict=True)], 0)
     variance = np.sum([w**2 * pair.variance for w, pair in zip(weights, pairs, strict=True)], 0)
-    return Pair(noisy, reference, variance, count > 0, noisy.picture)
+    return Pair(noisy, reference, variance, np.asarray(count > 0), noisy.picture)
 
 
 def _matched(noisy: Exposure, other: Exposure, tolerance: float, most: float) -> Pair | None:
@@ -58,7 +58,7 @@ def _matched(noisy: Exposure, other: Exposure, tolerance: float, most: float) ->
     shift, likeness = _registered(detail, _detail(other))
     # An empty field cannot be told from any other, and teaches nothing wrong either.
     is_scene = 1 - _ERROR_IN_DETAIL * np.mean(noisy.error**2) / (detail.var() + 1e-12)
-    valid = noisy.usable & (_moved(np.float32(other.usable), shift, 1, "constant") > 0.99)
+    valid = noisy.usable & (_moved(other.usable.astype(np.float32), shift, 1, "constant") > 0.99)
     if likeness**2 < is_scene / 2 or not valid.any():
         return None
 
@@ -76,7 +76,7 @@ def _matched(noisy: Exposure, other: Exposure, tolerance: float, most: float) ->
     # A tone curve biases a photo's mean, and the network undoes that only roughly. Within what it
     # moved, a reference in the same units knows better.
     own, its = noisy.finding, other.finding
-    as_given = np.float32(its.unit / own.unit), np.float32((its.zero - own.zero) / own.unit)
+    as_given = rescale(np.array([its.unit, its.zero - own.zero]), 0, own.unit)
     departure = (as_given[0] - gain) * blurred[0] + (as_given[1] - offset)
     moved = (noisy.picture - noisy.repaired)[:, same].mean(axis=1)
     if np.mean(departure[:, same] ** 2) < np.mean(moved**2):

@@ -38,7 +38,7 @@ class Named(NamedTuple):
 
     @property
     def planes(self) -> Image:
-        """(series..., plane, channel, row, column). Channels other than three colours are planes."""
+        """(series..., plane, channel, row, column). Other channels than colours are planes."""
         planes = self.layout.colour(self.layout.arrange(check_image(self.image)))
         planes = planes if planes.ndim > 3 else planes[None]
         if planes.shape[-3] in (CHANNELS["grey"], CHANNELS["colour"]):

@@ -268,7 +268,7 @@ class Denoising(Operation):
         noise = sample.noise(self.amounts, spectrum=FILTERS[self.method].adapts)
         if self.model and sample.are_lattices:
             raise ValueError("a learnt model cannot filter a colour mosaic; develop it first")
-        model = self.model and loaded(self.model)
+        model = loaded(self.model) if self.model else None
         findings = sample.findings(model) if self._is_network else [None] * len(noise)
         return list(map(self._look_at, sample.channels, noise, findings))
 

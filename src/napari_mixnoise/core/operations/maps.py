@@ -154,9 +154,10 @@ def impulse_probability(
     """Return the chance, from 0 to 1, that each pixel is an impulse.
 
     ``method="bayes"`` and ``"unet"`` give the belief of that filter. ``"sharpness"`` is the
-    quickest, and the best judge of rare impulses. ``"auto"`` is that, or where impulses are dense
-    the default filter's belief at half the odds; `repair_impulses` replaces the pixels that it puts
-    above 0.5. All but ``"bayes"`` take `sensitivity` and `polarity`. The other arguments are those
+    quickest, and the best judge of rare impulses. ``"auto"`` is that, or the default filter's
+    belief at half the odds where impulses are dense and in photos, mosaics and drawings.
+    `repair_impulses` replaces the pixels that it puts above 0.5.
+    All but ``"bayes"`` take `sensitivity` and `polarity`. The other arguments are those
     of `denoise`.
     """
     amounts = Amounts(sigma, impulse, salt_pepper, gain, value_range)
@@ -167,6 +168,15 @@ def impulse_probability(
 def _map(operation: Operation, image: Image, channel_axis: Any, axes: Any, alpha: Any) -> Image:
     image = check_image(image)
     return apply(operation, image, Layout.of(image.shape, channel_axis, axes, alpha)).image
+
+
+def _is_optical(sample: PlaneSample) -> bool:
+    """Say whether each channel is as a lens drew it, which the test of sharpness relies on.
+
+    Drawings and mosaics are sharper, and developing a photo smears its hot pixels.
+    """
+    others = (f.is_photo or f.is_mosaic or f.has_grain < 1 for f in sample.findings())
+    return not (sample.are_lattices or any(others))
 
 
 @dataclass(frozen=True)
@@ -208,10 +218,12 @@ class Mapping(Operation):
         """Plan for a sample that has no missing areas left, and is no mosaic."""
         entry = STATISTICS[self.statistic]
         if entry.name == "auto":
-            if max(noise.impulse for noise in sample.noise(self.amounts)) <= _DENSE:
-                return replace(self, statistic="sharpness").plan_plainly(sample)
             wary = {**self.settings, "sensitivity": _WARY * self.settings["sensitivity"]}
-            return FilterProbability("auto", self.amounts, **wary).plan_plainly(sample)
+            if max(noise.impulse for noise in sample.noise(self.amounts)) > _DENSE:
+                return FilterProbability("auto", self.amounts, **wary).plan_plainly(sample)
+            if _is_optical(sample):
+                return replace(self, statistic="sharpness").plan_plainly(sample)
+            return FilterProbability("unet", self.amounts, **wary).plan_plainly(sample)
         if entry.run is None:
             return FilterProbability(entry.name, self.amounts, **self.settings).plan_plainly(sample)
         unused = {name: value for name, value in _ANY_NOISE.items() if name not in entry.needs}

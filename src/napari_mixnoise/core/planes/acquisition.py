@@ -78,6 +78,10 @@ class Acquisition:
     def prepare(self, sample: PlaneSample, *, notice: bool = True) -> tuple[PlaneSample, Corrector]:
         """Return the sample as a filter will see its plane, and what corrects that plane."""
         present = sample.without(Nodata(self.nodata, notice), self.camera)
+        if notice and present.has_grain < 1:
+            whole = sample.without(Nodata(self.nodata), self.camera)
+            if not whole.has_grain:  # a drawing's plain areas and straight lines are its own
+                present, notice = whole, False
         is_mosaic = bool(self.mosaic) or (self.mosaic is None and notice and present.is_mosaic)
         told = self._of_artefacts(sample.shape, notice)
         if (key := (*told, is_mosaic)) not in present.notes:  # previews keep what it measured

@@ -121,6 +121,11 @@ class PlaneSample:
         groups: list[Finding] = self.notes[model] if model else self._noise.findings
         return [finding for finding in groups for _ in finding.ends]
 
+    @property
+    def has_grain(self) -> float:
+        """From 0, for a drawing or a mask, to 1."""
+        return max(finding.has_grain for finding in self.findings())
+
     @lazy
     def has_related_planes(self) -> bool:
         """Whether this is a series in which adjacent planes show much the same scene."""

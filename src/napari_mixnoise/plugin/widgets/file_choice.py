@@ -16,7 +16,7 @@ class FileChoice(Container[Any]):
 
     def __init__(self, label: str, tooltip: str, kinds: str, load: Callable[[Path], None]) -> None:
         """`load` is to read the file, and to `use` it if that goes well."""
-        self._kinds, self._load = kinds, load
+        self._kinds, self._read = kinds, load
         self.stored: dict[str, Any] = {}
         self.file_name = LineEdit()
         self.file_name.native.setReadOnly(True)
@@ -37,4 +37,4 @@ class FileChoice(Container[Any]):
 
     def _ask(self) -> None:
         if path := ask_for_file(self.native, "Choose a file", self._kinds):
-            self._load(path)
+            self._read(path)

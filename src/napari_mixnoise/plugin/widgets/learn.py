@@ -107,7 +107,8 @@ class LearnWidget(Panel):
             self.verdict.say(verdict(news) + advice)
         else:
             self.plot.clear()
-            self.plot.draw("", *zip(*news, strict=True), BLUE)
+            steps, gains = zip(*news, strict=True)
+            self.plot.draw("", steps, gains, BLUE)
 
     def _ask_to_use(self) -> None:
         if path := ask_for_name(self.native, "Save the model", f"instrument{SUFFIX}", MODELS):

@@ -12,7 +12,7 @@ from ..preview.state import PreviewState, Side
 _KEYS = {
     Side.REMOVED: f"Even grain is noise. Black and white are {SPAN} times the noise. "
     "Orange marks where more than noise was taken.",
-    Side.ERROR: "How far After is expected to be off, as a standard deviation in the image's units.",
+    Side.ERROR: "How far After is likely to be off: a standard deviation, in the image's units.",
 }
 
 

@@ -92,10 +92,10 @@ def _clean_group(
     restore = partial(finding.model.restore, ends=finding.ends, survey=finding.survey, told=told)
     restore = partial(restore, prior=_prior(scene, finding))
     read = tile.excess_variance
-    read = None if read is None else np.float32(read[finding.channels] / finding.unit**2)
+    read = None if read is None else rescale(read[finding.channels], 0, finding.unit**2)
     picture, log_odds, noise, error = _averaged(restore, levels, others, read, views)
 
-    probability = logistic(log_odds)
+    probability: Floats = logistic(log_odds)
     # As in the network, this reaches 0 and 1: a thousandth of a cosmic ray would still show.
     filled = picture + (1.004 * (1 - probability) - 0.002).clip(0, 1) * (levels - picture)
     if finding.has_grain < 1 and not scene.grain_is_given:
