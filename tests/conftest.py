@@ -1,4 +1,5 @@
 import os
+from importlib import import_module
 
 import numpy as np
 import pytest
@@ -7,6 +8,7 @@ from skimage import data
 
 import napari_mixnoise as mn
 from benchmarks import material
+from napari_mixnoise.learning import learn
 
 settings.register_profile(
     "seeded",
@@ -46,3 +48,17 @@ def noisy(clean):
 @pytest.fixture(scope="session")
 def photo():
     return frozen(data.camera().astype(np.float32))
+
+
+@pytest.fixture(scope="session")
+def torch():
+    """CI installs it, and there its absence is a failure."""
+    return (
+        import_module("torch") if "MIXNOISE_TORCH" in os.environ else pytest.importorskip("torch")
+    )
+
+
+@pytest.fixture
+def brief_learning(torch, monkeypatch):
+    monkeypatch.setattr(learn, "STEPS", 8)
+    monkeypatch.setattr(learn, "_POINTS", 2)
