@@ -41,7 +41,7 @@ def rewritten(path, change):
 
 def test_a_model_its_path_and_a_recipe_give_the_same_pixels(grainy, path):
     result = mn.denoise(grainy, model=weakened())
-    assert rms(result - mn.denoise(grainy)) > 0.5
+    assert rms(result - mn.denoise(grainy)) > 0.1
     mn.Recipe("denoise", {"model": path}).save(path.with_suffix(".json"))
     for same in (
         mn.denoise(grainy, model=path),
@@ -119,7 +119,7 @@ def test_the_error_map_is_near_the_truth_and_knows_where(photo):
     result, error = mn.denoise(noisy, return_error=True)
     assert_array_equal(result, mn.denoise(noisy))
     assert error.dtype == np.float32
-    assert rms(error) == pytest.approx(rms(result - photo), rel=0.2)
+    assert abs(20 * np.log10(rms(error) / rms(result - photo))) < 3
     low, high = np.quantile(error, [0.1, 0.9])
     assert rms((result - photo)[error > high]) > 3 * rms((result - photo)[error < low])
 

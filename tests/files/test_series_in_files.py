@@ -2,6 +2,7 @@
 
 import json
 from pathlib import Path
+from types import SimpleNamespace
 
 import numpy as np
 import pytest
@@ -209,10 +210,11 @@ def test_a_cluster_gives_the_same_pixels():
 def test_each_plane_of_a_stream_gets_the_same_neighbours(monkeypatch, slab_planes):
     """A stand-in for the network makes every neighbour count, whatever the weights make of it."""
 
-    def weighted_by_offset(name, levels, others, offsets, **hints):
-        return np.average(others, axis=0, weights=offsets + 7), np.full_like(levels, -20)
+    def weighted_by_offset(model, levels, neighbours, **hints):
+        mean = np.average([*neighbours.values()], axis=0, weights=np.add([*neighbours], 7))
+        return SimpleNamespace(picture=mean, log_odds=0 * mean - 20, noise=mean, error=mean)
 
-    monkeypatch.setattr("napari_mixnoise.core.filters.unet.network.run_network", weighted_by_offset)
+    monkeypatch.setattr(mn.Model, "restore", weighted_by_offset)
     frames = np.tile(movie(20), (2, 2))
     monkeypatch.setattr(arrays, "SLAB_BYTES", slab_planes * frames[0].nbytes)
     save("a.tif", frames, "TYX")

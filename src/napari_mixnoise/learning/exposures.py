@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 
 import numpy as np
+from scipy import ndimage
 
 from ..core.arrays import Array, Floats, Image, Mask, as_float, fill_missing, rescale
 from ..core.estimators.survey import Finding
@@ -36,12 +37,12 @@ class Exposure:
             raise ValueError(f"{name} is a colour camera's raw frame; develop it first")
         values = Nodata(areas=True).blank(as_float(original))
         missing = np.isnan(values)
-        highest = values == np.fmax.reduce(values, axis=(1, 2), keepdims=True)
+        clipped = np.stack(list(map(_clipped, np.nan_to_num(values, nan=-np.inf))))
         values = np.stack(list(map(fill_missing, corrector.on_sample(values), missing)))
         finding, *_ = PlaneSample(values).findings(shipped(len(values)))
         levels = rescale(values, finding.zero, finding.unit)
         found = finding.model.restore(levels, finding.ends, finding.survey, finding.survey.curve)
-        usable = ~np.any(missing | (highest & (found.probability < 0.5)), axis=0)
+        usable = ~np.any(missing | clipped, axis=0)
         maps = found.picture, found.probability, found.noise, found.error
         return cls(original, sample, finding, levels, np.asarray(usable), *maps)
 
@@ -49,3 +50,9 @@ class Exposure:
     def repaired(self) -> Floats:
         """Still noisy, but without its impulses."""
         return np.where(self.probability > 0.5, self.picture, self.levels)
+
+
+def _clipped(channel: Array) -> Mask:
+    """Find highlights at the top of the range, which hot pixels may pass, and their rims."""
+    median = ndimage.median_filter(channel, 3)
+    return np.asarray(ndimage.maximum_filter((median == median.max()) & (channel == median), 5))

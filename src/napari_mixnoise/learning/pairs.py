@@ -18,7 +18,7 @@ _DETAIL = (1.5, 12)
 """In pixels: the blurs between which two pictures are compared."""
 _ERROR_IN_DETAIL = 0.2
 """At most this share of a denoised picture's squared error lies between them."""
-_NEARBY = 2.5
+_NEARBY, _RIM = 2.5, 8
 _REFERENCE_TOLERANCE, _NEIGHBOUR_TOLERANCE = 12, 3
 """How many times the usual squared difference means that the scene has changed there."""
 _MOST_BETWEEN_PLANES = 1.5
@@ -94,15 +94,24 @@ def _detail(exposure: Exposure) -> Floats:
 def _registered(detail: Floats, other: Floats) -> tuple[Array, float]:
     """Return the shift that lays `other` on `detail`, and how well they then correlate."""
 
+    def overlap(shift: Array) -> Mask:
+        inner = np.pad(np.ones(np.subtract(other.shape, 2 * _RIM), np.float32), _RIM)
+        return np.asarray(inner * _moved(inner, shift, 0, "constant") > 0)
+
     def likeness(shift: Array) -> float:
-        shared = _moved(np.ones_like(other), shift, 0, "constant") > 0
-        a, b = detail[shared], _moved(other, shift, 1)[shared]
+        shared = overlap(shift)
+        a, b = detail[shared], _moved(other, shift, 3)[shared]
         return float(np.mean(a * b) / (a.std() * b.std() + 1e-12))
 
     still = np.zeros(2)
     if not (detail.any() and other.any()):
         return still, 0.0
-    shift = phase_cross_correlation(detail, other, upsample_factor=10, normalization=None)[0]
+    shift = phase_cross_correlation(detail, other, normalization=None)[0]
+    for _ in range(2):  # the borders pull that peak, so least squares finds the fraction
+        moved, shared = _moved(other, shift, 3), overlap(shift)
+        terms = np.stack([moved, *np.gradient(moved)], axis=-1)[shared]
+        gain, *steps = np.linalg.lstsq(terms, detail[shared])[0]
+        shift = shift - np.clip(np.divide(steps, gain or 1), -1, 1)
     there, here = likeness(shift), likeness(still)
     # Between empty fields some shift always fits a little better.
     return (shift, there) if 1 - there**2 < 0.8 * (1 - here**2) else (still, here)
