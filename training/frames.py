@@ -15,16 +15,16 @@ from .sensors import Exposure
 KINDS = {
     1: {
         "gaussian": 0.29,
-        "counted": 0.23,
-        "dim": 0.06,
-        "correlated": 0.14,
-        "scanned": 0.09,
-        "speckle": 0.04,
+        "counted": 0.22,
+        "dim": 0.09,
+        "correlated": 0.15,
+        "scanned": 0.08,
+        "speckle": 0.035,
         "developed": 0.02,
-        "processed": 0.03,
+        "processed": 0.025,
         "clean": 0.03,
-        "graphic": 0.045,
-        "mosaic": 0.025,
+        "graphic": 0.04,
+        "mosaic": 0.02,
     },
     3: {
         "gaussian": 0.17,
@@ -64,19 +64,19 @@ def frame(rng, scenes, side, channels, kind=None):
         exposure = Exposure(*same, *grey.exposure[3:])
         return Frame(noisy, exposure, struck, grey.shares, 0 * noisy, grey.kind, False)
     kind = kind or rng.choice([*KINDS[channels]], p=[*KINDS[channels].values()])
-    exposure, is_photo = _expose(rng, scenes, side, channels, kind)
+    exposure, is_photo = expose(rng, scenes, side, channels, kind)
     read = np.zeros_like(exposure.noisy)
     if kind in ("gaussian", "counted", "mosaic") and channels != 3 and rng.random() < 0.12:
         exposure, variance = sensors.uneven_readout(rng, exposure)
         read += variance * (rng.random() < 0.6)
     if kind in ("gaussian", "counted", "correlated", "scanned", "speckle", "mosaic"):
-        exposure = _stored(rng, _flawed(rng, exposure), kind == "gaussian" and is_photo)
+        exposure = _stored(rng, _flawed(rng, exposure), kind == "gaussian", is_photo)
 
     share = salt_pepper = 0.0
     if rng.random() < _WITH_IMPULSES.get(kind, 0.04):
         share = rng.choice([log_uniform(rng, 0.002, 0.15), rng.uniform(0.05, 0.62)])
-        if rng.random() < (0.75 if kind == "graphic" else 0.22):
-            share, salt_pepper = share * rng.choice([0, 0, 0.3]), share
+        if rng.random() < (0.75 if kind == "graphic" else 0.25):
+            share, salt_pepper = share * rng.choice([0, rng.uniform(0.1, 0.5)]), share
     noisy, struck = impulses.replaced(rng, exposure.noisy, share, salt_pepper)
     if not (share or salt_pepper) and kind != "graphic":
         noisy, struck = _rarely_struck(rng, exposure, kind)
@@ -86,11 +86,11 @@ def frame(rng, scenes, side, channels, kind=None):
         noisy, *scaled = (factors * part for part in (noisy, *exposure[:4]))
         exposure = Exposure(*scaled, exposure.white)
     elif kind not in ("graphic", "mosaic") and rng.random() < 0.08:
-        noisy, exposure, struck = _stamped(rng, noisy, exposure, struck)
+        noisy, exposure, struck = stamped(rng, noisy, exposure, struck)
     return Frame(noisy, exposure, struck, (share, salt_pepper), read, kind, is_photo)
 
 
-def _expose(rng, scenes, side, channels, kind):
+def expose(rng, scenes, side, channels, kind):
     """Return the exposure, and whether its channels are those of one photo."""
     if kind == "graphic":
         return _noiseless(255 * graphics.graphic(rng, side, channels)), True
@@ -103,7 +103,8 @@ def _expose(rng, scenes, side, channels, kind):
         return (exposure if channels == 3 else cameras.in_grey(exposure)), True
 
     lot, photos = rng.random(), max(_PHOTOS.get(kind, 0.13), 0.45 * (channels == 3))
-    source = scenes.photo if lot < photos else scenes.micrograph if lot < 0.92 else scenes.flat
+    is_empty = lot > (0.8 if kind == "correlated" else 0.9)
+    source = scenes.photo if lot < photos else scenes.flat if is_empty else scenes.micrograph
     scene = 255 * source(rng, side, channels)
     if kind == "speckle":
         exposure = sensors.speckle(rng, scene)
@@ -138,7 +139,7 @@ def _in_ordinary_light(rng, scene, kind, is_photo):
     if rng.random() < (0.04 if is_photo else 0.2 if detail > 0.5 else 0.55):
         # Whatever spreads the noise spreads the stars as well.
         widening = 1.5 if kind == "correlated" else 1
-        scene = _with_stars(rng, scene, np.hypot(sigma, photon * counted), widening)
+        scene = _with_stars(rng, scene, widening * np.hypot(sigma, photon * counted), widening)
     if counted:
         return sensors.photon_counter(rng, scene, photon)
     return sensors.gaussian(rng, scene, sigma)
@@ -146,11 +147,11 @@ def _in_ordinary_light(rng, scene, kind, is_photo):
 
 def _in_dim_light(rng, scene):
     """Single photons, at times beside something very bright."""
-    photons, lot = log_uniform(rng, 0.015, 1.5).item(), rng.random()
-    if lot < 0.25:
+    photons, lot = log_uniform(rng, 0.012, rng.choice([0.15, 1.5])).item(), rng.random()
+    if lot < 0.18:
         return sensors.single_photons(rng, scene, photons)
     photon = (scene.mean() + 0.1) / photons
-    if lot < 0.45:
+    if lot < 0.35:
         spots = _tiled(rng, stars(rng, scene.shape[1], 2, log_uniform(rng, 1, 16)), scene)
         scene = scene + spots * np.float32(photon * log_uniform(rng, 100, 1e5))
     return sensors.photon_counter(rng, scene, photon)
@@ -176,9 +177,9 @@ def _photograph(rng, scenes, side, processed):
     if rng.random() < 0.7:
         scene = _plain_between_edges(scene, log_uniform(rng, 2, 20).item())
     if rng.random() < 0.7:  # the lens
-        scene = sensors.blur(scene, rng.uniform(0.5, 0.9))
+        scene = sensors.blur(scene, rng.uniform(0.5, 0.9), "reflect")
     if rng.random() < 0.3:  # out of focus, or a plain surface
-        scene = sensors.blur(scene, log_uniform(rng, 0.6, 3))
+        scene = sensors.blur(scene, log_uniform(rng, 0.6, 3), "reflect")
         plain = 255 * scenes.flat(rng, side, 3)
         scene = plain + (scene - plain) * rng.choice([0, 0.1, 0.3, 1, 1]).item()
     if rng.random() < (0.25 if processed else 0.55):  # underexposed
@@ -221,20 +222,22 @@ def _raw(rng, scenes, side, channels):
 
 
 def _flawed(rng, exposure):
-    if rng.random() < 0.13:
+    if rng.random() < 0.16:
         exposure = sensors.uneven(rng, exposure)
     return sensors.banded(rng, exposure) if rng.random() < 0.12 else exposure
 
 
-def _stored(rng, exposure, is_synthetic):
+def _stored(rng, exposure, is_added, is_photo):
     """Clip, round and compress."""
     lot = rng.random()
-    if is_synthetic:  # noise added to an 8-bit picture, whose truth is that picture
-        if lot < 0.25:
-            return exposure._replace(noisy=exposure.noisy.round().clip(0, 255))
+    if (
+        is_added and lot < 0.3 and exposure.expected.max() <= 255
+    ):  # to an 8-bit picture, whose truth is that picture
+        return exposure._replace(noisy=exposure.noisy.round().clip(0, 255))
+    if is_added and is_photo:
         return exposure
     # Where single photons show, the mean of what is cut off is not a Gaussian's.
-    if lot < 0.3 and exposure.deviation.min() > 1.5 * exposure.photon:
+    if lot < 0.3 and not is_added and exposure.deviation.min() > 1.5 * exposure.photon:
         low = np.quantile(exposure.expected[:, ::4, ::4], 0.02)
         low = low - rng.uniform(-0.3, 2) * exposure.deviation.min()
         exposure = sensors.clipped(exposure, np.float32(low), np.float32(1e9))
@@ -262,7 +265,7 @@ def _rarely_struck(rng, exposure, kind):
     return exposure.noisy, np.zeros(exposure.noisy.shape, bool)
 
 
-def _stamped(rng, noisy, exposure, struck):
+def stamped(rng, noisy, exposure, struck):
     """Burn a caption in. Its ink has no noise."""
     cover = graphics.stamp(rng, noisy.shape[1:])
     low, high = exposure.noisy.min(), exposure.noisy.max()

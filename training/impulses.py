@@ -50,20 +50,21 @@ def dead_pixels(rng, exposure):
 def _hits(rng, shape, tallest):
     """In standard deviations of the noise."""
     offsets, fields = np.zeros(np.add(shape, 4), np.float32), np.prod(shape) / 96**2
-    singles = int(log_uniform(rng, 0.5, 300) * fields) + 1
+    # Many hot pixels have a long tail of heights. Many of like height are photons.
+    singles = int(log_uniform(rng, 0.5, 300 if tallest > 150 else 40) * fields) + 1
     sign = rng.choice([1, -1], singles, p=[0.9, 0.1])
     places = rng.integers(shape, size=(singles, 2)).T
     offsets[*places] = sign * log_uniform(rng, 4, tallest, singles)
     paired = rng.random(offsets.shape, np.float32) < rng.choice([0, 0.15])
     offsets += np.roll(offsets * paired, 1, rng.integers(2)) * rng.uniform(0.4, 1)
-    for _ in range(round(rng.choice([0, 0, 2, 6]) * fields)):
+    for _ in range(round(rng.choice([0, 2, 6, 12]) * fields)):
         (top, left), size = rng.integers(shape), rng.integers(1, 5, 2)
         clump = np.exp(rng.normal(0, rng.choice([0, 0.1, 0.6]), size))
         clump *= rng.random(size) >= rng.choice([0, 0, 0.3])
         clump *= log_uniform(rng, 8, tallest) * rng.choice([1, -1], p=[0.7, 0.3])
         offsets[top : top + size[0], left : left + size[1]] = clump
     offsets = offsets[:-4, :-4]
-    for _ in range(round(rng.choice([0, 0, 1, 4]) * fields)):
+    for _ in range(round(rng.choice([0, 0, 2, 5]) * fields)):
         offsets += _track(rng, shape) * log_uniform(rng, 10, tallest)
     if rng.random() < 0.3:  # charge leaks a little into the neighbours
         offsets = blur(np.maximum(offsets, 0), rng.uniform(0.25, 0.42)) + np.minimum(offsets, 0)

@@ -38,7 +38,7 @@ def survey_loss(network, seen, truth):
     own = F.interpolate(own, scale_factor=CELL // 2)
     maps = (1, found), (0.3, advised), (0.1, own)
     loss = sum(weight * misfit(truth.power, 2 * log) for weight, log in maps)
-    loss = loss + 6 * F.smooth_l1_loss(survey.shares, truth.shares.sqrt(), beta=0.01)
+    loss = loss + 15 * F.smooth_l1_loss(survey.shares, truth.shares.sqrt(), beta=0.01)
     spectra = F.smooth_l1_loss(survey.spectra, truth.spectra.log(), reduction="none", beta=0.05)
     loss = loss + (spectra * (1 - truth.kinds[:, :1])).mean()
     loss = loss + F.binary_cross_entropy_with_logits(survey.kinds, truth.kinds)

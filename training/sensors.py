@@ -26,8 +26,8 @@ class Exposure(NamedTuple):
         return self._replace(noisy=self.expected + noise, **changes)
 
 
-def blur(values, width):
-    return ndimage.gaussian_filter(values, width, axes=(-2, -1), truncate=3, mode="wrap")
+def blur(values, width, mode="wrap"):
+    return ndimage.gaussian_filter(values, width, axes=(-2, -1), truncate=3, mode=mode)
 
 
 def normal(rng, shape):
@@ -114,7 +114,7 @@ def correlated(rng, exposure):
         spread += rng.choice([0, rng.uniform(0, 0.3)]).item() * noise
     if rng.random() < 0.25:  # sharpening
         spread += rng.uniform(0.3, 1.5) * (spread - blur(spread, rng.uniform(1, 2.5)))
-    if rng.random() < 0.2:
+    if rng.random() < 0.35:
         coarse = blur(exposure.deviation * normal(rng, noise.shape), log_uniform(rng, 1, 4))
         spread += coarse * (rng.uniform(0.1, 0.55) * spread.std() / (coarse.std() + 1e-9))
     return exposure.with_noise(spread * (power / (spread.std() + 1e-9)), white=False)

@@ -13,7 +13,9 @@ from napari_mixnoise.core.noise.stabilise import Scale
 from napari_mixnoise.core.planes.sample import PlaneSample
 from napari_mixnoise.learning.layers import Dense
 
-from . import frames, impulses
+from . import frames, impulses, sensors
+from .drawing import log_uniform
+from .scenes import stars
 
 INPUTS = {
     "patches": torch.ones(1, 2, PATCH**2),
@@ -81,10 +83,22 @@ def table(scenes, folder):
 
 def _example(rng, scenes):
     """Return some of the candidates in one frame, given the noise that a repair would find."""
-    frame = frames.frame(rng, scenes, _SIDE, 1)
-    noisy, struck = frame.noisy, frame.struck
-    if frame.kind != "graphic" and not struck.any() and rng.random() < 0.4:
-        noisy, struck = impulses.hits(rng, frame.exposure)
+    exposure, lot = _exposure(rng, scenes), rng.random()
+    noisy, struck = exposure.noisy, np.zeros(exposure.noisy.shape, bool)
+    if lot < 0.2:
+        share = rng.choice([log_uniform(rng, 0.001, 0.1), rng.uniform(0.05, 0.6)])
+        noisy, struck = impulses.replaced(rng, noisy, share, 0)
+    elif lot < 0.72:
+        noisy, struck = impulses.hits(rng, exposure)
+    if rng.random() < 0.12:  # saturation flattens stars and clumps alike
+        top = np.quantile(noisy, rng.uniform(0.98, 0.9995))
+        top = np.float32(max(top, np.median(noisy + 15 * exposure.deviation)))
+        noisy, struck = (
+            np.minimum(noisy, top),
+            struck & (exposure.noisy < top - 3 * exposure.deviation),
+        )
+    if rng.random() < 0.06:
+        noisy, _, struck = frames.stamped(rng, noisy, exposure, struck)
     scale = Scale(PlaneSample(noisy).noise(Amounts())[0])
     found = find_candidates(scale.linear(noisy[0]), scale.linear_noise)
     chosen = rng.permutation(len(found.patches))[:_MOST_CANDIDATES]
@@ -94,3 +108,27 @@ def _example(rng, scenes):
         np.full(len(chosen), scale.noise.impulse, np.float32),
         struck[0][found.at][chosen].astype(np.float32),
     )
+
+
+def _exposure(rng, scenes):
+    """Drawings and mosaics are left out: a repair hands those to the U-Net."""
+    lot = rng.random()
+    if lot < 0.2:  # a clean photograph has sharp detail and little noise
+        scene = 255 * scenes.photo(rng, _SIDE, 1)
+        scene += rng.uniform(0, 1.2) * (scene - sensors.blur(scene, 0.8, "reflect"))
+        return sensors.gaussian(rng, scene, log_uniform(rng, 0.3, 4).item())
+    if lot < 0.55:
+        kind = rng.choice(["gaussian", "counted", "counted", "dim", "correlated", "scanned"])
+        return frames.expose(rng, scenes, _SIDE, 1, kind)[0]
+
+    source = scenes.flat if rng.random() < 0.5 else scenes.micrograph
+    scene = 255 * source(rng, _SIDE, 1) * rng.choice([1, log_uniform(rng, 0.01, 1)]).item()
+    photon = 255 / log_uniform(rng, 1, 20000).item()
+    sigma = float(np.sqrt(photon * (scene.mean() + photon)))
+    if rng.random() < 0.7:
+        width = rng.choice([rng.uniform(0.58, 0.8), rng.uniform(0.6, 1.6)])
+        peak = rng.choice([log_uniform(rng, 6, 40), log_uniform(rng, 10, 3000)]) * sigma
+        scene = scene + stars(rng, _SIDE, int(log_uniform(rng, 3, 120)), width) * np.float32(peak)
+    if rng.random() < 0.65:
+        return sensors.photon_counter(rng, scene, photon)
+    return sensors.gaussian(rng, scene, sigma)

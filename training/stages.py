@@ -18,7 +18,7 @@ from .scenes import Scenes
 CHANNELS = {"grey": 1, "colour": 3, "mosaic": 4}
 RATES = {
     "grey": {0: 1, 35_000: 1, 75_000: 0},
-    "colour": {0: 1, 20_000: 1, 45_000: 0},
+    "colour": {0: 1, 20_000: 1, 25_000: 0.8, 40_000: 0},
     "mosaic": {0: 0.7, 6_000: 0},
     "grey_series": {0: 0.4, 8_000: 0},
     "colour_series": {0: 0.4, 1_500: 0},

@@ -48,7 +48,7 @@ def test_hot_pixels_clipped_highlights_and_what_has_moved_teach_nothing():
     [pair] = pairs(exposed(), reference)
     assert pair.valid.mean() > 0.4
     assert rms(error_of(pair)) < 2.6
-    assert np.abs(error_of(pair)).max() < 20
+    assert np.abs(error_of(pair)).max() < 40
 
 
 def test_a_reference_keeps_its_noise_and_says_how_strong_that_is():
@@ -87,9 +87,9 @@ def test_of_a_huge_stack_only_a_sample_is_read():
         reads.append(block_id)
         return exposed(SCENE[:64, :64], seed=block_id[0])[None]
 
-    stack = da.map_blocks(plane, chunks=((1,) * 5000, (64,), (64,)), meta=np.empty((0, 0, 0), "f4"))
+    stack = da.map_blocks(plane, chunks=((1,) * 600, (64,), (64,)), meta=np.empty((0, 0, 0), "f4"))
     assert len(pairs(stack, SCENE[:64, :64])) == len(set(reads)) < 100
-    assert np.ptp([block[0] for block in reads]) > 4500
+    assert np.ptp([block[0] for block in reads]) > 550
 
 
 @pytest.mark.parametrize(

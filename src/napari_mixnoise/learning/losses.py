@@ -48,7 +48,9 @@ def picture_loss(restored: Restored, sigma: Tensor, target: Target, least: float
     invented = F.relu((error / sigma).abs().clamp(max=2) - _FALSE_SPOT) * target.empty[:, :, None]
     # People measure means over regions, where a bias far below the grain still shows.
     regions = F.avg_pool2d((error / sigma).clamp(-8, 8).mean(2), CELL)
-    squares = _mean(scaled.square()) + 6 * _mean(invented.square()) + 2 * _mean(regions.square())
+    # False spots are too rare for a mean square to mind, and the tall ones get believed.
+    spots = 6 * invented.square() + 100 * F.relu(invented - _FALSE_SPOT).square()
+    squares = _mean(scaled.square()) + _mean(spots) + 2 * _mean(regions.square())
     return (squares + least).log().mean()
 
 
