@@ -14,6 +14,7 @@ nav:
   - choosing.md
   - widgets.md
   - trust.md
+  - learning.md
   - stacks.md
   - artefacts.md
   - command_line.md

@@ -38,7 +38,9 @@ def test_a_built_wheel_holds_everything(tmp_path):
     assert found.split() == [str(tmp_path / "napari_mixnoise/__init__.py"), PLUGIN]
     source = ROOT / "src"
     data = [
-        path for path in source.rglob("*.*") if path.suffix in (".yaml", ".npz", ".onnx", ".typed")
+        path
+        for path in source.rglob("*.*")
+        if path.suffix in (".yaml", ".npz", ".onnx", ".model", ".typed")
     ]
     assert all((tmp_path / path.relative_to(source)).exists() for path in data)
 

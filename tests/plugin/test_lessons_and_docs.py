@@ -9,6 +9,7 @@ import pytest
 import tifffile
 from worksheet import Student
 
+import napari_mixnoise as mn
 from napari_mixnoise.cli.main import main
 
 ROOT = Path(__file__).parents[2]
@@ -63,7 +64,11 @@ def test_the_worksheet_s_answers_are_those_that_the_widgets_give(viewer, tmp_pat
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
-def test_a_page_s_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeypatch, noisy):
+def test_a_page_s_code_runs_and_its_links_lead_somewhere(
+    page, tmp_path, monkeypatch, noisy, clean, request
+):
+    if page.stem == "learning":
+        request.getfixturevalue("brief_learning")
     text, scope = page.read_text(encoding="utf-8"), {}
     monkeypatch.chdir(tmp_path)
     Path("raw").mkdir()
@@ -72,6 +77,8 @@ def test_a_page_s_code_runs_and_its_links_lead_somewhere(page, tmp_path, monkeyp
     tifffile.imwrite("hot_pixels.tif", (noisy > 250).astype(np.uint8))
     for name in ("lena", "bridge", "boat"):
         iio.imwrite(f"{name}.png", noisy)
+    tifffile.imwrite("slow.tif", clean)
+    tifffile.imwrite("exposures.tif", mn.add_noise(np.stack([clean] * 5), sigma=10, rng=0))
     darks = np.random.default_rng(0).poisson(5, (8, *noisy.shape)).astype(np.uint8)
     tifffile.imwrite("darks.tif", darks)
     tifffile.imwrite("flats.tif", darks + 100)

@@ -112,7 +112,10 @@ def lost_light(before: Array, after: Array, noise: NoiseModel, advice: str) -> l
     impulses = np.where(np.abs(removed) > _PLAIN * sigma, removed, 0)
     # Uniform impulses lie in the middle of the range on average, including those too faint to see.
     accounted = max(float(impulses[present].mean()), 1.2 * noise.impulse_density * (127.5 - level))
-    unexplained = lost - accounted > max(_TOLERATED_LOSS * light, _VISIBLE * float(sigma.mean()))
+    by_chance = max(_VISIBLE, _PLAIN / present.sum() ** 0.5) * float(sigma.mean())
+    # A photo's tone curve and clipped shadows bias its mean, and the network rightly moves that.
+    is_linear = noise.colour_spectrum is None
+    unexplained = is_linear and lost - accounted > max(_TOLERATED_LOSS * light, by_chance)
     # A gap without impulses would make them seem to follow the picture.
     gapless = (fill_missing(part, ~present) for part in (impulses, after))
     if not (unexplained or (not noise.salt_pepper and are_photons(*gapless))):

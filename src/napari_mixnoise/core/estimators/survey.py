@@ -33,6 +33,8 @@ class Finding:
     ends: Floats
     quantiles: Floats
     """The median and the brightest level of each channel."""
+    side: int
+    """The shorter one of the sample."""
 
     @classmethod
     def of(cls, samples: Sequence[ChannelSample], channels: slice, model: Model) -> "Finding":
@@ -46,11 +48,22 @@ class Finding:
         levels = rescale(values[:, :height, :width], zero, unit)
         typical = np.stack([sample.typical_levels for sample in samples])
         survey = model.survey(levels, ends)
-        return cls(model, channels, survey, zero, unit, ends, rescale(typical, zero, unit))
+        return cls(
+            model,
+            channels,
+            survey,
+            zero,
+            unit,
+            ends,
+            rescale(typical, zero, unit),
+            min(height, width),
+        )
 
     @property
     def has_grain(self) -> float:
         """From 0, for a drawing or a mask, to 1."""
+        if not np.ptp(self.ends, axis=1).any():
+            return 0.0
         return float(np.interp(logistic(-self.survey.kinds[0]), [0.1, 0.5], [0, 1]))
 
     @property
@@ -60,7 +73,8 @@ class Finding:
     @property
     def is_mosaic(self) -> bool:
         """Whether a grey plane has the pattern of some colour filter."""
-        return len(self.ends) == CHANNELS["grey"] and bool(self.survey.kinds[2] > 0)
+        could_be = len(self.ends) == CHANNELS["grey"] and self.side >= 4 * CELL
+        return could_be and self.has_grain > 0 and bool(self.survey.kinds[2] > 0)
 
     def noise(self, index: int, sample: ChannelSample) -> NoiseModel:
         """Describe one of the channels."""
