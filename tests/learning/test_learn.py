@@ -80,7 +80,7 @@ def test_using_it_needs_no_pytorch(model, tmp_path):
 
 @pytest.mark.usefixtures("brief_learning")
 def test_a_model_that_is_no_better_is_said_to_be(monkeypatch, clean):
-    monkeypatch.setattr("napari_mixnoise.learning.tuning._RATE", 8)
+    monkeypatch.setattr("napari_mixnoise.learning.tuning._RATE", 60)
     with pytest.warns(mn.NoGainWarning, match="no better than the default"):
         worse = mn.learn(exposed(clean.astype("f4")), clean)
     assert worse.about["score"] < worse.about["default_score"]
@@ -99,7 +99,7 @@ def test_a_list_of_colour_exposures_is_a_series_and_learning_repeats():
 
 @pytest.mark.usefixtures("brief_learning")
 def test_progress_rises_and_learning_can_be_cancelled(clean):
-    shares = []
+    shares, noisy = [], exposed(clean.astype("f4"))
 
     def follow(share):
         shares.append(share)
@@ -107,7 +107,7 @@ def test_progress_rises_and_learning_can_be_cancelled(clean):
             monitor.cancel()
 
     with (monitor := mn.Monitor(follow)).watching(), pytest.raises(mn.CancelledError):
-        mn.learn(exposed(clean.astype("f4")), clean)
+        mn.learn(noisy, clean)
     assert shares == sorted(shares)
     assert len(shares) > learn.STEPS / 3
     assert shares[-1] < 0.7

@@ -34,7 +34,7 @@ def test_error_shows_the_map_with_its_key_and_costs_no_further_run(viewer, dock,
     assert_array_equal(layer.data, error)
     assert layer.colorbar.visible
     assert layer.contrast_limits[1] == pytest.approx(np.quantile(error, 0.995), rel=0.06)
-    assert widget.show_bar.caption.value == "Error: final preview."
+    assert widget.show_bar.caption.value == "Expected error: final preview."
     applied = click(widget)
     assert_array_equal(applied.data, result)
     assert not runs

@@ -24,6 +24,8 @@ from .sources import Named, Source, pairs_from, sources_of
 STEPS, _POINTS = 160, 8
 _PREPARING = 0.15
 """The share of the time that passes before the first step."""
+_LEAST_GAIN = 0.02
+"""In dB. Less is chance."""
 _CURVE_PIXELS = 2**17
 Curve = list[tuple[int, float]]
 """At some steps, the gain in dB on a few of the held-out rows."""
@@ -125,7 +127,8 @@ def verdict(model: Model) -> str:
     own, default = (model.about.get(name) for name in ("score", "default_score"))
     if not isinstance(own, float) or not isinstance(default, float):
         return "The model has no scores."
-    outcome = f"gains {own - default:.2f} dB" if own > default else "is no better than the default"
+    is_better = own - default > _LEAST_GAIN
+    outcome = f"gains {own - default:.2f} dB" if is_better else "is no better than the default"
     return (
         f"The model {outcome}: on data that were held out, it scores {own:.2f} dB "
         f"and the default {default:.2f} dB."
@@ -133,7 +136,7 @@ def verdict(model: Model) -> str:
 
 
 def doubt_of(model: Model) -> Warning | None:
-    is_better = model.about["score"] > model.about["default_score"]
+    is_better = model.about["score"] - model.about["default_score"] > _LEAST_GAIN
     return None if is_better else NoGainWarning(verdict(model))
 
 

@@ -190,7 +190,8 @@ class PreviewState:
             why = "the preview was stopped" if stopped else "the preview is on its way"
             return Scene(Showing.ORIGINAL, f"The original: {why}.")
         is_divided = self.divided and self.side is Side.AFTER
-        side = "Before | After" if is_divided else self.side.value
+        side = "Expected error" if self.side is Side.ERROR else self.side.value
+        side = "Before | After" if is_divided else side
         return Scene(Showing.PREVIEW, f"{side}: {_CAPTIONS[finish]}.")
 
     def _finish(self) -> Finish | None:
