@@ -1,11 +1,15 @@
 """What `learn` gains over the default on frames that it has not seen, and how long it takes.
 
 python -m benchmarks.learning [micrographs] [phone] [series]
+python -m benchmarks.learning peer PYTHON   # a Python that has CAREamics
 """
 
+import subprocess
 import sys
+import tempfile
 import time
 import warnings
+from pathlib import Path
 
 import numpy as np
 
@@ -83,8 +87,40 @@ def series():
         _row(label, *map(series_score, results), model, seconds)
 
 
+def noise2void(python, taught, scored, seconds, structure):
+    with tempfile.TemporaryDirectory() as folder:
+        for name, frames in (("taught", taught), ("scored", scored)):
+            np.savez(Path(folder, name), *(frame.astype(np.float32) for frame in frames))
+        script = Path(__file__).with_name("noise2void.py")
+        subprocess.run(
+            [python, script, folder, str(seconds), structure], check=True, stdout=sys.stderr
+        )
+        with np.load(Path(folder, "results.npz")) as results:
+            return list(results.values())
+
+
+def peer(python):
+    """It learns from the same noisy frames, for ten times as long. It takes no references."""
+    print("| frames | ours | seconds | Noise2Void |\n" + "|---" * 4 + "|")
+    for folds, structure in ((micrograph_folds, "horizontal"), (phone_folds, "cross")):
+        taught, scored = next(folds())
+        model, seconds = learnt_on(taught)
+        own = mean_score(scored, lambda noisy, m=model: real_noise.denoised(noisy, model=m))
+        noisy, truths = zip(*map(real_noise.pair, scored), strict=True)
+        results = noise2void(python, map(material.image, taught), noisy, 10 * seconds, structure)
+        theirs = np.mean(list(map(psnr, truths, results)))
+        print(f"| {scored[0]} | {own:.2f} | {seconds:.0f} | {theirs:.2f} |", flush=True)
+    movie = material.image("series/tirf_tyx.tif")
+    model, seconds = timed_model(movie)
+    own = series_score(mn.denoise(movie, dtype="f4", model=model))
+    theirs = series_score(np.stack(noise2void(python, movie, movie, 10 * seconds, "none")))
+    print(f"| series | {own:.2f} | {seconds:.0f} | {theirs:.2f} |")
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", mn.NoGainWarning)
+    if "peer" in sys.argv:
+        sys.exit(peer(sys.argv[-1]))
     print("| scored on | default | model | gain | held-out gain | seconds |\n" + "|---" * 6 + "|")
     for part in (micrographs, phone, series):
         if part.__name__ in sys.argv or len(sys.argv) == 1:
