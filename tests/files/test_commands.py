@@ -329,3 +329,10 @@ def test_the_estimate_has_a_line_for_each_channel(samples, capsys):
     found = json.loads(as_json)
     assert [(each["name"], each["sigma"]) for each in found["channels"]] == sigmas
     assert found["sigma"] == mn.estimate_noise(nd2.imread(source)).sigma
+
+
+def test_a_name_that_reads_like_a_remedy_stays_as_it_is(capsys):
+    Path("camera.at(row, column).tif").write_text("text")
+    assert refused(
+        capsys, mixnoise("denoise", "camera.at(row, column).tif"), "camera.at(row, column).tif: "
+    )

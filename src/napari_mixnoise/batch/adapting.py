@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from ..core.messages import ALONG, RENAME_AXES, Message
 from ..core.planes.layout import Layout
 from ..core.recipe import ON_SERIES, Recipe
 from ..files.axes import SPECTRAL, UNNAMED, likely_series
@@ -48,7 +49,9 @@ def only_axis(series: Series) -> int | None:
     stack = _stack(series)
     long = [axis for axis in stack if series.data.shape[axis] > 1] or stack[:1]
     if len(long) > 1:
-        raise ValueError(f"its axes are {series.axes}; name that of the exposures with --along")
+        raise ValueError(
+            Message(f"its axes are {series.axes}; name that of the exposures with ", ALONG)
+        )
     return long[0] if long else None
 
 
@@ -75,10 +78,9 @@ def check_along(dataset: Dataset, along: Axis) -> list[str]:
         choices = " or ".join(f"{axis} ({series.axes[axis]})" for axis in sorted(_stack(series)))
         is_single = not choices and (along in ("Z", "T") or not series.layout.stack_axes)
         if not is_single:  # a file leaves out an axis of length 1
-            raise ValueError(
-                f"its axes are {series.axes}, and --along {along} is no axis of depth or time "
-                f"among them; {f'choose {choices}, or ' * bool(choices)}rename them with --axes"
-            )
+            problem = f" {along} is no axis of depth or time among them; "
+            advice = f"choose {choices}, or " * bool(choices), RENAME_AXES
+            raise ValueError(Message(f"its axes are {series.axes}, and ", ALONG, problem, *advice))
     return [
         f"{series.name or 'it'} has no axis {along} to go along, so each plane is done alone"
         for series in lacking

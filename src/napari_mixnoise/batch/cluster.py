@@ -7,6 +7,7 @@ from typing import Any
 from uuid import uuid4
 
 from ..core import doubts
+from ..core.messages import Message, message_of, parts_of
 
 _ANNOTATION = "mixnoise_warnings"
 _DOUBTS = {
@@ -31,7 +32,7 @@ def relayed_warnings() -> Iterator[None]:
     with annotate(**{_ANNOTATION: topic}):
         yield
     for _, told in client.get_events(topic):
-        warnings.warn(told["text"], _DOUBTS.get(told["kind"], UserWarning), stacklevel=1)
+        warnings.warn(_DOUBTS.get(told["kind"], UserWarning)(Message(*told["parts"])), stacklevel=1)
 
 
 def _relay_from_this_process() -> None:
@@ -49,7 +50,8 @@ def _relay_from_this_process() -> None:
             worker = get_worker()
             topic = worker.state.tasks[worker.get_current_task()].annotations[_ANNOTATION]
             if issubclass(category, UserWarning | RuntimeWarning):
-                worker.log_event(topic, {"kind": category.__name__, "text": str(message)})
+                text = message if isinstance(message, str) else message_of(message)
+                worker.log_event(topic, {"kind": category.__name__, "parts": parts_of(text)})
                 return
         show(message, category, *place, **more)
 

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 from enum import StrEnum
 from pathlib import Path
 
+from ..core.messages import message_of
 from ..files.damage import was_raised_here
 from ..files.limits import memory_limit
 
@@ -34,7 +35,7 @@ class Report:
 
 def sentence(error: BaseException) -> str:
     """Our own errors explain themselves. Any other is given with its type."""
-    text = " ".join(str(error).split())
+    text = message_of(error)
     if isinstance(error, OSError) and error.strerror:
         return error.strerror + (f": {error.filename}" if error.filename else "")
     if isinstance(error, MemoryError):

@@ -10,6 +10,7 @@ from ..core import history
 from ..core.arrays import Array
 from ..core.artefacts.camera import check_camera, stored
 from ..core.compute.threads import CancelledError, Monitor
+from ..core.messages import OVERWRITE, Message, message_of
 from ..core.narrowing import NoRoomError
 from ..core.parameters import Call
 from ..core.recipe import ON_SERIES, Recipe, record
@@ -34,6 +35,7 @@ _TAGS = {
     "add_noise": "_noisy",
     "defects": "_defects",
 }
+_MAKE_WAY = Message("; choose another name, or ", OVERWRITE)
 _IN_THE_WAY = {
     State.FOREIGN: "exists",
     State.OTHER_SOURCE: "exists, and was made from another file",
@@ -129,16 +131,15 @@ class Batch:
         return self._processing.options() | {name: given[name] for name in given if given[name]}
 
     def _run(self, job: Job, monitor: Monitor) -> Report:
-        def refused(reason: str) -> Report:
-            return Report(job.source, job.output, Status.REFUSED, reason)
+        def refused(*reason: str) -> Report:
+            return Report(job.source, job.output, Status.REFUSED, Message(*reason))
 
         if obstacle := job.obstacle or self._obstacle(job):
             return refused(obstacle)
         if job.output.exists() and not self.overwrite:
             state = freshness.state(job, self.recipe, self._options(job))
             if state in _IN_THE_WAY:
-                advice = "choose another name, or pass --overwrite"
-                return refused(f"{job.output} {_IN_THE_WAY[state]}; {advice}")
+                return refused(f"{job.output} {_IN_THE_WAY[state]}", _MAKE_WAY)
             if state is State.DONE and all(member.exists() for member in job.members):
                 return Report(job.source, job.output, Status.SKIPPED, "is up to date")
         context = freshness.source_context(job)  # first, in case the source changes under us
@@ -154,11 +155,11 @@ class Batch:
                 else:
                     formats.check_can_hold(job.output, model, promised)
             except ValueError as error:
-                return refused(f"{job.source} cannot become {job.output}: {error}")
+                return refused(f"{job.source} cannot become {job.output}: ", message_of(error))
             self._processing.check_room(promised)
             return self._process(job, dataset, model, context | self._options(job), monitor)
         except NoRoomError as error:
-            return refused(f"{job.source}: {error}".replace("since dtype", "since --dtype"))
+            return refused(f"{job.source}: ", message_of(error))
         finally:
             dataset.close()
 
@@ -173,7 +174,7 @@ class Batch:
             return f"{job.output} is one of the files of this data set; choose another name"
         if self.overwrite:
             return ""
-        return f"{job.output} is the input; choose another name, or pass --overwrite"
+        return Message(f"{job.output} is the input", _MAKE_WAY)
 
     def _process(
         self, job: Job, dataset: Dataset, model: Dataset, context: dict[str, Any], monitor: Monitor

@@ -10,6 +10,7 @@ from ..batch.inputs import Input, as_movies, find_inputs
 from ..batch.processing import load
 from ..batch.reports import sentence
 from ..core.artefacts.camera import check_camera
+from ..core.messages import Message
 from ..core.noise.model import NoiseModel
 from ..core.operations.estimation import estimate_noise
 from ..files.axes import SPECTRAL
@@ -39,7 +40,7 @@ def _print_file(entry: Input, options: Namespace) -> str:
             for series in dataset.series:
                 _print_series(path, series, options)
     except Exception as error:  # one bad file must not stop the others
-        return f"{path}: {sentence(error)}"
+        return Message(f"{path}: ", sentence(error))
     for warning in (*dataset.warnings, *heard):
         warn(path, warning)
     return ""

@@ -12,6 +12,7 @@ from ..batch.adapting import AUTO
 from ..batch.reports import sentence
 from ..core.detectors.statistics import DETECTION, STATISTICS
 from ..core.filters import DEFAULT_FILTER, FILTERS
+from ..core.messages import Message
 from ..core.noise.model import AMOUNTS
 from ..core.operations.repair import DETECTORS
 from ..core.operations.synthesis import ARTEFACTS, CORRELATION
@@ -49,7 +50,7 @@ def naming(path: Path | None) -> Iterator[None]:
     try:
         yield
     except Exception as error:
-        raise UsageError(f"{path}: {sentence(error)}" if path else sentence(error)) from error
+        raise UsageError(Message(f"{path}: " if path else "", sentence(error))) from error
 
 
 class _Parser(argparse.ArgumentParser):

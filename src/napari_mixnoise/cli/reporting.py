@@ -6,33 +6,32 @@ from pathlib import Path
 
 from ..batch import Batch, Job, Report, Status
 from ..batch.adapting import AUTO
+from ..core import messages
 from ..core.compute.threads import Monitor
 from ..core.filters import DEFAULT_FILTER
+from ..core.messages import Message, worded
 from ..files.axes import UNNAMED
 
 SOME_FAILED, REFUSED, INTERRUPTED = 1, 2, 130
 _AS_OPTIONS = {
-    "Set mosaic to True": "Pass --mosaic",
-    "to False if it is not one": "--no-mosaic if it is not one",
-    "Set ripple to True": "Pass --ripple",
-    "to False if it is not.": "--no-ripple if it is not.",
-    "Set dtype to float32": "Pass --dtype float32",
-    "impulse 0": "--impulse 0",
-    "lower sensitivity": "lower --sensitivity",
-    f"Try {DEFAULT_FILTER}": f"Try --method {DEFAULT_FILTER}",
+    messages.CONFIRM_MOSAIC: "Pass --mosaic to confirm that, or --no-mosaic if it is not one.",
+    messages.CONFIRM_RIPPLE: "Pass --ripple if it is interference, or --no-ripple if it is not.",
+    messages.USE_FLOATS: "Pass --dtype float32.",
+    messages.DENY_IMPULSES: "Try --impulse 0.",
+    messages.DETECT_LESS: "Try a lower --sensitivity, or --impulse 0.",
+    messages.USE_THE_DEFAULT: f"Try --method {DEFAULT_FILTER}.",
+    messages.PLACE_THE_CROP: "place the crop with --camera-origin ROW COLUMN",
+    messages.DTYPE: "--dtype",
 }
 _BAR = "{l_bar}{bar}| {elapsed}<{remaining}"
 
 
-def say(message: str) -> None:
-    message = message.replace("camera.at(row, column)", "--camera-origin ROW COLUMN")
-    print(f"mixnoise: {message}", file=sys.stderr)
+def say(*parts: str) -> None:
+    print(f"mixnoise: {worded(Message(*parts), _AS_OPTIONS)}", file=sys.stderr)
 
 
 def warn(path: Path, warning: str) -> None:
-    for setting, option in _AS_OPTIONS.items():
-        warning = warning.replace(setting, option)
-    say(f"{path}: warning: {warning}")
+    say(f"{path}: warning: ", warning)
 
 
 def run(batch: Batch, jobs: list[Job]) -> int:
@@ -71,7 +70,7 @@ def _tell(report: Report, said: set[str]) -> None:
     elif report.status is Status.SKIPPED:
         print(f"{report.output} {report.message}")
     elif report.status is Status.FAILED:
-        say(f"{report.source}: {report.message}")
+        say(f"{report.source}: ", report.message)
     elif report.message not in said:  # two inputs that need one name have one obstacle
         said.add(report.message)
         say(report.message)

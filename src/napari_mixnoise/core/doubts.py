@@ -5,8 +5,10 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from . import messages
 from .arrays import Array, fill_missing
 from .estimators.photons import are_photons
+from .messages import Message
 from .noise.model import NoiseModel
 from .noise.stabilise import Scale
 
@@ -24,8 +26,11 @@ class MosaicWarning(UserWarning):
     @classmethod
     def noticed(cls) -> "MosaicWarning":
         return cls(
-            "This looks like a colour camera's raw frame (a Bayer mosaic), so each colour was "
-            "treated on its own. Set mosaic to True to confirm that, or to False if it is not one."
+            Message(
+                "This looks like a colour camera's raw frame (a Bayer mosaic), so each colour "
+                "was treated on its own. ",
+                messages.CONFIRM_MOSAIC,
+            )
         )
 
 
@@ -35,8 +40,11 @@ class RippleWarning(UserWarning):
     @classmethod
     def noticed(cls, period: float) -> "RippleWarning":
         return cls(
-            f"A wave with a period of {period:.3g} pixels covers the frame. It was left, since it "
-            "may be real. Set ripple to True if it is interference, or to False if it is not."
+            Message(
+                f"A wave with a period of {period:.3g} pixels covers the frame. It was left, since "
+                "it may be real. ",
+                messages.CONFIRM_RIPPLE,
+            )
         )
 
 
@@ -56,8 +64,11 @@ def rounding_matters(noise: NoiseModel) -> bool:
 
 def coarsely_rounded() -> RoundingWarning:
     return RoundingWarning(
-        "The image is only a few counts high, so rounding the result to integers loses much of "
-        "the picture and can lose its light. Set dtype to float32."
+        Message(
+            "The image is only a few counts high, so rounding the result to integers loses much of "
+            "the picture and can lose its light. ",
+            messages.USE_FLOATS,
+        )
     )
 
 
@@ -107,9 +118,8 @@ def lost_light(before: Array, after: Array, noise: NoiseModel, advice: str) -> l
     if not (unexplained or (not noise.salt_pepper and are_photons(*gapless))):
         return []
     share = min(lost / light, 1)
-    return [
-        LostLightWarning(
-            f"The result has lost {share:.0%} of the light above the dark level, and what went "
-            f"looks like signal, such as single photons or very small spots. {advice}"
-        )
-    ]
+    loss = (
+        f"The result has lost {share:.0%} of the light above the dark level, and what went "
+        "looks like signal, such as single photons or very small spots. "
+    )
+    return [LostLightWarning(Message(loss, advice))]

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 
 from .arrays import Array, Image, as_float, saturate
+from .messages import DTYPE, SHOW_INSTEAD, Message
 from .planes.layout import Layout
 from .planes.sample import read_sample
 
@@ -17,10 +18,8 @@ _CHANCE = 4
 
 class NoRoomError(ValueError):
     def __init__(self, dtype: np.dtype[Any], harm: str) -> None:
-        super().__init__(
-            f"{dtype} would {harm}, since dtype does not rescale; for an 8-bit picture, leave it "
-            "out and use --for-showing, or choose a picture for showing under Save"
-        )
+        advice = " does not rescale; for an 8-bit picture, leave it out and ", SHOW_INSTEAD
+        super().__init__(Message(f"{dtype} would {harm}, since ", DTYPE, *advice))
 
 
 def is_narrower(dtype: np.dtype[Any], source: np.dtype[Any]) -> bool:

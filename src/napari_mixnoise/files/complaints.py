@@ -13,6 +13,7 @@ from ..core.doubts import (
     RoundingWarning,
     first_of_each,
 )
+from ..core.messages import message_of
 
 _ONCE_FOR_ALL_PLANES = (LostLightWarning, MosaicWarning, RippleWarning, RoundingWarning)
 _LOGGERS = ("tifffile", "czifile", "liffile", "nd2")
@@ -48,6 +49,6 @@ def complaints() -> Iterator[list[str]]:
             logging.getLogger(name).removeHandler(listener)
     told = [each.message for each in caught if not issubclass(each.category, _FOR_PROGRAMMERS)]
     doubts = [each for each in told if isinstance(each, _ONCE_FOR_ALL_PLANES)]
-    heard += [str(each) for each in told if not isinstance(each, _ONCE_FOR_ALL_PLANES)]
-    heard += map(str, first_of_each(doubts))
-    heard[:] = dict.fromkeys(" ".join(message.split()) for message in heard)
+    others = [each for each in told if not isinstance(each, _ONCE_FOR_ALL_PLANES)]
+    lines = (" ".join(str(each).split()) for each in (*heard, *others))
+    heard[:] = dict.fromkeys([*lines, *map(message_of, first_of_each(doubts))])

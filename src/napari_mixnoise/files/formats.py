@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.arrays import Array
 from ..core.compute.threads import Monitor
+from ..core.messages import FOR_SHOWING, WRITE_TIFF, Message
 from . import carrying, signatures
 from .arrays import Index
 from .atomic import drafting
@@ -215,10 +216,10 @@ def check_can_hold(path: Path, source: Dataset, results: list[Result]) -> None:
     else:
         problem = kind.load().objection(path, source, results)
     if problem:
-        advice = "" if kind == TIFF else "; write a TIFF instead, with --format tif"
+        advice = [] if kind == TIFF else ["; ", WRITE_TIFF]
         if kind.title in PICTURES and len(results) == 1:
-            advice = f"; for a picture to look at, pass --for-showing, or else{advice[1:]}"
-        raise ValueError(f"{kind.title} {problem}{advice}")
+            advice = ["; for a picture to look at, ", FOR_SHOWING, ", or else ", WRITE_TIFF]
+        raise ValueError(Message(f"{kind.title} {problem}", *advice))
 
 
 def write(path: Path, source: Dataset, results: list[Result], record: Record | None) -> list[str]:

@@ -8,6 +8,7 @@ from ..batch.reports import sentence
 from ..core.compute.threads import CancelledError
 from ..core.filters import FILTERS
 from ..core.history import LAYERS, WARNINGS, Record, context_of, steps
+from ..core.messages import message_of
 from ..core.noise.model import NoiseModel
 from ..core.operations.denoising import Denoising
 from ..core.planes.operation import Plan
@@ -86,7 +87,7 @@ def _warnings_of(pair: Pair, record: Record) -> dict[str, str]:
         return {}
     plan = Plan(lambda tile: tile.original, 0, pair.noise)
     doubts = Denoising(method).doubts(plan, pair.before, pair.after)
-    return {type(doubt).__name__: str(doubt) for doubt in doubts}
+    return {type(doubt).__name__: message_of(doubt) for doubt in doubts}
 
 
 def _strip(pair: Pair) -> Strip:

@@ -15,6 +15,7 @@ from ..arrays import Array, Floats, Mask
 from ..checks import check_integer
 from ..compute.inpaint import inpaint
 from ..lazy import lazy
+from ..messages import PLACE_THE_CROP, Message
 
 FORMAT = 1
 _KEY = "mixnoise camera"
@@ -113,14 +114,12 @@ class Camera:
             raise ValueError(f"the camera has {channels} channels, but the image has {shape[0]}")
         fits = top + shape[1] <= height and left + shape[2] <= width
         if not fits or (self.origin is None and shape[1:] != (height, width)):
-            advice = (
-                "place the crop with camera.at(row, column)" if fits else "calibrate this camera"
-            )
             where = f" from row {top} and column {left}" if self.origin else ""
-            raise ValueError(
+            misfit = (
                 f"the camera has {height} rows of {width} pixels, but the image has {shape[1]} of "
-                f"{shape[2]}{where}; {advice}"
+                f"{shape[2]}{where}; "
             )
+            raise ValueError(Message(misfit, PLACE_THE_CROP if fits else "calibrate this camera"))
         return self.part(np.s_[top : top + shape[1]], np.s_[left : left + shape[2]])
 
     def part(self, rows: slice | Array, columns: slice | Array) -> "Camera":

@@ -10,9 +10,9 @@ import numpy as np
 
 from ..arrays import Array, Image, as_float, is_lazy
 from ..checks import check_image
+from ..evaluation import score
 from ..filters import DEFAULT_FILTER
 from ..lazy import lazy
-from ..metrics import score
 from ..noise.model import Amounts, NoiseModel
 from ..parameters import Settings
 from ..planes.apply import apply

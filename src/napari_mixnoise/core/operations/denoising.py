@@ -20,6 +20,7 @@ from ..doubts import coarsely_rounded, lost_light, rounding_matters, warn_once_e
 from ..estimators.channel import ChannelSample
 from ..filters import AUTO, DEFAULT_FILTER, FILTERS, UNET
 from ..filters.base import GAUSSIAN, STRENGTH, PatchFilter, Scene, Setup, StrengthSetup
+from ..messages import DENY_IMPULSES, USE_THE_DEFAULT
 from ..movies import projection
 from ..narrowing import check_room, check_unclipped
 from ..noise.model import Amounts, NoiseModel
@@ -262,7 +263,7 @@ class Denoising(Operation):
         is_averaged = FILTERS[self.method].removes >= GAUSSIAN
         if is_averaged and result.dtype.kind != "f" and any(map(rounding_matters, plan.noise)):
             return [*plan.warnings, coarsely_rounded()]
-        advice = "Try impulse 0." if FILTERS[self.method].adapts else f"Try {DEFAULT_FILTER}."
+        advice = DENY_IMPULSES if FILTERS[self.method].adapts else USE_THE_DEFAULT
         before = replace(plan.nodata, areas=True).blank(read_sample(plane))
         losses = map(partial(lost_light, advice=advice), before, read_sample(result), plan.noise)
         return [*plan.warnings, *chain.from_iterable(losses)]

@@ -12,6 +12,7 @@ from ..checks import check_choice, check_number
 from ..compute.windows import count_in_5x5
 from ..detectors.statistics import PROBABILITIES, STATISTICS
 from ..doubts import lost_light
+from ..messages import DETECT_LESS
 from ..parameters import Call
 from ..planes.acquisition import Acquisition, without_hits
 from ..planes.mosaic import shown_by_other_colours
@@ -88,7 +89,7 @@ class Detection(Operation):
         if self.mapping.statistic not in PROBABILITIES or not flagged.any():
             return list(plan.warnings)
         before = plan.nodata.blank(read_sample(plane))
-        check = partial(lost_light, advice="Try a lower sensitivity, or impulse 0.")
+        check = partial(lost_light, advice=DETECT_LESS)
         losses = map(check, before, map(fill_missing, before, flagged), plan.noise)
         return [*plan.warnings, *chain.from_iterable(losses)]
 

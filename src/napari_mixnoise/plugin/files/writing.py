@@ -11,11 +11,13 @@ from napari.utils.notifications import show_warning
 from qtpy.QtWidgets import QApplication
 
 from ...core.compute.threads import Monitor
+from ...core.messages import message_of, worded
 from ...core.replay import CONTEXT_KEY
 from ...files import formats, showing
 from ...files.dataset import Dataset, Result
 from ...files.records import way_to, with_context
 from ..layers import ORIGIN, PREVIEW, file_facts
+from ..remedies import IN_SAVE
 from ..views import Layer, LayerData
 from .describing import colour_of, images_among, is_turned, record_of, series_of
 from .dialogs import with_progress
@@ -24,7 +26,6 @@ from .origins import STAMP, Origin, told_by
 _TURNED = "the rotation or shear of its layers"
 _MOVED = "the scale and position that its layers were given"
 _ONLY_FROM_THEMSELVES = (formats.FITS, formats.MRC)
-_IN_OUR_WORDS = {", with --format tif": "", "pass --for-showing": "choose a kind for showing"}
 
 
 def write_layers(path: str, layers: list[LayerData]) -> list[str]:
@@ -60,10 +61,7 @@ def in_our_words() -> Iterator[None]:
     try:
         yield
     except ValueError as error:
-        message = str(error)
-        for theirs, ours in _IN_OUR_WORDS.items():
-            message = message.replace(theirs, ours)
-        raise ValueError(message) from error
+        raise ValueError(worded(message_of(error), IN_SAVE)) from error
 
 
 def save_layers(

@@ -19,10 +19,10 @@ from ..controls import Row, side_by_side
 from ..files.dialogs import ask_for_file, ask_for_images, ask_for_name
 from ..files.origins import told_by
 from ..jobs import Task, explain
+from ..remedies import CROP
 from ..views import View, Viewer
 from .base import LayerWidget
 
-CROP = "Crop starts at"
 _CAMERAS = "Cameras (*.tif *.tiff)"
 
 

@@ -93,7 +93,7 @@ class CompareWidget(LayerWidget):
 
     @property
     def is_sweeping(self) -> bool:
-        return self.tabs.currentIndex() == 1
+        return bool(self.tabs.currentIndex() == 1)
 
     @property
     def busy(self) -> bool:

@@ -9,9 +9,10 @@ from magicgui.widgets import CheckBox
 
 from ...batch import removals
 from ...core.doubts import rounding_matters
+from ...core.evaluation import score
 from ...core.filters import DEFAULT_FILTER, FILTERS
 from ...core.filters.base import GAUSSIAN, STRENGTH
-from ...core.metrics import score
+from ...core.messages import message_of, worded
 from ...core.narrowing import check_room
 from ...core.noise.model import AMOUNTS, Amounts
 from ...core.noise.stabilise import Scale
@@ -30,12 +31,13 @@ from ..jobs import Job, Task, Work, explain
 from ..preview.frames import Frame, Patch
 from ..preview.state import Side
 from ..references import clean_copy
+from ..remedies import IN_DENOISE
 from ..results import Made, Part, record_of, run_on_levels, with_axes
 from ..views import Layer, View, Viewer
 from .acquisition_panel import AcquisitionPanel
 from .artefact_panel import ArtefactPanel
 from .base import LayerWidget
-from .camera_panel import CROP, CameraPanel
+from .camera_panel import CameraPanel
 from .recipe_bar import RecipeBar
 from .suggest_button import suggest_button, suggestion
 
@@ -389,7 +391,7 @@ def _check(operation: Denoising, view: View) -> None:
         if operation.acquisition.camera:
             operation.check_plane(view.plane().shape)
     except ValueError as error:
-        advice = str(error).replace("with camera.at(row, column)", f"under {CROP}")
+        advice = worded(message_of(error), IN_DENOISE)
         raise ValueError(f"{advice[0].upper()}{advice[1:]}, or clear the camera file.") from error
     dtype, nodata = operation.result_dtype(view.data.dtype), operation.acquisition.nodata
     check_room(view.data, view.layout, dtype, nodata)

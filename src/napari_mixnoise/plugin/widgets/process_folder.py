@@ -10,29 +10,20 @@ from qtpy.QtWidgets import QListWidget, QListWidgetItem
 
 from ...batch import OUTPUT_FORMATS, Batch, Report, Status
 from ...batch.adapting import AUTO
+from ...core.messages import worded
 from ...core.recipe import Recipe
 from ..controls import Note, Row, column, narrow, side_by_side
 from ..docking import find_widget
 from ..files.dialogs import RECIPES, ask_for_file, ask_for_folder, ask_for_images
 from ..jobs import Task, explain
+from ..remedies import IN_PROCESS_FOLDER
 from ..views import Viewer, axis_letter, axis_names
 from .base import LayerWidget
-from .camera_panel import CROP
 from .panel import Panel
 
 RECIPE_FILE = "A recipe file"
 _WIDGETS = {"Denoise": "denoise", "Impulse map": "repair_impulses"}
 _SEPARATOR = " | "  # no file name on Windows has this
-_IN_OUR_WORDS = {
-    "pass --overwrite": "tick Replace existing files",
-    "pass --for-showing": "tick As pictures for showing",
-    "use --for-showing, or choose a picture for showing under Save": "tick As pictures for showing",
-    "with --format tif": "under Format",
-    "with --along": "under Along",
-    "--along ": "",
-    "with camera.at(row, column)": f"under {CROP} in Denoise",
-    "rename them with --axes": "switch Along off",
-}
 _OFF = "Off"
 _AXES = (
     ("As in the settings", None),
@@ -246,9 +237,7 @@ def _describe(recipe: Recipe, axis: str | int | None) -> str:
 
 def _in_words(report: Report) -> str:
     said = f"wrote {report.output.name}" if report.status is Status.DONE else report.message
-    for theirs, ours in _IN_OUR_WORDS.items():
-        said = said.replace(theirs, ours)
-    lines = [f"{report.source.name}: {report.status}, {said}"]
+    lines = [f"{report.source.name}: {report.status}, {worded(said, IN_PROCESS_FOLDER)}"]
     lines += [f"Removed {report.removed}"] * bool(report.removed)
     lines += [f"Warning: {warning}" for warning in report.warnings]
     lines += [f"Not kept: {', '.join(report.losses)}"] * bool(report.losses)
