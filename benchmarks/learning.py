@@ -12,6 +12,8 @@ import warnings
 from pathlib import Path
 
 import numpy as np
+from scipy import ndimage
+from skimage.registration import phase_cross_correlation
 
 import napari_mixnoise as mn
 
@@ -73,8 +75,12 @@ def phone():
 
 
 def series_score(result):
-    """The truth is a long exposure, with another gain and offset."""
+    """The truth is a long exposure, with another gain and offset, and half a pixel off."""
     truth, movie = (material.image(f"series/tirf_{name}.tif") for name in ("truth", "tyx"))
+    shift = phase_cross_correlation(
+        movie.mean(axis=0), truth, upsample_factor=20, normalization=None
+    )[0]
+    truth = ndimage.shift(truth.astype(float), shift, mode="nearest")
     truth = np.polyval(np.polyfit(truth.ravel(), movie.mean(axis=0).ravel(), 1), truth)
     return 20 * np.log10(np.ptp(truth) / rms(result - truth))
 

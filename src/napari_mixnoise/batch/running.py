@@ -9,6 +9,7 @@ from typing import Any, Literal
 from ..core import history
 from ..core.arrays import Array
 from ..core.compute.threads import CancelledError, Monitor, share_of
+from ..core.messages import OVERWRITE, Message, message_of
 from ..core.named_files import digest
 from ..core.narrowing import NoRoomError
 from ..core.parameters import Call
@@ -34,6 +35,7 @@ _TAGS = {
     "add_noise": "_noisy",
     "defects": "_defects",
 }
+_MAKE_WAY = Message("; choose another name, or ", OVERWRITE)
 _ERROR_MAP = {"result": "error"}
 _IN_THE_WAY: dict[State | None, str] = {
     State.FOREIGN: "exists",
@@ -134,8 +136,8 @@ class Batch:
         return self._processing.options() | {name: given[name] for name in given if given[name]}
 
     def _run(self, job: Job, monitor: Monitor) -> Report:
-        def refused(reason: str) -> Report:
-            return Report(job.source, job.output, Status.REFUSED, reason)
+        def refused(*reason: str) -> Report:
+            return Report(job.source, job.output, Status.REFUSED, Message(*reason))
 
         if obstacle := job.obstacle or self._obstacle(job):
             return refused(obstacle)
@@ -146,8 +148,7 @@ class Batch:
             is_kept = each.output.exists() and not self.overwrite
             states.append(freshness.state(each, self.recipe, options) if is_kept else None)
             if (reason := _IN_THE_WAY.get(states[-1])) is not None:
-                advice = "choose another name, or pass --overwrite"
-                return refused(f"{each.output} {reason}; {advice}")
+                return refused(f"{each.output} {reason}", _MAKE_WAY)
         if set(states) == {State.DONE} and all(member.exists() for member in job.members):
             return Report(job.source, job.output, Status.SKIPPED, "is up to date")
         context = freshness.source_context(job)  # first, in case the source changes under us
@@ -163,11 +164,11 @@ class Batch:
                 else:
                     formats.check_can_hold(job.output, model, promised)
             except ValueError as error:
-                return refused(f"{job.source} cannot become {job.output}: {error}")
+                return refused(f"{job.source} cannot become {job.output}: ", message_of(error))
             self._processing.check_room(promised)
             return self._process(job, dataset, model, context | self._options(job), monitor)
         except NoRoomError as error:
-            return refused(f"{job.source}: {error}".replace("since dtype", "since --dtype"))
+            return refused(f"{job.source}: ", message_of(error))
         finally:
             dataset.close()
 
@@ -182,7 +183,7 @@ class Batch:
             return f"{job.output} is one of the files of this data set; choose another name"
         if self.overwrite:
             return ""
-        return f"{job.output} is the input; choose another name, or pass --overwrite"
+        return Message(f"{job.output} is the input", _MAKE_WAY)
 
     def _process(
         self, job: Job, dataset: Dataset, model: Dataset, context: dict[str, Any], monitor: Monitor

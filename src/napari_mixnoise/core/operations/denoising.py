@@ -22,6 +22,7 @@ from ..estimators.survey import Finding
 from ..filters import AUTO, DEFAULT_FILTER, FILTERS, UNET
 from ..filters.base import GAUSSIAN, PatchFilter, Scene, Setup
 from ..filters.unet.filter import NetworkFilter, NetworkSetup
+from ..messages import DENY_IMPULSES, USE_THE_DEFAULT
 from ..model.model import CHANNELS, Model, ModelFile, check_model, loaded, stored
 from ..movies import projection
 from ..narrowing import check_room, check_unclipped
@@ -322,7 +323,7 @@ class Denoising(Operation):
         is_averaged = FILTERS[self.method].removes >= GAUSSIAN
         if is_averaged and result.dtype.kind != "f" and any(map(rounding_matters, plan.noise)):
             return [*plan.warnings, coarsely_rounded()]
-        advice = "Try impulse 0." if FILTERS[self.method].adapts else f"Try {DEFAULT_FILTER}."
+        advice = DENY_IMPULSES if FILTERS[self.method].adapts else USE_THE_DEFAULT
         before = replace(plan.nodata, areas=True).blank(read_sample(plane))
         losses = map(partial(lost_light, advice=advice), before, read_sample(result), plan.noise)
         return [*plan.warnings, *chain.from_iterable(losses)]

@@ -10,10 +10,11 @@ from magicgui.widgets import CheckBox
 
 from ...batch import removals
 from ...core.doubts import rounding_matters
+from ...core.evaluation import score
 from ...core.filters import DEFAULT_FILTER, FILTERS
 from ...core.filters.base import GAUSSIAN, STRENGTH
 from ...core.filters.unet.filter import NetworkFilter
-from ...core.metrics import score
+from ...core.messages import message_of, worded
 from ...core.model.model import Model, check_model, stored
 from ...core.narrowing import check_room
 from ...core.noise.model import AMOUNTS, Amounts
@@ -35,12 +36,13 @@ from ..jobs import Job, Task, Work, explain
 from ..preview.frames import Frame, Patch
 from ..preview.state import Side
 from ..references import clean_copy
+from ..remedies import IN_DENOISE
 from ..results import Made, Part, record_of, run_on_levels, with_axes
 from ..views import Layer, View, Viewer
 from .acquisition_panel import AcquisitionPanel
 from .artefact_panel import ArtefactPanel
 from .base import LayerWidget
-from .camera_panel import CROP, CameraPanel
+from .camera_panel import CameraPanel
 from .file_choice import FileChoice
 from .recipe_bar import RecipeBar
 from .suggest_button import suggest_button, suggestion
@@ -426,7 +428,7 @@ def _check(operation: Denoising, view: View) -> None:
         if camera := operation.acquisition.camera:
             camera.fitted(view.plane().shape)
     except ValueError as error:
-        advice = str(error).replace("with camera.at(row, column)", f"under {CROP}")
+        advice = worded(message_of(error), IN_DENOISE)
         raise ValueError(f"{advice[0].upper()}{advice[1:]}, or clear the camera file.") from error
     if operation.model:
         operation.check_plane(view.plane().shape)
