@@ -332,7 +332,5 @@ def test_the_estimate_has_a_line_for_each_channel(samples, capsys):
 
 
 def test_a_name_that_reads_like_a_remedy_stays_as_it_is(capsys):
-    Path("camera.at(row, column).tif").write_text("text")
-    assert refused(
-        capsys, mixnoise("denoise", "camera.at(row, column).tif"), "camera.at(row, column).tif: "
-    )
+    Path(name := "camera.at(row, column).tif").write_text("text")
+    assert refused(capsys, main(["denoise", name]), f"{name}: ")
