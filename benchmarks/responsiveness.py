@@ -18,9 +18,9 @@ from qtpy.QtWidgets import QApplication
 import napari_mixnoise as mn
 from napari_mixnoise.core.planes.viewport import Finish
 from napari_mixnoise.plugin.browsing import Browser
-from napari_mixnoise.plugin.jobs import Job
 from napari_mixnoise.plugin.launch import PLUGIN, settle
 from napari_mixnoise.plugin.widgets.panel import Panel
+from napari_mixnoise.plugin.workers import Worker
 
 from . import material
 
@@ -40,7 +40,7 @@ class Stopwatch:
             setattr(LayerList, name, self._napari(getattr(LayerList, name)))
         selection = LayerList.selection
         LayerList.selection = property(selection.fget, self._napari(selection.fset))
-        for owner, name in ((Job, "_receive"), (Panel, "_tick"), (Browser, "read")):
+        for owner, name in ((Worker, "_receive"), (Panel, "_tick"), (Browser, "read")):
             setattr(owner, name, self._ours(getattr(owner, name)))
 
     def _napari(self, function):

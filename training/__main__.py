@@ -6,7 +6,7 @@ from pathlib import Path
 import torch
 
 from .checkpoints import Checkpoints
-from .stages import CHANNELS, RATES, Training
+from .stages import EXPORTS, RATES, Training
 
 
 def main():
@@ -15,7 +15,7 @@ def main():
     parser.add_argument("checkpoints", type=Path, help="where to keep the work in progress")
     steps = parser.add_mutually_exclusive_group()
     steps.add_argument("--only", nargs="+", choices=RATES, default=RATES, help="stages to train")
-    steps.add_argument("--export", nargs="+", choices=[*CHANNELS, "sharpness"], help="write models")
+    steps.add_argument("--export", nargs="+", choices=EXPORTS, help="write models")
     steps.add_argument("--keep", action="store_true", help="update training/checkpoint.pt")
     parser.add_argument("--to", type=Path, help="the folder for models; by default CHECKPOINTS")
     arguments = parser.parse_args()

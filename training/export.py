@@ -67,7 +67,7 @@ def export_model(path, channels, network, series):
 
 def export_whole(network, inputs, free_axes):
     """Return one graph that holds its weights."""
-    return _traced(network, inputs, free_axes).SerializeToString()
+    return _traced(network, inputs, free_axes, ["outputs"]).SerializeToString()
 
 
 class _Graph(torch.nn.ModuleDict):
@@ -82,7 +82,7 @@ class _Graph(torch.nn.ModuleDict):
         return tuple(self.function(Description(*inputs[:count]), *inputs[count:]))
 
 
-def _traced(network, inputs, free_axes, outputs=None):
+def _traced(network, inputs, free_axes, outputs):
     """`inputs` are examples by name, and `free_axes` those of their axes that may change."""
     file = io.BytesIO()
     with warnings.catch_warnings(action="ignore"):  # the tracing exporter needs no other package
@@ -91,7 +91,7 @@ def _traced(network, inputs, free_axes, outputs=None):
             tuple(inputs.values()),
             file,
             input_names=list(inputs),
-            output_names=outputs and list(outputs),
+            output_names=list(outputs),
             dynamic_axes={name: list(free_axes[name]) for name in inputs if name in free_axes},
             opset_version=17,
             dynamo=False,

@@ -6,16 +6,16 @@ from pathlib import Path
 
 import torch
 
+from napari_mixnoise.core.model.model import CHANNELS
 from napari_mixnoise.learning.loop import Stage
 
-from . import batches, series, sharpness
+from . import batches, bayes, hot_pixels, series, wesnr
 from .checkpoints import Checkpoints
 from .export import export_model, export_whole
 from .network import Network
 from .runs import train
 from .scenes import Scenes
 
-CHANNELS = {"grey": 1, "colour": 3, "mosaic": 4}
 RATES = {
     "grey": {0: 1, 35_000: 1, 75_000: 0},
     "colour": {0: 1, 20_000: 1, 25_000: 0.8, 40_000: 0},
@@ -23,9 +23,13 @@ RATES = {
     "grey_series": {0: 0.4, 8_000: 0},
     "colour_series": {0: 0.4, 1_500: 0},
     "mosaic_series": {0: 0.4, 800: 0},
-    "sharpness": {0: 0.6, 24_000: 0},
+    "hot_pixels": {0: 0.6, 24_000: 0},
+    "bayes": {0: 0.6, 2_500: 0},
 }
 """For each stage, the share of the full learning rate at some steps. The last is its length."""
+_SMALL = {"hot_pixels": (hot_pixels, hot_pixels.Classifier), "bayes": (bayes, bayes.Passes)}
+"""The networks that are one graph each, with their modules."""
+EXPORTS = (*CHANNELS, *_SMALL, "wesnr")
 
 
 class Training:
@@ -37,9 +41,14 @@ class Training:
         """Go on with a stage from its checkpoint, or start it from the stage that it follows."""
         name, _, in_series = stage.partition("_")
         torch.manual_seed(0)
-        if stage == "sharpness":
-            network = sharpness.Classifier()
-            loss = partial(sharpness.loss, sharpness.table(self._scenes, self._checkpoints.folder))
+        if stage == "bayes":
+            bayes.train(self._scenes, RATES[stage], self._checkpoints)
+            return
+        if stage == "hot_pixels":
+            network = hot_pixels.Classifier()
+            loss = partial(
+                hot_pixels.loss, hot_pixels.table(self._scenes, self._checkpoints.folder)
+            )
         elif in_series:
             plain = self._trained(name)
             network = series.SeriesNet(plain.unet, CHANNELS[name])
@@ -52,13 +61,18 @@ class Training:
         train(network, Stage(stage, RATES[stage], loss), self._checkpoints)
 
     def export(self, name, folder: Path):
+        if name in CHANNELS:
+            self._export_model(name, folder)
+        elif name in _SMALL:
+            module, network = _SMALL[name][0], _SMALL[name][1]()
+            network.load_state_dict(self._state(name))
+            graph = export_whole(network, module.INPUTS, module.FREE_AXES)
+            (folder / f"{name}.onnx").write_bytes(graph)
+        else:
+            wesnr.export(folder)
+
+    def _export_model(self, name, folder):
         """A series network that has not begun is its U-Net with an untrained gate."""
-        if name == "sharpness":
-            classifier = sharpness.Classifier()
-            classifier.load_state_dict(self._state(name))
-            graph = export_whole(classifier, sharpness.INPUTS, sharpness.FREE_AXES)
-            (folder / "sharpness.onnx").write_bytes(graph)
-            return
         plain = self._trained(name)
         in_series = series.SeriesNet(copy.deepcopy(plain.unet), CHANNELS[name])
         if saved := self._checkpoints.load(f"{name}_series"):

@@ -2,13 +2,6 @@
 
 from .core.artefacts.camera import Camera
 from .core.compute.threads import CancelledError, Monitor, set_threads
-from .core.doubts import (
-    LostLightWarning,
-    MosaicWarning,
-    NoGainWarning,
-    RippleWarning,
-    RoundingWarning,
-)
 from .core.evaluation import judge_detector
 from .core.filters import FILTERS
 from .core.model.model import Model
@@ -32,6 +25,13 @@ from .core.operations.synthesis import add_noise
 from .core.operations.verdict import explain_flag
 from .core.recipe import Recipe
 from .core.version import __version__
+from .core.warnings import (
+    LostLightWarning,
+    MosaicWarning,
+    NoGainWarning,
+    RippleWarning,
+    RoundingWarning,
+)
 from .learning.learn import learn
 
 __all__ = [

@@ -115,14 +115,14 @@ def test_a_lattice_that_moves_with_its_scene_stays(rng, speed):
 def test_structured_illumination_is_no_ripple(rng):
     light = 1 + 0.7 * np.sin(0.9 * COLUMNS + 0.3 * ROWS + 2.1 * np.arange(6)[:, None, None])
     movie = camera_counts(rng, (3 + 40 * discs(rng, 192)) * light)[0]
-    assert "ripple" not in Denoising().plan(PlaneSample.of_series(movie[:, None])).summary
+    assert "ripple" not in Denoising().plan(PlaneSample.of_series(movie[:, None])).removed
 
 
 def test_each_can_be_denied_and_the_papers_filters_wait_to_be_told(rng):
     frame, truth = cells(rng)
     spoilt = mn.add_noise(frame, row_stripes=10, line_shift=3, rng=rng)
     plan = Denoising().plan(PlaneSample(spoilt[None]))
-    assert plan.summary.endswith("without stripes along rows, line shift")
+    assert list(plan.removed) == ["row stripes", "line shift"]
     error = rms(denoised(spoilt) - truth)
     assert all(
         rms(denoised(spoilt, **{k: DENIED[k]}) - truth) > 1.3 * error
@@ -186,7 +186,7 @@ def test_a_preview_gives_the_same_pixels(wide_movie):
     picture = Viewport(Planes(lambda: wide_movie[:, None]), 2).render(
         Denoising(), np.s_[0:50, 600:700]
     )
-    assert picture.plan.summary.endswith("stripes along rows and columns, ripple, line shift")
+    assert list(picture.plan.removed) == ["row stripes", "column stripes", "ripple", "line shift"]
     assert_array_equal(picture.pixels[0], mn.denoise(wide_movie, along=0)[2][picture.region])
 
 

@@ -12,7 +12,6 @@ from benchmarks import real_noise, synthetic_noise
 from benchmarks.material import corrupt, psnr
 from napari_mixnoise.core.compute.patches import match, patch_grid
 from napari_mixnoise.core.filters.bayes import fusion
-from napari_mixnoise.core.filters.bayes.filter import networks
 from napari_mixnoise.core.filters.bayes.groups import predict_pixels
 from napari_mixnoise.core.operations.denoising import Denoising
 from napari_mixnoise.core.planes.viewport import Finish, Planes, Viewport, paint
@@ -45,17 +44,14 @@ def test_groups_predict_as_a_gaussian_refitted_without_each_patch(seed, channels
     assert_allclose(grouped.prediction, noisy - shifts / weights, atol=0.02)
 
 
-def test_the_fusion_kernel_is_the_network_that_was_trained():
-    maps = fusion.PixelMaps(
-        *np.random.default_rng(0).uniform(0.1, 1, (12, 5, 16)).astype(np.float32)
+def test_each_pixel_is_fused_from_its_own_surroundings_however_the_rows_are_batched():
+    maps = np.random.default_rng(0).uniform(0.1, 1, (12, 90, 53)).astype(np.float32)
+    whole, part = (
+        fusion.evaluate(fusion.PixelMaps(*each), fusion.trained(3), 0.5, 0.1, False)
+        for each in (maps, maps[:, 30:50, 7:28])
     )
-    values = fusion.features_of(maps, 0.5, 0.1, False)[:, 0].transpose(0, 2, 1)
-    network = networks()[3]
-    for layer in network[:2]:
-        values = np.maximum(values @ layer.T, 0)
-        values[..., 0] = 1
-    expected = (values @ network.third.T)[..., :3].transpose(2, 0, 1)
-    assert_allclose(fusion.evaluate(maps, network, 0.5, 0.1, False), expected, atol=1e-3)
+    assert whole.std(axis=(1, 2)).min() > 0.01
+    assert_allclose(part[:, 1:-1, 1:-1], whole[:, 31:49, 8:27], atol=1e-4)
 
 
 @pytest.mark.parametrize(

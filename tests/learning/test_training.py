@@ -46,3 +46,46 @@ def test_pytorch_and_the_exported_model_agree(torch, training, tmp_path, channel
         assert_allclose(phases(ours.picture), theirs.picture[0], atol=0.02)
         assert_allclose(phases(ours.log_odds), theirs.log_odds[0], atol=0.01)
         assert_allclose(phases(ours.error), theirs.log_error[0].exp(), rtol=0.01)
+
+
+def test_pytorch_and_the_exported_passes_of_bayes_agree(torch, training):
+    from napari_mixnoise.core.compute.networks import Network
+    from training import bayes, export
+
+    torch.manual_seed(0)
+    passes, features = bayes.Passes(), torch.randn(len(bayes.INPUTS["features"][0]), 80)
+    exported = Network(export.export_whole(passes, bayes.INPUTS, bayes.FREE_AXES))
+    for number in (0, 7):
+        ours = exported(features=features.numpy(), number=np.array(number))["outputs"]
+        assert_allclose(ours.T, passes[number](features.T).detach(), atol=1e-5)
+
+
+@pytest.fixture
+def few_scenes(training, tmp_path, monkeypatch):
+    from PIL import Image
+
+    from training import scenes
+
+    for folder in ("photos", "histology", *scenes._MICROGRAPHS):
+        (tmp_path / folder).mkdir()
+        image = data.astronaut() if folder in ("photos", "histology") else data.camera()
+        Image.fromarray(image[:256, 100:356]).save(tmp_path / folder / "a.png")
+    monkeypatch.setattr(scenes, "_DRAWINGS", dict.fromkeys(scenes._DRAWINGS, 1))
+    return scenes.Scenes(tmp_path, tmp_path / "drawings.npz")
+
+
+def test_a_few_steps_lower_the_loss_and_reach_every_layer(torch, few_scenes):
+    from napari_mixnoise.learning.loop import Stage, copy_of_weights, descend
+    from training import batches, network
+
+    def loss(trained, rng, step):  # one batch, from after the survey's head start
+        return batches.loss(few_scenes, 1, trained, np.random.default_rng(0), 1000)
+
+    torch.manual_seed(0)
+    trained = network.Network(1)
+    mean = copy_of_weights(trained)
+    with torch.compiler.set_stance("force_eager"):
+        first, *_, last = descend(trained, Stage("test", {0: 0.5, 6: 0.5}, loss, warm_up=1), mean)
+    assert all(last[term] < first[term] for term in ("survey", "detection", "picture"))
+    unmoved = [name for name, weights in trained.named_parameters() if not weights.grad.any()]
+    assert set(unmoved) <= {"unet.read_stem.matrix"}  # few frames come with a calibration

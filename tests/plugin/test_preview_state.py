@@ -100,27 +100,27 @@ class Session(RuleBasedStateMachine):
             self.deliver(*self.under_way[-1], Finish.FINAL)
         assert self.state.next_request() is None
         if self.state.can_preview and self.state.side is not Side.BEFORE:
-            assert self.state.scene().caption.endswith(("final preview.", "the result."))
+            assert self.state.display().caption.endswith(("final preview.", "the result."))
 
     @invariant()
     def the_caption_is_true(self):
-        scene, target = self.state.scene(), self.target
-        assert bool(scene.caption) == self.state.active
-        if scene.showing is Showing.ORIGINAL:
-            assert "After" not in scene.caption
-        elif scene.showing is Showing.RESULT:
+        display, target = self.state.display(), self.target
+        assert bool(display.caption) == self.state.active
+        if display.showing is Showing.ORIGINAL:
+            assert "After" not in display.caption
+        elif display.showing is Showing.RESULT:
             result = self.layers[self.state.result().layers[0]]
             assert result.target.source == target.source
             assert result.whole or result.target.plane == target.plane
-            assert ("earlier" in scene.caption) == (result.target.settings != target.settings)
+            assert ("earlier" in display.caption) == (result.target.settings != target.settings)
         else:
             answer, data = self.drawn
             drawn = answer.request.target
             assert (drawn.source, drawn.plane, data) == (target.source, target.plane, self.data)
-            if "final" in scene.caption or "draft" in scene.caption:
+            if "final" in display.caption or "draft" in display.caption:
                 assert drawn.settings == target.settings
                 assert covers(answer.region, target.region)
-                assert ("final" in scene.caption) == (answer.finish is Finish.FINAL)
+                assert ("final" in display.caption) == (answer.finish is Finish.FINAL)
 
 
 TestSession = Session.TestCase

@@ -6,13 +6,13 @@ from contextlib import contextmanager, suppress
 from typing import Any
 from uuid import uuid4
 
-from ..core import doubts
+from ..core import warnings as our_warnings
 from ..core.messages import Message, message_of, parts_of
 
 _ANNOTATION = "mixnoise_warnings"
-_DOUBTS = {
+_OUR_KINDS = {
     name: kind
-    for name, kind in vars(doubts).items()
+    for name, kind in vars(our_warnings).items()
     if isinstance(kind, type) and issubclass(kind, Warning)
 }
 
@@ -32,14 +32,16 @@ def relayed_warnings() -> Iterator[None]:
     with annotate(**{_ANNOTATION: topic}):
         yield
     for _, told in client.get_events(topic):
-        warnings.warn(_DOUBTS.get(told["kind"], UserWarning)(Message(*told["parts"])), stacklevel=1)
+        warnings.warn(
+            _OUR_KINDS.get(told["kind"], UserWarning)(Message(*told["parts"])), stacklevel=1
+        )
 
 
 def _relay_from_this_process() -> None:
     """A cluster may be shared, so the warnings of others' tasks go where they went."""
     from distributed import get_worker
 
-    for kind in _DOUBTS.values():  # or only the first file's would be shown
+    for kind in _OUR_KINDS.values():  # or only the first file's would be shown
         warnings.simplefilter("always", kind)
     show = warnings.showwarning
     if getattr(show, "__module__", "") == __name__:

@@ -44,8 +44,8 @@ class DefectFinding(Processing):
         return Processed([Result.of(Series(mask.astype(np.uint8) * np.uint8(255), "YX"))], [], {})
 
     def _masks(self, series: Series, progress: Progress) -> Iterator[tuple[int, Array]]:
-        task = self.task(series)
-        detection, layout = task.recipe.step(), task.layout
+        assignment = self.assignment(series)
+        detection, layout = assignment.recipe.step(), assignment.layout
         assert isinstance(detection, Detection)
         layout = layout if layout.is_series else layout.with_series(only_axis(series))
         if not layout.is_series:

@@ -12,9 +12,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from ..core.arrays import Array
+from ..core.artefacts.correction import FIXED_PATTERN
 from ..core.checks import check_image
 from ..core.compute.threads import Monitor, share_of, thread_count
-from ..core.doubts import warn_once_each
 from ..core.narrowing import NoRoomError, check_room, check_unclipped, is_narrower
 from ..core.noise.model import NoiseModel
 from ..core.operations.repair import Detection
@@ -23,6 +23,7 @@ from ..core.planes.apply import Outcome
 from ..core.planes.operation import Plan
 from ..core.planes.sample import read
 from ..core.recipe import Recipe
+from ..core.warnings import warn_once_each
 from ..files import arrays, formats
 from ..files.arrays import Index
 from ..files.dataset import Dataset, Result, Series
@@ -30,7 +31,7 @@ from ..files.frames import read_movie
 from ..files.progress import Progress
 from . import removals
 from .adapting import Axis, adapted
-from .task import Task
+from .assignment import Assignment
 
 _MOST_NOISE_RECORDS = 256
 _MOST_PLANES_AT_ONCE = 2**14
@@ -84,9 +85,9 @@ class Processing:
                 options[f"{name}_sha256"] = hashlib.sha256(np.packbits(mask).tobytes()).hexdigest()
         return options
 
-    def task(self, series: Series) -> Task:
+    def assignment(self, series: Series) -> Assignment:
         recipe = adapted(self.recipe, series, self.along)
-        return Task(series, recipe, self.mask, self.defects, self.only_the_mask, self.maps)
+        return Assignment(series, recipe, self.mask, self.defects, self.only_the_mask, self.maps)
 
     def promised(self, dataset: Dataset) -> tuple[Dataset, list[Result]]:
         """Describe the results, and the file whose metadata they take. Nothing is computed."""
@@ -118,10 +119,15 @@ class Processing:
     def check_room(self, results: list[Result]) -> None:
         """Refuse a type that is plainly too narrow. `results` are those that were promised."""
         for result in (result for result in results if not result.is_map):
-            series, task = result.source, self.task(result.source)
+            series, assignment = result.source, self.assignment(result.source)
             if series.to_rgb and is_narrower(result.dtype, series.data.dtype):
                 raise NoRoomError(result.dtype, f"clip its colours, which are {series.data.dtype}")
-            check_room(series.data, task.layout, result.dtype, task.recipe.settings.get("nodata"))
+            check_room(
+                series.data,
+                assignment.layout,
+                result.dtype,
+                assignment.recipe.settings.get("nodata"),
+            )
 
     def results(self, dataset: Dataset, monitor: Monitor, output: Path) -> Processed:
         """Return the results, and the noise found. Those of a large file are computed later."""
@@ -132,18 +138,18 @@ class Processing:
         results: list[Result] = []
         errors: list[Result] = []
         noise: list[NoiseModel] = []
-        findings: list[Outcome | Plan] = []
-        for number, task in enumerate(map(self.task, dataset.series)):
+        findings: list[Outcome] = []
+        for number, assignment in enumerate(map(self.assignment, dataset.series)):
             found: Outcome | Plan | None = None
-            promised = self._promised(task.series)
-            if self._copies(task.series):
-                name = task.series.name or "it"
+            promised = self._promised(assignment.series)
+            if self._copies(assignment.series):
+                name = assignment.series.name or "it"
                 warnings.warn(f"{name} holds labels or a map, so it is copied", stacklevel=1)
                 results.append(promised)
                 continue
             if is_small and not self.cluster_threads:
                 with share_of(monitor, number / count, 1 / count).watching():
-                    found = task.follow(read(task.series.data), self.mask, self.defects)
+                    found = assignment.follow(read(assignment.series.data), self.mask, self.defects)
                 compute = found.image.__getitem__
                 findings.append(found)
                 maps = found.maps
@@ -151,20 +157,21 @@ class Processing:
                 from .streaming import Stream  # dask takes long to import
 
                 maps = {name: _spool(promised.shape, output) for name in self.maps}
-                compute = Stream(task, progress, maps)
+                compute = Stream(assignment, progress, maps)
                 found = compute.first_plan() if len(noise) < _MOST_NOISE_RECORDS else None
-                findings += [found, *removals.later_plans(task)] if found else []
+                for plan in [found, *removals.later_plans(assignment)] if found else ():
+                    findings.append(Outcome.of(None, [plan], list(plan.warnings)))
             if found:
                 noise += found.noise
                 warn_once_each(found.warnings)
-            if not promised.is_map and is_narrower(promised.dtype, task.series.data.dtype):
-                compute = _unclipped(compute, task)
+            if not promised.is_map and is_narrower(promised.dtype, assignment.series.data.dtype):
+                compute = _unclipped(compute, assignment)
             results.append(replace(promised, compute=compute))
-            errors += [_as_map(task.series, values) for values in maps.values()]
+            errors += [_as_map(assignment.series, values) for values in maps.values()]
         context = removals.noted(findings)
         removed = context.pop(removals.KEY, {})
         if "camera" in self.recipe.settings:  # a streamed repair's plan does not tell of it
-            removed = {removals.FIXED_PATTERN: None} | removed
+            removed = {FIXED_PATTERN: None} | removed
         if removed and not self.only_the_mask:
             context[removals.KEY] = removed
         return Processed(results, noise[:_MOST_NOISE_RECORDS], context, errors)
@@ -185,12 +192,16 @@ def _planes(series: Series) -> int:
     return math.prod(series.data.shape[axis] for axis in series.layout.stack_axes)
 
 
-def _unclipped(compute: Callable[[Index], Array], task: Task) -> Callable[[Index], Array]:
+def _unclipped(
+    compute: Callable[[Index], Array], assignment: Assignment
+) -> Callable[[Index], Array]:
     """The sample may have missed what is bright."""
 
     def checked(index: Index) -> Array:
         slab = compute(index)
-        check_unclipped(read(task.series.data[index]), slab, task.recipe.settings.get("nodata"))
+        check_unclipped(
+            read(assignment.series.data[index]), slab, assignment.recipe.settings.get("nodata")
+        )
         return slab
 
     return checked

@@ -102,8 +102,8 @@ class Batch:
         """A recipe counts axes, so `along` gets its number from the first file that has it."""
         for job in jobs if self.along is not None else ():
             with suppress(Exception):  # running the job says what is wrong
-                for task in map(self._processing.task, self._load(job).series):
-                    if (along := task.recipe.settings.get("along")) is not None:
+                for assignment in map(self._processing.assignment, self._load(job).series):
+                    if (along := assignment.recipe.settings.get("along")) is not None:
                         return Recipe(
                             self.recipe.operation, {**self.recipe.settings, "along": along}
                         )
@@ -189,7 +189,7 @@ class Batch:
         self, job: Job, dataset: Dataset, model: Dataset, context: dict[str, Any], monitor: Monitor
     ) -> Report:
         """`model` is the file whose metadata the output takes."""
-        used = self._processing.task(dataset.series[0]).recipe
+        used = self._processing.assignment(dataset.series[0]).recipe
         if used != self.recipe:
             context = context | {"asked": self.recipe.to_dict()}
         context = context | {CONTEXT_KEY: dataset.series[0].description()}

@@ -28,33 +28,39 @@ from ..core.planes.series import window
 from ..files import arrays
 from ..files.arrays import Index
 from ..files.progress import Progress
-from .task import Task
+from .assignment import Assignment
 
 Planes = Callable[[slice], Image]
 """Returns a run of the planes of one series, lazily, as (plane, channel, row, column)."""
 
 
 class Stream:
-    def __init__(self, task: Task, progress: Progress, maps: Mapping[str, Array]) -> None:
-        """`maps` are filled with the task's further outputs as its slabs are computed."""
+    def __init__(
+        self, assignment: Assignment, progress: Progress, maps: Mapping[str, Array]
+    ) -> None:
+        """`maps` are filled with the assignment's further outputs as its slabs are computed."""
         self._maps = maps
-        data, layout = task.series.data, task.layout
-        data = arrays.lazily(data, task.series.axes) if isinstance(data, np.ndarray) else data
-        self._task, self._progress, self._step = task, progress, task.recipe.step(task.maps)
-        masks = {"mask": task.mask, "defects": task.defects}
+        data, layout = assignment.series.data, assignment.layout
+        data = arrays.lazily(data, assignment.series.axes) if isinstance(data, np.ndarray) else data
+        self._assignment, self._progress, self._step = (
+            assignment,
+            progress,
+            assignment.recipe.step(assignment.maps),
+        )
+        masks = {"mask": assignment.mask, "defects": assignment.defects}
         self._arrays = {"image": data} | {
             name: spread(mask, data, layout, name)
             for name, mask in masks.items()
             if mask is not None
         }
         # Added noise spans the whole array's range, and must not repeat from slab to slab.
-        self._noisy = task.follow(data).image if isinstance(self._step, Noising) else None
+        self._noisy = assignment.follow(data).image if isinstance(self._step, Noising) else None
         self._series: dict[tuple[int, ...], _SeriesStream] = {}
 
     def first_plan(self) -> Plan | None:
         """Return the plan of the first plane, for the record."""
-        layout = self._task.layout
-        if isinstance(self._step, Noising) or self._task.mask is not None:
+        layout = self._assignment.layout
+        if isinstance(self._step, Noising) or self._assignment.mask is not None:
             return None
         if layout.is_series:
             return self._series_at((0,) * (len(layout.stack_axes) - 1)).plan
@@ -68,21 +74,23 @@ class Stream:
     def __call__(self, index: Index) -> Array:
         if self._noisy is not None:
             return self._progress.computed(self._noisy[index])
-        layout = self._task.layout
+        layout = self._assignment.layout
         whole = [axis not in layout.stack_axes for axis in range(len(index))]
         planes = tuple(slice(None) if w else span for w, span in zip(whole, index, strict=True))
         part = tuple(span if w else slice(None) for w, span in zip(whole, index, strict=True))
         if layout.is_series:
             result = self._along(index)
         else:
-            result = self._task.follow(**{k: v[planes] for k, v in self._arrays.items()}).whole
+            result = self._assignment.follow(
+                **{k: v[planes] for k, v in self._arrays.items()}
+            ).whole
         picture, maps = parted(self._progress.computed(result[part]))
         for name, values in maps.items():
             self._maps[name][index] = values
         return np.asarray(picture)
 
     def _along(self, index: Index) -> Image:
-        layout = self._task.layout
+        layout = self._assignment.layout
         *others, along = layout.stack_axes
         spans = tuple(index[axis] for axis in others)
         # Slabs come in C order, so a series that lies behind on a slower axis is finished.
@@ -95,13 +103,13 @@ class Stream:
         runs = [self._series_at(at).result(index[along]) for at in arrays.positions(spans)]
         for side in reversed(arrays.extent(spans)):
             runs = [da.stack(runs[start : start + side]) for start in range(0, len(runs), side)]
-        return self._task.as_result(layout.restore(runs[0]))
+        return self._assignment.as_result(layout.restore(runs[0]))
 
     def _series_at(self, at: tuple[int, ...]) -> "_SeriesStream":
         if at not in self._series:
-            layout = self._task.layout
+            layout = self._assignment.layout
             planes = {name: layout.arrange(array)[at] for name, array in self._arrays.items()}
-            self._series[at] = _SeriesStream(self._task, self._progress, **planes)
+            self._series[at] = _SeriesStream(self._assignment, self._progress, **planes)
         return self._series[at]
 
 
@@ -110,15 +118,15 @@ class _SeriesStream:
 
     def __init__(
         self,
-        task: Task,
+        assignment: Assignment,
         progress: Progress,
         image: Image,
         mask: Image = None,
         defects: Image = None,
     ) -> None:
-        step = task.recipe.step(task.maps)
+        step = assignment.recipe.step(assignment.maps)
         assert not isinstance(step, Noising)
-        self._layout = Layout((0, 1, 2, 3), True, task.layout.alpha, is_series=True)
+        self._layout = Layout((0, 1, 2, 3), True, assignment.layout.alpha, is_series=True)
         if isinstance(step, Detection) and step.acquisition.camera:
             image = apply(Calibrating(step.acquisition), image, self._layout).image
         self._image, self._progress, self.plan = image, progress, None
@@ -132,7 +140,7 @@ class _SeriesStream:
             found = self.result
             if defects is not None:
                 self.result = lambda span: found(span) | defects[span]
-            if not task.only_the_mask:
+            if not assignment.only_the_mask:
                 self.result = self._filled(Filling(step.acquisition), self.result)
 
     def _found_defects(self, detection: Detection, progress: Progress) -> Image:
@@ -201,8 +209,8 @@ class _Planned(Operation):
     def call(self) -> Call:
         return self.operation.call()
 
-    def doubts(self, plan: Plan, plane: Array, result: Array) -> list[Warning]:
-        return self.operation.doubts(plan, plane, result)
+    def warnings_about(self, plan: Plan, plane: Array, result: Array) -> list[Warning]:
+        return self.operation.warnings_about(plan, plane, result)
 
     def alpha(self, channel: Array) -> Array:
         return self.operation.alpha(channel)

@@ -13,7 +13,7 @@ from ..figures.panels import SUFFIXES
 from ..files import formats
 from ..report.checking import check, recorded_warnings
 from ..report.figure import MOST_ROWS, save_figure_of
-from ..report.folder import PAGE_SUFFIXES, in_the_way, record_in, survey, table_beside, write_report
+from ..report.folder import PAGE_SUFFIXES, in_the_way, record_in, review, table_beside, write_report
 from ..report.methods import methods
 from ..report.sources import NoRawError, find_raw, read_pairs, why_no_pair
 from .options import UsageError, naming
@@ -106,7 +106,7 @@ def _on_many(page: Path, options: Namespace) -> int:
         yield from tqdm(inputs, disable=None, leave=False, unit="file")
 
     _refuse(in_the_way(page), options)
-    found = survey(options.inputs, options.raw, _ADVICE, with_progress)
+    found = review(options.inputs, options.raw, _ADVICE, with_progress)
     write_report(page, found)
     for each in found.checks:
         for doubt in each.doubts:

@@ -9,6 +9,8 @@ from numpy.typing import NDArray
 Array: TypeAlias = NDArray[Any]
 Floats: TypeAlias = NDArray[np.float32]
 Mask: TypeAlias = NDArray[np.bool_]
+Region: TypeAlias = tuple[slice, slice]
+"""Rows and columns."""
 Image: TypeAlias = Any
 """A NumPy, masked or dask array; from a caller, anything that converts to one."""
 

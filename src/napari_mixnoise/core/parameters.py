@@ -33,7 +33,7 @@ class Parameter(ABC):
     label: str
     help: str
     default: Any | Callable[..., Any]
-    """A value, or a formula of the scene and the settings declared before this one.
+    """A value, or a formula of the noise and the settings declared before this one.
 
     None means that it is found from the image.
     """

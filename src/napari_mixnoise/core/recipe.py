@@ -13,14 +13,13 @@ from .arrays import Image, is_lazy
 from .artefacts.camera import CameraFile
 from .checks import check_choice, check_image, check_integer, suggestion
 from .detectors.statistics import PROBABILITIES, STATISTICS
-from .doubts import warn_once_each
 from .filters import DEFAULT_FILTER
 from .history import LIBRARIES, libraries
 from .model.model import ModelFile
 from .narrowing import check_room, check_unclipped
 from .noise.model import Amounts, NoiseModel
 from .operations.denoising import Denoising
-from .operations.maps import Mapping
+from .operations.maps import StatisticMap
 from .operations.repair import DEFAULT_DETECTOR, DETECTORS, Detection, repair
 from .operations.synthesis import Noising
 from .parameters import Call, Settings, taken_from
@@ -29,6 +28,7 @@ from .planes.apply import Outcome, apply
 from .planes.layout import Layout
 from .replay import FileArray
 from .version import __version__
+from .warnings import warn_once_each
 
 FORMAT = 1
 KEY = "mixnoise"
@@ -51,7 +51,7 @@ _TOLD_TO_REPAIR = ("nodata", "mosaic", "still", "camera")
 _RECIPE_KEYS = ("format", "operation", "settings")
 _RECORD_KEYS = ("version", "noise", "context")
 
-Step = Denoising | Detection | Mapping | Noising
+Step = Denoising | Detection | StatisticMap | Noising
 
 
 @dataclass(frozen=True)
@@ -136,7 +136,9 @@ class Recipe:
                 detector = rest.pop("detector", None) or DEFAULT_DETECTOR
                 threshold = rest.pop("threshold", None)
                 check_choice("detector", detector, DETECTORS)
-                return Detection(Mapping(detector, amounts, rest), threshold, Acquisition(**told))
+                return Detection(
+                    StatisticMap(detector, amounts, rest), threshold, Acquisition(**told)
+                )
             case "impulse_probability":
                 name = check_choice("method", rest.pop("method", PROBABILITIES[0]), PROBABILITIES)
             case name:
@@ -144,7 +146,7 @@ class Recipe:
         for amount in _AMOUNTS:
             if getattr(amounts, amount) is not None and amount not in STATISTICS[name].takes:
                 raise TypeError(f"{name} has no setting {amount!r}; leave it out")
-        return Mapping(name, amounts, rest)
+        return StatisticMap(name, amounts, rest)
 
     def run(
         self,

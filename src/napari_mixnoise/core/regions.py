@@ -9,12 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .arrays import Array, Image, Mask, as_float
+from .arrays import Array, Image, Mask, Region, as_float
 from .compute.threads import checkpoint
 from .noise.averaging import variance_of_mean
 from .noise.model import NoiseModel
 from .planes.sample import read
-from .planes.tiles import Region
 
 _LARGEST_AREA = 2**26
 _PIXELS_AT_ONCE, _PLANES_AT_ONCE, _POINTS_AT_ONCE = 2**22, 32, 256

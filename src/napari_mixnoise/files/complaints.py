@@ -6,14 +6,14 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from ..core.doubts import (
+from ..core.messages import message_of
+from ..core.warnings import (
     LostLightWarning,
     MosaicWarning,
     RippleWarning,
     RoundingWarning,
     first_of_each,
 )
-from ..core.messages import message_of
 
 _ONCE_FOR_ALL_PLANES = (LostLightWarning, MosaicWarning, RippleWarning, RoundingWarning)
 _LOGGERS = ("tifffile", "czifile", "liffile", "nd2")

@@ -6,10 +6,9 @@ from typing import Any, Literal, Protocol
 
 import numpy as np
 
-from ..core.arrays import Array, Image
+from ..core.arrays import Array, Image, Region
 from ..core.history import Record as Record
 from ..core.planes.layout import Layout
-from ..core.planes.tiles import Region
 from . import arrays
 from .arrays import Handle, Index
 from .axes import picture_axes

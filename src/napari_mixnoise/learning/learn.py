@@ -11,12 +11,12 @@ import numpy as np
 from ..core.arrays import Image, as_float, rescale
 from ..core.checks import check_image
 from ..core.compute.threads import parallel_map, part_of_progress
-from ..core.doubts import NoGainWarning
 from ..core.model.model import Model, shipped
 from ..core.operations.denoising import Denoising
 from ..core.planes.layout import Layout
 from ..core.planes.tiles import run_tile
 from ..core.version import __version__
+from ..core.warnings import NoGainWarning
 from .examples import Crops, first_held_row
 from .pairs import Pair
 from .sources import Named, Source, pairs_from, sources_of

@@ -9,12 +9,11 @@ from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from ..core.arrays import Image
+from ..core.arrays import Image, Region
 from ..core.checks import check_image
 from ..core.compute.threads import parallel_map
 from ..core.model.model import CHANNELS
 from ..core.planes.layout import Layout
-from ..core.planes.tiles import Region
 from .exposures import Exposure
 from .pairs import Pair, with_neighbours, with_reference
 

@@ -1,1 +1,1 @@
-"""The napari side: widgets, their background job, and layer helpers."""
+"""The napari side: widgets, their background worker, and layer helpers."""

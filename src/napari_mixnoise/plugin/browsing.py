@@ -20,8 +20,8 @@ from napari.utils.notifications import show_error
 
 from ..core.arrays import Array, Image, is_lazy
 from .internals import Diversion
-from .jobs import Job
 from .views import Layer
+from .workers import Worker
 
 _CACHE_BYTES = 2**28
 
@@ -86,14 +86,14 @@ class Browser:
 
     def __init__(self, layer: Layer) -> None:
         self.chunks = Chunks(list(layer.data) if layer.multiscale else [layer.data])
-        self.job = Job(show_error)
+        self.worker = Worker(show_error)
         self._layer = weakref.ref(layer)
         self._wanted: list[Key] = []
         Diversion(layer, self, self._begin, self._stand_in)
 
     def _begin(self) -> None:
         self._wanted = []
-        self.job.cancel()
+        self.worker.cancel()
 
     def _stand_in(self, data: Image) -> Any:
         for number, level in enumerate(self.chunks.levels):
@@ -107,7 +107,7 @@ class Browser:
             found = {key: chunk for key in places if (chunk := self.chunks.get(key)) is not None}
             wanted = self._wanted = [*self._wanted, *places]
             if len(found) < len(places):
-                self.job.submit(lambda _: self.chunks.compute(wanted), self._refresh)
+                self.worker.submit(lambda _: self.chunks.compute(wanted), self._refresh)
         else:  # napari's own asynchronous slicing
             found = self.chunks.compute(list(places))
         pixels = np.zeros(list(map(len, spans)), self.chunks.levels[level].dtype)

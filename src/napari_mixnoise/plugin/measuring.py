@@ -14,9 +14,9 @@ from ..core.regions import Means, along_line, through_stack
 from ..figures.panels import BLUE, ORANGE, SUFFIXES, Chart, Curve
 from ..files.axes import COLOURS
 from ..files.tables import write_table
-from .jobs import Task
 from .pairing import Paired
 from .regions import Label, Shape
+from .workers import Task
 
 _BIASING = 0.005
 """From this share on, impulses pull the raw mean further than most bars reach."""

@@ -4,8 +4,8 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from ..core.arrays import Array, as_float, saturate
-from ..core.planes.tiles import Corner, Region, corner_of, widen, within
+from ..core.arrays import Array, Region, as_float, saturate
+from ..core.planes.tiles import Corner, corner_of, widen, within
 from ..files.dataset import Darkroom
 from .companions import Companions
 

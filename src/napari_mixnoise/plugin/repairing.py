@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from ..batch.removals import noted
-from ..core.arrays import Array, Image, is_lazy
+from ..core.arrays import Array, Image, Region, is_lazy
 from ..core.lazy import lazy
 from ..core.operations.defects import defects_of
 from ..core.operations.filling import Filling, fill
@@ -21,7 +21,6 @@ from ..core.planes.sample import PlaneSample, read, sample_spans, sampled_planes
 from ..core.planes.series import window
 from ..core.planes.tiles import (
     Corner,
-    Region,
     corner_of,
     grid,
     map_tiles,
@@ -117,7 +116,11 @@ class Flags:
     def defects(self) -> Array:
         """The sensor's, as (channel, row, column). They do not depend on the threshold."""
         notes, data = self._planes.sample.notes, self._planes.data
-        key = "defects", tuple(self.detection.mapping.settings.items()), self.detection.acquisition
+        key = (
+            "defects",
+            tuple(self.detection.statistic_map.settings.items()),
+            self.detection.acquisition,
+        )
         if key not in notes:
             notes[key] = read(defects_of(self.detection, data, Layout.of(data.shape, 1, along=0)))
         return np.asarray(notes[key])
@@ -195,8 +198,8 @@ class PlaneRepair:
         if self._repair.mask is not None:
             return Outcome(mask)
         plan = self._flags.plan
-        doubts = self._repair.detection.doubts(plan, original, mask)
-        return Outcome(mask, list(plan.noise), doubts, plan.summary)
+        doubts = self._repair.detection.warnings_about(plan, original, mask)
+        return Outcome.of(mask, [plan], doubts)
 
     def _samples(self) -> list[Image]:
         rows, columns = map(sample_spans, self._data.shape[-2:])

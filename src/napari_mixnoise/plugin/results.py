@@ -98,8 +98,8 @@ def _one_plane(operation: Operation, part: Part) -> Outcome:
     pixels = picture.pixels
     if not operation.is_map:
         pixels = Patch.replacing(view, pixels, picture.original, picture.region).pixels
-    doubts = operation.doubts(picture.plan, picture.original, picture.pixels)
-    return Outcome(view.unfold(pixels), list(picture.plan.noise), doubts, picture.plan.summary)
+    doubts = operation.warnings_about(picture.plan, picture.original, picture.pixels)
+    return Outcome.of(view.unfold(pixels), [picture.plan], doubts)
 
 
 def with_axes(call: Call, view: View) -> Call:

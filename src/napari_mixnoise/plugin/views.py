@@ -10,10 +10,9 @@ import dask.array as da
 import numpy as np
 from napari.utils.transforms import Affine
 
-from ..core.arrays import Array, Image, is_lazy
+from ..core.arrays import Array, Image, Region, is_lazy
 from ..core.checks import check_image
 from ..core.planes.layout import Layout
-from ..core.planes.tiles import Region
 from ..files.axes import UNNAMED
 from ..files.calibration import METERS
 from . import raws

@@ -86,7 +86,7 @@ def _warnings_of(pair: Pair, record: Record) -> dict[str, str]:
     if record["operation"] != "denoise" or (method := record["settings"]["method"]) not in FILTERS:
         return {}
     plan = Plan(lambda tile: tile.original, 0, pair.noise)
-    doubts = Denoising(method).doubts(plan, pair.before, pair.after)
+    doubts = Denoising(method).warnings_about(plan, pair.before, pair.after)
     return {type(doubt).__name__: message_of(doubt) for doubt in doubts}
 
 

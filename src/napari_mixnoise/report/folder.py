@@ -32,7 +32,7 @@ _OUR_STARTS = (f'<!doctype html>\n<meta name="generator" content="{NAME}', ",".j
 
 
 @dataclass(frozen=True)
-class Survey:
+class Review:
     checks: list[Check]
     """The doubtful ones first."""
     others: dict[str, str]
@@ -43,12 +43,12 @@ class Survey:
         return f"{count} result{'s' * (count != 1)}, {doubtful or 'none'} of them doubtful"
 
 
-def survey(
+def review(
     paths: Iterable[str | Path],
     raw: Path | None = None,
     advice: str = "",
     each: Callable[[Sequence[Input]], Iterable[Input]] = iter,
-) -> Survey:
+) -> Review:
     """Check the results among files, folders and patterns. `each` may show the progress."""
     checks, others = [], {}
     inputs = find_inputs(paths)
@@ -68,7 +68,7 @@ def survey(
             checks.append(check(name, entry.path, record, raw, advice))
     if not checks:
         raise ValueError("none of these files is a result of denoise or repair")
-    return Survey(sorted(checks, key=lambda c: (not c.doubts, -c.marked * bool(c.doubts))), others)
+    return Review(sorted(checks, key=lambda c: (not c.doubts, -c.marked * bool(c.doubts))), others)
 
 
 def record_in(path: Path) -> Record | None:
@@ -96,7 +96,7 @@ def in_the_way(page: Path) -> list[Path]:
     return [path for path in (page, table_beside(page)) if path.exists() and not is_ours(path)]
 
 
-def write_report(page: Path, found: Survey) -> None:
+def write_report(page: Path, found: Review) -> None:
     import jinja2
 
     if page.suffix.lower() not in PAGE_SUFFIXES:
@@ -106,7 +106,7 @@ def write_report(page: Path, found: Survey) -> None:
     template = engine.from_string((resources.files(__package__) / "page.html").read_text("utf-8"))
     records = {each.name: each.record for each in found.checks if each.record}
     parts = template.generate(
-        survey=found,
+        review=found,
         methods=methods(records) if records else "",
         facts=_facts,
         recorded_noise=_recorded_noise,

@@ -8,6 +8,7 @@ from pathlib import PureWindowsPath
 from typing import Any
 
 from ..batch import removals
+from ..core.artefacts.correction import FIXED_PATTERN
 from ..core.history import LAYERS, LIBRARIES, NAME, RAN, Record, context_of, is_map, steps
 from ..core.recipe import ESTIMATE
 from ..core.replay import CONTEXT_KEY
@@ -102,7 +103,7 @@ def _sentences(alike: Sequence[Record], number: int, axes: str) -> Iterator[str]
             f"{PureWindowsPath(model['path']).name}, SHA-256 {model['sha256'][:12]})."
         )
     artefacts = _distinct(name for context in contexts for name in context.get(removals.KEY, ()))
-    if artefacts := [name for name in artefacts if name != removals.FIXED_PATTERN]:
+    if artefacts := [name for name in artefacts if name != FIXED_PATTERN]:
         yield f"Where present, {_listed(artefacts)} had been removed beforehand."
     yield from (remark for key, remark in _REMARKS.items() if contexts[0].get(key))
     libraries = (f"{n} {v}" for context in contexts for n, v in context.get(LIBRARIES, {}).items())

@@ -6,14 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from ..core.arrays import Array, Image, as_float
+from ..core.arrays import Array, Image, Region, as_float
 from ..core.history import Record
 from ..core.lazy import lazy
 from ..core.noise.model import NoiseModel
 from ..core.operations.estimation import noise_of_channels
 from ..core.planes.acquisition import Acquisition
 from ..core.planes.sample import PlaneSample, read
-from ..core.planes.tiles import Region, whole
+from ..core.planes.tiles import whole
 from ..core.residual import Residual, residual
 from ..figures.panels import PixelSize
 from ..files.axes import COLOURS

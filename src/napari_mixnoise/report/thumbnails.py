@@ -6,8 +6,7 @@ import numpy as np
 import PIL.Image
 import PIL.ImageDraw
 
-from ..core.arrays import Array, as_float
-from ..core.planes.tiles import Region
+from ..core.arrays import Array, Region, as_float
 from .pairs import Pair
 
 SIDE = 224

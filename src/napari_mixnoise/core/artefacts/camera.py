@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Floats, Mask
+from ..arrays import Array, Floats, Mask, Region
 from ..checks import check_integer
 from ..compute.inpaint import inpaint
 from ..lazy import lazy
@@ -20,8 +20,6 @@ FORMAT = 1
 _KEY = "mixnoise camera"
 _MAPS = ("offset", "read_noise", "response", "defects")
 _LARGEST_ORIGIN = 2**31
-
-Region = tuple[slice, slice]
 
 
 @dataclass(frozen=True, eq=False)

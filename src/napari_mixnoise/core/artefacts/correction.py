@@ -1,21 +1,23 @@
 """Decide from a sample which artefacts go, measure them on a whole plane, and undo them."""
 
 import operator
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field, replace
 from functools import partial
 
 import numpy as np
 
-from ..arrays import Array, Floats, Mask, rescale
+from ..arrays import Array, Floats, Mask, Region, rescale
 from ..compute.threads import parallel_map
 from ..compute.windows import count_in_5x5
 from ..noise.model import NoiseModel
 from . import line_shift, ripple, stripes
 from .camera import Camera
 
-Region = tuple[slice, slice]
 DIRECTIONS = ("rows", "columns")
+FIXED_PATTERN = "fixed pattern"
+Removed = dict[str, float | None]
+"""The size of each artefact that goes. A camera's fixed pattern has none."""
 _SOLID = 20
 """Of the 5x5 pixels around one."""
 
@@ -36,13 +38,14 @@ class Artefacts:
     """The waves that go."""
 
     @property
-    def removed(self) -> tuple[str, ...]:
-        steps = {
-            f"stripes along {' and '.join(self.directions)}": self.directions,
-            "ripple": self.interference,
-            "line shift": self.line_shift,
+    def removed(self) -> Removed:
+        sizes = {
+            "row stripes": (self.stripes[0], "rows" in self.directions),
+            "column stripes": (self.stripes[1], "columns" in self.directions),
+            "ripple": (max(self.waves.values(), default=0), self.interference),
+            "line shift": (self.line_shift, self.line_shift),
         }
-        return tuple(name for name, is_taken in steps.items() if is_taken)
+        return {name: float(size) for name, (size, goes) in sizes.items() if goes}
 
     def noted_in(self, noise: NoiseModel) -> NoiseModel:
         amplitude = max(self.waves.values(), default=0.0)
@@ -96,6 +99,14 @@ def find_artefacts(
         directions=tuple(directions),
         interference=gone,
     )
+
+
+def greatest(removals: Iterable[Removed]) -> Removed:
+    """Join those of several channels or planes."""
+    joined: Removed = {}
+    for name, size in (each for removed in removals for each in removed.items()):
+        joined[name] = max(size, joined.get(name), key=lambda each: abs(each or 0))
+    return joined
 
 
 def together(channels: Array) -> Array:
@@ -204,9 +215,9 @@ class Corrector:
     is_mosaic: bool = False
 
     @property
-    def removed(self) -> tuple[str, ...]:
-        names = (name for channel in self.channels for name in channel.removed)
-        return ("fixed pattern",) * bool(self.camera) + tuple(dict.fromkeys(names))
+    def removed(self) -> Removed:
+        of_camera: Removed = {FIXED_PATTERN: None} if self.camera else {}
+        return greatest([of_camera, *(channel.removed for channel in self.channels)])
 
     @property
     def identity(self) -> tuple[object, ...]:

@@ -18,6 +18,10 @@ def window_sum(values: Floats, taps: Floats, *, hollow: bool = False) -> Floats:
     return out[:, :width]
 
 
+def window_mean(values: Floats, taps: Floats) -> Floats:
+    return np.asarray(window_sum(values, taps) / (2 * taps.sum() - 1) ** 2)
+
+
 def count_in_5x5(mask: Mask) -> Floats:
     """Count the flagged pixels around each pixel, itself included. The result keeps the shape."""
     return window_sum(mirrored(mask.astype(np.float32), 2), np.ones(3, np.float32))
@@ -26,8 +30,7 @@ def count_in_5x5(mask: Mask) -> Floats:
 def gaussian_blur(values: Floats, width: float) -> Floats:
     """`width` is the standard deviation. The result keeps the shape."""
     radius = round(2.5 * width)
-    taps = gaussian_taps(radius, width)
-    return np.asarray(window_sum(mirrored(values, radius), taps) / (2 * taps.sum() - 1) ** 2)
+    return window_mean(mirrored(values, radius), gaussian_taps(radius, width))
 
 
 @kernel

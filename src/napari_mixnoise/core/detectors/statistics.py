@@ -21,7 +21,7 @@ from ..parameters import (
     search_size,
 )
 from ..tile import TILE
-from . import sharpness
+from . import hot_pixels
 from .road import road, roadgi, rold
 from .similarity import degree_of_similarity
 from .truth_degree import measure_truth
@@ -96,7 +96,7 @@ def _similarity(values: Array, noise: NoiseModel, settings: Settings) -> Array:
 
 def local_probability(values: Array, noise: NoiseModel, settings: Settings) -> Array:
     scale = Scale(noise)
-    return sharpness.probability(scale.linear(values), scale.linear_noise, **settings)
+    return hot_pixels.probability(scale.linear(values), scale.linear_noise, **settings)
 
 
 def _truth_degree(values: Array, noise: NoiseModel, settings: Settings) -> Array:
@@ -116,7 +116,7 @@ DETECTION = (
         (0.2, 3),
         highest=10,
     ),
-    Choice("polarity", "Look for", "Which impulses to flag.", "both", tuple(sharpness.POLARITIES)),
+    Choice("polarity", "Look for", "Which impulses to flag.", "both", tuple(hot_pixels.POLARITIES)),
 )
 _EVERY_AMOUNT = ("sigma", "impulse", "salt_pepper", "gain", "value_range")
 _SIMILARITY = (
@@ -160,7 +160,7 @@ STATISTICS = {
             "sharpness",
             "Probability, by sharpness",
             DETECTION,
-            lambda _: sharpness.REACH,
+            lambda _: hot_pixels.REACH,
             local_probability,
             lambda *_: 0.5,
             needs=_EVERY_AMOUNT,

@@ -8,7 +8,7 @@ import numpy as np
 from ..arrays import Array, Floats, Mask, fill_missing, rescale
 from ..compute.windows import mirrored, window_median
 from ..lazy import lazy
-from .extent import Spikes, find_range, find_spikes, quantile
+from .value_range import Spikes, find_range, find_spikes, quantile
 
 
 class ChannelSample:

@@ -138,7 +138,7 @@ class AlphaTrimmedSetup(Setup):
         "passes",
         "Passes",
         "How many times the filter runs.",
-        lambda setup: passes_for(setup.scene.salt_pepper),
+        lambda setup: passes_for(setup.noise.salt_pepper),
         (1, 20),
     )
 

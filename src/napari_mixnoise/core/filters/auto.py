@@ -16,7 +16,7 @@ from ..noise.octaves import blocks
 from ..noise.stabilise import Scale
 from ..parameters import Choice
 from ..tile import Tile
-from .base import GAUSSIAN, IMPULSES, Outputs, Scene, stabilised, with_clipping
+from .base import GAUSSIAN, IMPULSES, ChannelNoise, Outputs, stabilised, with_clipping
 from .bayes.filter import Schedule, infer_channels, result_of
 from .bayes.posterior import Posterior
 from .low_rank import from_footprints
@@ -61,27 +61,27 @@ def _weight(setups: Sequence[AutoSetup], with_neighbours: bool = False) -> float
     """Return the share of the passes in the result."""
 
     def weight(setup: AutoSetup) -> float:
-        scene = setup.scene
-        dense = np.interp(scene.impulse_density, _DENSE, [0, _WEIGHT_FOR_IMPULSES])
-        repeating = np.interp(scene.repetition, _REPEATING, [0, _WEIGHT_FOR_TEXTURE])
+        noise = setup.noise
+        dense = np.interp(noise.impulse_density, _DENSE, [0, _WEIGHT_FOR_IMPULSES])
+        repeating = np.interp(noise.repetition, _REPEATING, [0, _WEIGHT_FOR_TEXTURE])
         otherwise = max(repeating, _WEIGHT_AT_BEST * (setup.quality == "best"))
         if with_neighbours:  # the passes know one plane, and undo some of what the others gave
-            most = np.interp(scene.sigma, *_WEIGHT_IN_SERIES)
-            dense, otherwise = np.interp(scene.impulse_density, _DENSE_IN_SERIES, [0, most]), 0
-        harm = np.interp(scene.unevenness, _UNEVEN, [0, 1])
-        dense *= 1 - harm * np.interp(scene.sigma, _GRAINY, [0, 1])
-        has_grain = scene.finding.has_grain if scene.finding and not scene.grain_is_given else 1
+            most = np.interp(noise.sigma, *_WEIGHT_IN_SERIES)
+            dense, otherwise = np.interp(noise.impulse_density, _DENSE_IN_SERIES, [0, most]), 0
+        harm = np.interp(noise.unevenness, _UNEVEN, [0, 1])
+        dense *= 1 - harm * np.interp(noise.sigma, _GRAINY, [0, 1])
+        has_grain = noise.finding.has_grain if noise.finding and not noise.grain_is_given else 1
         return float(max(dense, otherwise * (1 - harm)) * has_grain)
 
     return float(np.mean([weight(setup) for setup in setups]))
 
 
-def _refine(scene: Scene, sample: Floats) -> Scene:
-    repetition = _repetition(sample, scene) if scene.unevenness < _UNEVEN[1] else 0.0
-    return replace(with_clipping(scene, sample), repetition=repetition)
+def _refine(noise: ChannelNoise, sample: Floats) -> ChannelNoise:
+    repetition = _repetition(sample, noise) if noise.unevenness < _UNEVEN[1] else 0.0
+    return replace(with_clipping(noise, sample), repetition=repetition)
 
 
-def _repetition(sample: Floats, scene: Scene) -> float:
+def _repetition(sample: Floats, noise: ChannelNoise) -> float:
     """Return the share of blocks whose spectrum peaks at a fine scale, as stripes and weaves do."""
     from scipy import fft
 
@@ -92,8 +92,8 @@ def _repetition(sample: Floats, scene: Scene) -> float:
     spectra = fft.rfft2((parts - parts.mean(axis=(1, 2), keepdims=True)) * window)
     frequency = np.hypot(fft.fftfreq(_BLOCK)[:, None], fft.rfftfreq(_BLOCK))
     power = np.square(np.abs(spectra[:, frequency > _FINE])) / np.sum(window**2)
-    ground = np.maximum(np.median(power, axis=1) / np.log(2), max(scene.sigma, 2) ** 2)
-    peak = _PEAK if scene.vertex is None else _PEAK_IN_SHOT_NOISE
+    ground = np.maximum(np.median(power, axis=1) / np.log(2), max(noise.sigma, 2) ** 2)
+    peak = _PEAK if noise.vertex is None else _PEAK_IN_SHOT_NOISE
     return float(np.mean(power.max(axis=1) > peak * ground))
 
 
@@ -103,6 +103,13 @@ def _at_strength(setup: AutoSetup, strength: float) -> AutoSetup:
     return changed
 
 
+def first_posterior(start: Cleaned, scales: Sequence[Scale]) -> Posterior:
+    def stable(levels: Floats) -> Floats:
+        return np.stack([scale.stabilise(c) for scale, c in zip(scales, levels, strict=True)])
+
+    return Posterior(1 - start.probability, stable(start.picture), stable(start.filled))
+
+
 def _after_passes(
     start: Cleaned,
     scales: Sequence[Scale],
@@ -110,12 +117,8 @@ def _after_passes(
     tile: Tile,
     schedule: Schedule,
 ) -> Posterior:
-    def stable(levels: Floats) -> Floats:
-        return np.stack([scale.stabilise(c) for scale, c in zip(scales, levels, strict=True)])
-
     noisy = np.stack(stabilised(scales, tile))
-    first = Posterior(1 - start.probability, stable(start.picture), stable(start.filled))
-    return infer_channels(noisy, setups, tile.corner, schedule, first)
+    return infer_channels(noisy, setups, tile.corner, schedule, first_posterior(start, scales))
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -136,7 +139,7 @@ class _Auto(NetworkFilter[AutoSetup]):
         )
 
     def summary_of_movie(self, setups: Sequence[AutoSetup]) -> str:
-        if max(setup.scene.impulse_density for setup in setups) > _DENSE_IN_SERIES[0]:
+        if max(setup.noise.impulse_density for setup in setups) > _DENSE_IN_SERIES[0]:
             return ""
         return "footprints from the whole movie, and the network where things move"
 
@@ -172,7 +175,7 @@ class _Auto(NetworkFilter[AutoSetup]):
             return super().summary(setups, with_neighbours)
         if with_neighbours:
             return "network with nearby planes, and bayes for dense impulses"
-        if max(setup.scene.impulse_density for setup in setups) > _DENSE[0]:
+        if max(setup.noise.impulse_density for setup in setups) > _DENSE[0]:
             return "network and bayes, for dense impulses"
         is_best = setups[0].quality == "best"
         return f"network and bayes, for {'the best quality' if is_best else 'repeating texture'}"

@@ -10,14 +10,16 @@ import numpy as np
 from ..arrays import Array, Floats
 from ..compute.rows import trim
 from ..estimators.survey import Finding
+from ..messages import USE_THE_DEFAULT
 from ..noise.clipping import find_clipping
+from ..noise.model import Amounts
 from ..noise.stabilise import Scale
 from ..parameters import Number, Parameter, Settings, Values
 from ..tile import TILE, Tile
 
 
 @dataclass(frozen=True)
-class Scene:
+class ChannelNoise:
     """The noise in one channel of one plane, on the filters' scale of 0 to 255."""
 
     sigma: float
@@ -30,18 +32,16 @@ class Scene:
     """The limits that the data were clipped to, if a filter looked for them."""
     repetition: float = 0.0
     """The share of the picture that has repeating texture, if a filter looked for it."""
+    _: KW_ONLY
     unevenness: float = 1.0
     """The noise's strongest scale over its weakest, in brightness or in colour."""
-    denied: bool = False
-    """Whether the caller said that there are no random impulses, not even a few hot pixels."""
-    grain_is_given: bool = False
-    impulses_are_given: bool = False
-    """Whether the caller gave these amounts."""
+    given: Amounts = field(default_factory=Amounts)
+    """What the caller said, in the image's units."""
     finding: Finding | None = field(default=None, compare=False)
     """What the network found in the plane, if a filter needs that."""
 
     @classmethod
-    def of(cls, scale: Scale) -> "Scene":
+    def of(cls, scale: Scale) -> "ChannelNoise":
         noise = scale.noise
         strengths = (*noise.spectrum, *(noise.colour_spectrum or ()))
         return cls(
@@ -58,22 +58,48 @@ class Scene:
         """The papers' p: the share of pixels replaced by an impulse of either kind."""
         return min(self.impulse + self.salt_pepper, 1.0)
 
-    struck = impulse_density  # its name in 0.1.0
+    @property
+    def is_impulse_free(self) -> bool:
+        """Whether the caller said that there are no random impulses, not even a few hot pixels."""
+        return self.given.impulse == 0
+
+    @property
+    def grain_is_given(self) -> bool:
+        return (self.given.sigma, self.given.gain) != (None, None)
+
+    @property
+    def impulses_are_given(self) -> bool:
+        return (self.given.impulse, self.given.salt_pepper) != (None, None)
 
 
-def with_clipping(scene: Scene, sample: Floats) -> Scene:
+@dataclass(frozen=True)
+class Scene(ChannelNoise):
+    """The same, for filters that were written for 0.1.0 or 0.2.0."""
+
+    is_white: bool = True
+    denied: bool = False
+
+    struck = ChannelNoise.impulse_density
+
+
+def with_clipping(noise: ChannelNoise, sample: Floats) -> ChannelNoise:
     """Photon counts pile up at zero unclipped, and a camera clips before it correlates."""
-    if scene.sigma < 2 or scene.vertex is not None or scene.correlation > 0.2:
-        return scene
-    return replace(scene, clipped=find_clipping(sample, scene.salt_pepper))
+    if noise.sigma < 2 or noise.vertex is not None or noise.correlation > 0.2:
+        return noise
+    return replace(noise, clipped=find_clipping(sample, noise.salt_pepper))
 
 
 class Setup(Values):
-    """A channel's scene, and a value for each of the filter's parameters."""
+    """A channel's noise, and a value for each of the filter's parameters."""
 
-    scene: Scene
+    noise: ChannelNoise
     sample: Callable[[], Floats]
     """Returns the plane's fixed sample. Only the formulas for defaults may call it."""
+
+    @property
+    def scene(self) -> Scene:
+        noise = self.noise
+        return Scene(**vars(noise), is_white=noise.unevenness == 1, denied=noise.is_impulse_free)
 
 
 class Outputs(NamedTuple):
@@ -105,23 +131,28 @@ class Filter(ABC, Generic[S]):
     """The margin that a tile needs."""
     tile_shape: tuple[int, int] = TILE
 
-    refine: Callable[[Scene, Floats], Scene] | None = None
+    refine: Callable[[ChannelNoise, Floats], ChannelNoise] | None = None
     """Takes a closer look at the plane's sample than the noise estimate did."""
 
     adapts: bool = False
-    """Whether it looks for missing areas and mosaics unasked. The papers' filters do not."""
+    """Whether it looks for missing areas, mosaics and artefacts unasked. The papers' do not."""
 
     mirrored: ClassVar[bool]
+    needs_spectrum: ClassVar[bool] = False
+    """Then the noise is looked at even if the caller gave all its amounts."""
+    remedy_for_lost_light: ClassVar[str] = USE_THE_DEFAULT
     uses_neighbours: ClassVar[bool] = False
     shortest_movie: ClassVar[float] = np.inf
     """From this many planes on, it draws on a study of the whole series."""
     outputs: ClassVar[frozenset[str]] = frozenset({"picture"})
     """Those of `Outputs` that it gives."""
 
-    def setup(self, scene: Scene, given: Settings, sample: Callable[[], Floats] | None = None) -> S:
+    def setup(
+        self, noise: ChannelNoise, given: Settings, sample: Callable[[], Floats] | None = None
+    ) -> S:
         """Give each parameter its value, in the order declared. All is on the scale of 0 to 255."""
         setup = Setup()
-        vars(setup).update(scene=scene, sample=sample)
+        vars(setup).update(noise=noise, sample=sample)
         for parameter in self.parameters:
             value = given.get(parameter.name, parameter.default)
             setattr(setup, parameter.name, value(setup) if callable(value) else value)
@@ -287,6 +318,6 @@ def bandwidth_sigma(default: Any) -> Number:
     )
 
 
-def rarity(scene: Scene) -> float:
+def rarity(noise: ChannelNoise) -> float:
     """Widen a detector's tolerance where impulses are rarer than in any paper, to spare detail."""
-    return float(np.interp(scene.impulse_density, [0, 0.01, 0.1], [3, 1.5, 1]))
+    return float(np.interp(noise.impulse_density, [0, 0.01, 0.1], [3, 1.5, 1]))

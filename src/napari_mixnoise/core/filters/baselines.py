@@ -5,14 +5,14 @@ import numpy as np
 from .. import parameters
 from ..arrays import Floats
 from ..compute.rows import gaussian_taps
-from ..compute.windows import window_median, window_sum
+from ..compute.windows import window_mean, window_median
 from ..parameters import Number
 from .base import GAUSSIAN, IMPULSES, LocalFilter, Setup
 
 
 def _size(setup: Setup) -> int:
     return 3 + 2 * int(
-        np.searchsorted([0.8, 1.6], setup.scene.sigma / 40 + 2.4 * setup.scene.impulse_density)
+        np.searchsorted([0.8, 1.6], setup.noise.sigma / 40 + 2.4 * setup.noise.impulse_density)
     )
 
 
@@ -26,10 +26,10 @@ class MeanSetup(Setup):
 
 def _blur_width(setup: Setup) -> float:
     """About the best on photographs. Impulses count by their variance."""
-    scene = setup.scene
-    noise = np.sqrt(scene.sigma**2 + 90**2 * scene.impulse + 140**2 * scene.salt_pepper)
-    width = np.interp(noise, [0, 5, 10, 25, 50, 100], [0.1, 0.45, 0.6, 1.05, 1.7, 2.8])
-    return float(width * (1 + scene.correlation))
+    noise = setup.noise
+    spread = np.sqrt(noise.sigma**2 + 90**2 * noise.impulse + 140**2 * noise.salt_pepper)
+    width = np.interp(spread, [0, 5, 10, 25, 50, 100], [0.1, 0.45, 0.6, 1.05, 1.7, 2.8])
+    return float(width * (1 + noise.correlation))
 
 
 class BlurSetup(Setup):
@@ -48,13 +48,11 @@ def _blur_reach(setup: BlurSetup) -> int:
 
 
 def _blur(tile: Floats, setup: BlurSetup) -> Floats:
-    taps = gaussian_taps(_blur_reach(setup), setup.blur_width)
-    return np.asarray(window_sum(tile, taps) / (2 * taps.sum() - 1) ** 2)
+    return window_mean(tile, gaussian_taps(_blur_reach(setup), setup.blur_width))
 
 
 def _mean(tile: Floats, setup: MeanSetup) -> Floats:
-    box = np.ones(setup.search_size // 2 + 1, np.float32)
-    return window_sum(tile, box) / np.float32(setup.search_size**2)
+    return window_mean(tile, np.ones(setup.search_size // 2 + 1, np.float32))
 
 
 MEDIAN: LocalFilter[MedianSetup] = LocalFilter(

@@ -24,11 +24,11 @@ from .patch_means import PatchMeans
 
 
 def _impulse_width(setup: MnfSetup) -> float:
-    return max(100 + setup.scene.sigma - 160 * setup.scene.impulse_density, 35)
+    return max(100 + setup.noise.sigma - 160 * setup.noise.impulse_density, 35)
 
 
 def _similarity_width(setup: MnfSetup) -> float:
-    sigma, p = setup.scene.sigma, setup.scene.impulse_density
+    sigma, p = setup.noise.sigma, setup.noise.impulse_density
     fade = min(sigma / 8, 1)
     return 0.1 + math.sqrt((18 * sigma * fade + 400 * (p + p**2) + 0.4 * sigma**2 * p) / 2)
 
@@ -49,10 +49,10 @@ def weights(tile: Floats, setup: MnfSetup) -> PatchMeans:
 
 class MnfSetup(Setup):
     patch_size = parameters.patch_size(
-        lambda s: nearest_odd(np.interp(s.scene.sigma, [22, 28], [3, 7]))
+        lambda s: nearest_odd(np.interp(s.noise.sigma, [22, 28], [3, 7]))
     )
     search_size = parameters.search_size(
-        lambda s: nearest_odd(np.interp(s.scene.sigma, [22, 28], [7, 15]))
+        lambda s: nearest_odd(np.interp(s.noise.sigma, [22, 28], [7, 15]))
     )
     impulse_width = base.impulse_width(_impulse_width)
     joint_width = base.joint_width(_impulse_width)
@@ -61,7 +61,7 @@ class MnfSetup(Setup):
         "exclude_self",
         "Neighbours only",
         "Leave each pixel out of its own mean.",
-        lambda s: s.scene.sigma + 80 * s.scene.impulse_density >= 9.5,
+        lambda s: s.noise.sigma + 80 * s.noise.impulse_density >= 9.5,
     )
 
 

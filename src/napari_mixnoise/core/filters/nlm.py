@@ -31,10 +31,10 @@ def weights(tile: Floats, setup: NlmSetup) -> PatchMeans:
 class NlmSetup(Setup):
     patch_size = parameters.patch_size(9)
     search_size = parameters.search_size(
-        lambda s: nearest_odd(np.interp(s.scene.sigma, [10, 30], [11, 15]))
+        lambda s: nearest_odd(np.interp(s.noise.sigma, [10, 30], [11, 15]))
     )
     similarity_width = base.similarity_width(
-        lambda s: 0.01 + min(s.scene.sigma, 3 + 0.67 * s.scene.sigma), "sigma_r"
+        lambda s: 0.01 + min(s.noise.sigma, 3 + 0.67 * s.noise.sigma), "sigma_r"
     )
     patch_width = base.patch_width(2.0, "a")
     exclude_centre = Switch(

@@ -17,13 +17,13 @@ from .optimal_weights import TILE, WIDEST_SEARCH, OptimalWeights
 def weights(tile: Floats, setup: OwfSetup) -> OptimalWeights:
     trust = np.ones_like(tile)
     sizes = setup.patch_size, setup.search_size
-    return OptimalWeights(tile, trust, trust, *sizes, setup.scene.sigma, setup.bandwidth_sigma)
+    return OptimalWeights(tile, trust, trust, *sizes, setup.noise.sigma, setup.bandwidth_sigma)
 
 
 class OwfSetup(Setup):
     patch_size = parameters.patch_size(27)
     search_size = parameters.search_size(13, WIDEST_SEARCH)
-    bandwidth_sigma = base.bandwidth_sigma(lambda setup: setup.scene.sigma)
+    bandwidth_sigma = base.bandwidth_sigma(lambda setup: setup.noise.sigma)
 
 
 OWF: LocalFilter[OwfSetup] = LocalFilter(

@@ -28,24 +28,24 @@ WINDOW, COUNTED = 5, 12
 
 
 def _patch_tolerance(setup: OwmfSetup) -> float:
-    sigma, p = setup.scene.sigma, setup.scene.impulse_density
+    sigma, p = setup.noise.sigma, setup.noise.impulse_density
     printed = 5 + 30 / (1 + 20 * p) + max(sigma - 10, 0) * max(0.5 - p, 0)
     return float(printed + 0.6 * max(sigma - setup.allowance, 0))
 
 
 def _tolerance(setup: OwmfSetup) -> float:
     return float(
-        max(27 - 20 * setup.scene.impulse_density - 0.15 * (setup.scene.sigma - setup.allowance), 5)
+        max(27 - 20 * setup.noise.impulse_density - 0.15 * (setup.noise.sigma - setup.allowance), 5)
     )
 
 
 def _allowance(setup: OwmfSetup) -> float:
-    sigma, p = setup.scene.sigma, setup.scene.impulse_density
+    sigma, p = setup.noise.sigma, setup.noise.impulse_density
     return sigma * float(np.interp(sigma * p + 50 * max(p - 0.5, 0), [5, 15], [1, 0.4]))
 
 
 def _bandwidth_sigma(setup: OwmfSetup) -> float:
-    return max(setup.scene.sigma, float(np.interp(setup.scene.impulse_density, [0, 0.1], [0, 8])))
+    return max(setup.noise.sigma, float(np.interp(setup.noise.impulse_density, [0, 0.1], [0, 8])))
 
 
 def weights(tile: Floats, setup: OwmfSetup) -> OptimalWeights:
@@ -56,7 +56,7 @@ def weights(tile: Floats, setup: OwmfSetup) -> OptimalWeights:
         weight_of(excess, setup.tolerance / math.sqrt(2)),
         setup.patch_size,
         setup.search_size,
-        setup.scene.sigma,
+        setup.noise.sigma,
         setup.bandwidth_sigma,
     )
 

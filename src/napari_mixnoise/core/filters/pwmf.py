@@ -25,25 +25,25 @@ from .patch_means import PatchMeans
 
 def _mixedness(setup: PwmfSetup) -> float:
     """0 for impulses alone, 1 where the paper's formulas for mixed noise hold."""
-    return float(np.interp(setup.scene.sigma, [2, 7], [0, 1]))
+    return float(np.interp(setup.noise.sigma, [2, 7], [0, 1]))
 
 
 def _impulse_width(setup: PwmfSetup) -> float:
-    sigma, density = setup.scene.sigma, setup.scene.impulse_density
+    sigma, density = setup.noise.sigma, setup.noise.impulse_density
     width = 50 + 5 * sigma / 3 * _mixedness(setup)
     if setup.detector_size > 3:
         width = (160 + 3 * sigma * _mixedness(setup)) * (setup.detector_size**2 - 1) / 24
-    return float(width * base.rarity(setup.scene) * np.interp(density, [0.5, 0.7], [1, 0.8]))
+    return float(width * base.rarity(setup.noise) * np.interp(density, [0.5, 0.7], [1, 0.8]))
 
 
 def _similarity_width(setup: PwmfSetup) -> float:
-    sigma, density = setup.scene.sigma, setup.scene.impulse_density
+    sigma, density = setup.noise.sigma, setup.noise.impulse_density
     fade = min(1, 0.1 + sigma / 5 + 10 * density)
     return 3 * fade + 0.4 * sigma * (0.5 + _mixedness(setup) / 2) + 20 * density
 
 
 def _distance_width(setup: PwmfSetup) -> float:
-    return min(FLAT, (0.6 + setup.scene.impulse_density) / max(1 - _mixedness(setup), 1e-3) ** 0.5)
+    return min(FLAT, (0.6 + setup.noise.impulse_density) / max(1 - _mixedness(setup), 1e-3) ** 0.5)
 
 
 def _patch_width(setup: PwmfSetup) -> float:
@@ -74,13 +74,13 @@ def weights(tile: Floats, setup: PwmfSetup) -> PatchMeans:
 class PwmfSetup(Setup):
     patch_size = parameters.patch_size(9)
     search_size = parameters.search_size(
-        lambda s: nearest_odd(np.interp(s.scene.sigma, [10, 30], [7, 15]))
+        lambda s: nearest_odd(np.interp(s.noise.sigma, [10, 30], [7, 15]))
     )
     detector_size = Count(
         "detector_size",
         "Detector window",
         "Width of the window for ROAD.",
-        lambda s: 3 if s.scene.impulse + 1.4 * s.scene.salt_pepper < 0.35 else 5,
+        lambda s: 3 if s.noise.impulse + 1.4 * s.noise.salt_pepper < 0.35 else 5,
         (3, 7),
         odd=True,
     )

@@ -35,12 +35,12 @@ def quasi_gaussian_sigma(sample: Floats, impulse_width: float) -> float:
 
 
 def _passes(setup: TrilateralSetup) -> int:
-    for_impulses = 1 + int(np.searchsorted([0.25, 0.43, 0.46, 0.6], setup.scene.impulse_density))
-    return max(for_impulses, 2 if setup.scene.sigma > 6 else 1)
+    for_impulses = 1 + int(np.searchsorted([0.25, 0.43, 0.46, 0.6], setup.noise.impulse_density))
+    return max(for_impulses, 2 if setup.noise.sigma > 6 else 1)
 
 
 def _distance_width(sigmas: list[float], widths: list[float]) -> base.Formula:
-    return lambda setup: float(np.exp(np.interp(setup.scene.sigma, sigmas, np.log(widths))))
+    return lambda setup: float(np.exp(np.interp(setup.noise.sigma, sigmas, np.log(widths))))
 
 
 def _explain(tile: Floats, setup: TrilateralSetup) -> Factors:
@@ -115,8 +115,8 @@ def _weighted_means(
 class TrilateralSetup(Setup):
     search_size = parameters.search_size(5, widest=15)
     passes = Count("passes", "Passes", "How many times the filter runs.", _passes, (1, 10))
-    impulse_width = base.impulse_width(lambda s: 40 * base.rarity(s.scene))
-    joint_width = base.joint_width(lambda s: 50 * base.rarity(s.scene))
+    impulse_width = base.impulse_width(lambda s: 40 * base.rarity(s.noise))
+    joint_width = base.joint_width(lambda s: 50 * base.rarity(s.noise))
     range_width = base.intensity(
         "range_width",
         "Smoothing",

@@ -20,7 +20,7 @@ from ..compute.networks import WEIGHTS
 from ..compute.patches import at_least, match, patch_grid
 from ..compute.rows import blank, gaussian_taps, roomy, weight_of
 from ..compute.threads import checkpoint
-from ..compute.windows import mirrored, window_median, window_sum
+from ..compute.windows import mirrored, window_mean, window_median
 from ..detectors.truth_degree import measure_truth
 from ..parameters import Choice, Count, Number, Switch
 from . import alpha_trimmed
@@ -48,18 +48,16 @@ def dictionaries() -> tuple[Floats, Floats]:
 
 
 def high_pass(image: Floats) -> Floats:
-    taps = gaussian_taps(3, 1.7)
-    detail: Floats = image - window_sum(mirrored(image, 3), taps) / (2 * taps.sum() - 1) ** 2
-    return detail
+    return image - window_mean(mirrored(image, 3), gaussian_taps(3, 1.7))
 
 
 def _start(noisy: Floats, setup: WesnrSetup) -> Floats:
     if setup.start == "adaptive_median":
         start = measure_truth(mirrored(noisy, 5), 11).adaptive_median
     else:
-        start = alpha_trimmed.without_salt_pepper(noisy, setup.scene.salt_pepper)
+        start = alpha_trimmed.without_salt_pepper(noisy, setup.noise.salt_pepper)
     if setup.median_start:  # neither start sees random impulses, and the encoding would keep them
-        tolerance = 2 * setup.scene.sigma + np.interp(setup.scene.impulse, [0, 0.1], [80, 10])
+        tolerance = 2 * setup.noise.sigma + np.interp(setup.noise.impulse, [0, 0.1], [80, 10])
         for size in (5, 3):
             median = window_median(mirrored(start, size // 2), size)
             start = np.where(abs(start - median) > tolerance * (size - 1) / 2, median, start)
@@ -134,7 +132,7 @@ def _run(tile: Floats, setups: Sequence[WesnrSetup], corner: tuple[int, int]) ->
 
 
 def _by_sigma(low: int, middle: int, high: int) -> Formula:
-    return lambda s: low if s.scene.sigma < 13 else middle if s.scene.sigma < 23 else high
+    return lambda s: low if s.noise.sigma < 13 else middle if s.noise.sigma < 23 else high
 
 
 class WesnrSetup(Setup):
@@ -149,7 +147,7 @@ class WesnrSetup(Setup):
         "median_start",
         "Then a median",
         "Then replace pixels far from their median, for random impulses.",
-        lambda s: s.scene.impulse > 0.005,
+        lambda s: s.noise.impulse > 0.005,
     )
     colour = Choice(
         "colour",
@@ -162,7 +160,7 @@ class WesnrSetup(Setup):
         "sparsity",
         "Smoothing",
         "How hard codes are drawn to those of similar patches.",
-        lambda s: float(np.interp(s.scene.sigma, [0, 10, 20, 50], [0.01, 1.5, 2.6, 4])),
+        lambda s: float(np.interp(s.noise.sigma, [0, 10, 20, 50], [0.01, 1.5, 2.6, 4])),
         (0.01, 8),
         symbol="lambda",
     )

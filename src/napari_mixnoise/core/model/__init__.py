@@ -1,1 +1,1 @@
-"""What the network that finds the noise is shown. `training/` trains it."""
+"""A trained network: its file, what it is shown, and what it answers."""

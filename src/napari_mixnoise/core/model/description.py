@@ -6,7 +6,7 @@ import numpy as np
 
 from ..arrays import Array, Floats
 from ..compute.jit import kernel
-from ..compute.windows import mirrored, window_median, window_sum
+from ..compute.windows import mirrored, window_mean, window_median
 from ..detectors.road import road
 from ..noise.octaves import opponent
 
@@ -45,7 +45,7 @@ def describe(levels: Floats, ends: Array) -> Description:
     for channel, (low, high) in enumerate(ends.astype(np.float32)):
         padded = mirrored(levels[channel], 1)
         median = np.ascontiguousarray(window_median(padded, 3))
-        smooth = window_sum(mirrored(median, 1), np.ones(2, np.float32)) / np.float32(9)
+        smooth = window_mean(mirrored(median, 1), np.ones(2, np.float32))
         planes = levels[channel], median, smooth, np.ascontiguousarray(road(padded, 3, 3))
         _gather(*planes, low, high, channel, blocks, sums[0, channel])
         _haar_energies(mixed[channel], sums[1, channel])

@@ -100,6 +100,17 @@ class Model:
         """What it learnt from, and how it scored on the part that was held out."""
         return self.archive.about
 
+    def check_fits(self, channels: int) -> None:
+        if self.channels == CHANNELS["colour"] != channels:
+            raise ValueError(
+                "this model learnt from colour pictures, and the image is not one of three channels"
+            )
+        if channels == CHANNELS["colour"] != self.channels:
+            raise ValueError(
+                "this model learnt from grey pictures, and the image is in colour; learn from "
+                "colour pictures, or filter each channel as a plane of its own"
+            )
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Model) and other._sha256 == self._sha256
 

@@ -6,11 +6,10 @@ from itertools import pairwise
 
 import numpy as np
 
-from ..arrays import Array, Floats
+from ..arrays import Array, Floats, Region
 from ..compute.threads import checkpoint
 from .footprints import BINS, PATCH, STEP
 
-Region = tuple[slice, slice]
 Read = Callable[[Sequence[int], Region], Floats]
 """Returns part of some frames as (frame, channel, row, column), in levels with NaN for no data."""
 

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..arrays import Array, Floats
+from ..arrays import Array, Floats, Region
 from ..compute.windows import mirrored, window_median
-from .canvas import Region
 from .footprints import Footprints
 
 _IMPULSE, _SKIRT = 6.0, 4.0

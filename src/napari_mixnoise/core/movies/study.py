@@ -5,11 +5,11 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array, Floats, fill_missing, median_of_present
+from ..arrays import Array, Floats, Region, fill_missing, median_of_present
 from ..compute.threads import parallel_map
 from ..compute.windows import gaussian_blur, mirrored, window_median
 from ..noise.model import NoiseModel
-from .canvas import Canvas, Read, Region, batches_of
+from .canvas import Canvas, Read, batches_of
 from .contest import Rival, contest, trial_frames
 from .footprints import PATCH, STEP, Footprints, find_footprints
 from .maps import Activity, Channel, Study, without_impulses

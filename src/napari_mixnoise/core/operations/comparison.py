@@ -188,7 +188,8 @@ class Bench:
         outcome = apply(operation, self.image, self.layout)
         seconds = time.perf_counter() - start
         psnr, ssim = self.quality(outcome.image)
-        objection = self.referee.objection_to(operation)
+        expected = self.referee.score(operation, self.peak and self.peak[1] - self.peak[0])
+        objection = self.referee.objection_to(operation) if expected is None else ""
         return Trial(
             method,
             outcome.image,
@@ -198,7 +199,7 @@ class Bench:
             ssim,
             outcome.noise,
             dict(settings),
-            self.referee.score(operation, self.peak and self.peak[1] - self.peak[0]),
+            expected,
             objection and f"There is no score without a reference, because {objection}.",
             self.added,
         )

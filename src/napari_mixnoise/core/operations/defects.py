@@ -13,7 +13,7 @@ from ..planes.acquisition import Acquisition
 from ..planes.apply import apply
 from ..planes.layout import Layout
 from .detection import Detection
-from .maps import Mapping
+from .maps import StatisticMap
 
 _MOST_PLANES = 64
 _GROUP = 4
@@ -52,8 +52,10 @@ def find_defects(
     >>> np.argwhere(find_defects(movie)).tolist()
     [[10, 20]]
     """
-    mapping = Mapping("sharpness", settings={"sensitivity": sensitivity, "polarity": polarity})
-    detection = Detection(mapping, acquisition=Acquisition(nodata, mosaic))
+    statistic_map = StatisticMap(
+        "sharpness", settings={"sensitivity": sensitivity, "polarity": polarity}
+    )
+    detection = Detection(statistic_map, acquisition=Acquisition(nodata, mosaic))
     stack = check_image(stack)
     layout = Layout.of(stack.shape, channel_axis, axes, alpha, along).of_exposures()
     return defects_of(detection, stack, layout)
@@ -84,10 +86,12 @@ def defects_of(
     mean = layout.restore(total / np.where(present, present, np.nan))
 
     steering = {
-        k: v for k, v in detection.mapping.settings.items() if k in ("sensitivity", "polarity")
+        k: v
+        for k, v in detection.statistic_map.settings.items()
+        if k in ("sensitivity", "polarity")
     }
-    mapping = Mapping("sharpness", Amounts(), steering)
-    in_mean = Detection(mapping, acquisition=replace(detection.acquisition, still=False))
+    statistic_map = StatisticMap("sharpness", Amounts(), steering)
+    in_mean = Detection(statistic_map, acquisition=replace(detection.acquisition, still=False))
     return apply(in_mean, mean, replace(layout, is_series=False)).image.squeeze(layout.along)
 
 

@@ -1,7 +1,7 @@
 """`denoise`: any filter on any array."""
 
 import os
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import partial
 from itertools import chain
@@ -14,16 +14,12 @@ from ..artefacts.camera import Camera, check_camera
 from ..artefacts.weighting import weighted_by_precision
 from ..checks import check_choice, check_dtype, check_flag, check_image
 from ..compute.threads import Monitor
-from ..compute.windows import mirrored, window_median
-from ..detectors.sharpness import steered
-from ..doubts import MosaicWarning, coarsely_rounded, lost_light, rounding_matters, warn_once_each
 from ..estimators.channel import ChannelSample
 from ..estimators.survey import Finding
 from ..filters import AUTO, DEFAULT_FILTER, FILTERS, UNET
-from ..filters.base import GAUSSIAN, PatchFilter, Scene, Setup
-from ..filters.unet.filter import NetworkFilter, NetworkSetup
-from ..messages import DENY_IMPULSES, USE_THE_DEFAULT
-from ..model.model import CHANNELS, Model, ModelFile, check_model, loaded, stored
+from ..filters.base import GAUSSIAN, ChannelNoise, PatchFilter, Setup
+from ..filters.unet.filter import NetworkFilter, restored_levels
+from ..model.model import Model, ModelFile, check_model, loaded, stored
 from ..movies import projection
 from ..narrowing import check_room, check_unclipped
 from ..noise.model import Amounts, NoiseModel
@@ -36,6 +32,7 @@ from ..planes.operation import Operation, Plan, Student
 from ..planes.outputs import picture_of, with_maps
 from ..planes.sample import PlaneSample, read_sample
 from ..tile import Tile
+from ..warnings import MosaicWarning, coarsely_rounded, lost_light, rounding_matters, warn_once_each
 
 _ROUNDING = 12**-0.5
 """The standard deviation of what rounding to integers adds."""
@@ -221,7 +218,7 @@ class Denoising(Operation):
         if self.acquisition.camera:
             self.acquisition.camera.fitted(shape)
         if self.model:
-            _check_fit(loaded(self.model), shape[0])
+            loaded(self.model).check_fits(shape[0])
 
     def plan(self, sample: PlaneSample) -> Plan:
         return self.acquisition.plan(sample, self.plan_plainly, notice=FILTERS[self.method].adapts)
@@ -254,19 +251,19 @@ class Denoising(Operation):
         return may_look and any(finding.is_mosaic for finding in sample.findings())
 
     def defaults(self, sample: PlaneSample) -> Settings:
-        """Return the value that each amount and parameter takes. Of a photo, those for green."""
-        plan = self.plan(sample)
-        return asdict(plan.noise[len(plan.noise) // 2]) | dict(plan.settings[len(plan.noise) // 2])
+        """Return the value that each amount and parameter takes."""
+        noise, settings = self.plan(sample).main_channel
+        return asdict(noise) | dict(settings)
 
     def _student(self, scales: Sequence[Scale], setups: Sequence[Setup]) -> Student:
         """It knows nothing of the filter's settings, so that a preview can keep its study."""
-        plain = [UNET.setup(setup.scene, {}) for setup in setups]
-        rival = partial(_by_network, scales, plain) if self.method == AUTO.name else None
+        plain = [UNET.setup(setup.noise, {}) for setup in setups]
+        rival = partial(restored_levels, scales, plain) if self.method == AUTO.name else None
         return Student(tuple(scale.noise for scale in scales), _denoised_mean, rival)
 
     def look(self, sample: PlaneSample) -> list[tuple[Scale, Setup]]:
         """Settle each channel's noise, and with it every parameter."""
-        noise = sample.noise(self.amounts, spectrum=FILTERS[self.method].adapts)
+        noise = sample.noise(self.amounts, spectrum=FILTERS[self.method].needs_spectrum)
         if self.model and sample.are_lattices:
             raise ValueError("a learnt model cannot filter a colour mosaic; develop it first")
         model = loaded(self.model) if self.model else None
@@ -274,30 +271,25 @@ class Denoising(Operation):
         return list(map(self._look_at, sample.channels, noise, findings))
 
     def _look_at(
-        self, channel: ChannelSample, noise: NoiseModel, finding: Finding | None
+        self, channel: ChannelSample, model: NoiseModel, finding: Finding | None
     ) -> tuple[Scale, Setup]:
-        entry, scale, amounts = FILTERS[self.method], Scale(noise), self.amounts
-        scene = replace(
-            Scene.of(scale),
-            denied=amounts.impulse == 0,
-            grain_is_given=(amounts.sigma, amounts.gain) != (None, None),
-            impulses_are_given=(amounts.impulse, amounts.salt_pepper) != (None, None),
-        )
+        entry, scale = FILTERS[self.method], Scale(model)
+        noise = replace(ChannelNoise.of(scale), given=self.amounts)
         if (refine := entry.refine) is not None:
             key = self.method, self.amounts
             if key not in channel.notes:
-                channel.notes[key] = refine(scene, scale.forward(channel.sample))
+                channel.notes[key] = refine(noise, scale.forward(channel.sample))
             # A share that the caller gave stands.
-            impulse = channel.notes[key].impulse if self.amounts.impulse is None else scene.impulse
-            scene = replace(channel.notes[key], impulse=impulse)
+            impulse = channel.notes[key].impulse if self.amounts.impulse is None else noise.impulse
+            noise = replace(channel.notes[key], impulse=impulse)
             scale = Scale(replace(scale.noise, impulse=impulse))
         intensities = [p.name for p in entry.parameters if _is_intensity(p)]
         given = {
             name: value / scale.unit if name in intensities else value
             for name, value in self.settings.items()
         }
-        scene = replace(scene, finding=finding)
-        return scale, entry.setup(scene, given, lambda: scale.forward(channel.sample))
+        noise = replace(noise, finding=finding)
+        return scale, entry.setup(noise, given, lambda: scale.forward(channel.sample))
 
     def _in_image_units(self, setup: Setup, scale: Scale) -> Settings:
         values = vars(setup)
@@ -316,14 +308,14 @@ class Denoising(Operation):
         left = [kind for kind in found if found[kind] and kind not in FILTERS[self.method].removes]
         return f"Not made for {' or '.join(left)}: try {DEFAULT_FILTER}." if left else ""
 
-    def doubts(self, plan: Plan, plane: Array, result: Array) -> list[Warning]:
+    def warnings_about(self, plan: Plan, plane: Array, result: Array) -> list[Warning]:
         if self.is_map:
             return list(plan.warnings)
         result = picture_of(result)
         is_averaged = FILTERS[self.method].removes >= GAUSSIAN
         if is_averaged and result.dtype.kind != "f" and any(map(rounding_matters, plan.noise)):
             return [*plan.warnings, coarsely_rounded()]
-        advice = DENY_IMPULSES if FILTERS[self.method].adapts else USE_THE_DEFAULT
+        advice = FILTERS[self.method].remedy_for_lost_light
         before = replace(plan.nodata, areas=True).blank(read_sample(plane))
         losses = map(partial(lost_light, advice=advice), before, read_sample(result), plan.noise)
         return [*plan.warnings, *chain.from_iterable(losses)]
@@ -371,35 +363,12 @@ class Denoising(Operation):
         for channel, levels in enumerate(restored):
             given = tile.values[tile.inside][channel]
             values = scales[channel].from_linear(levels, given.dtype)
-            if (finding := setups[channel].scene.finding) and not finding.has_grain:
+            if (finding := setups[channel].noise.finding) and not finding.has_grain:
                 # The way to levels and back rounds, and a label must stay the number that it is.
                 values = np.where(np.abs(values - given) < finding.unit / 1000, given, values)
             picture[channel] = saturate(values, picture.dtype)
         tile.restore_missing(picture)
         return result
-
-
-@dataclass(frozen=True)
-class FilterProbability(Denoising):
-    """Instead of a filter's result, its belief that each pixel is an impulse."""
-
-    sensitivity: float = 1.0
-    polarity: str = "both"
-
-    is_map = True
-
-    def _run(
-        self, scales: Sequence[Scale], setups: Sequence[Setup], related: bool, tile: Tile
-    ) -> Array:
-        chance = FILTERS[self.method].impulse_probability(
-            scales, setups, replace(tile, neighbours={})
-        )
-        if (self.sensitivity, self.polarity) != (1, "both"):
-            levels = (scale.linear(c) for scale, c in zip(scales, tile.values, strict=True))
-            heights = np.stack([c - window_median(mirrored(c, 2), 5) for c in levels])
-            # Under dense impulses no pixel is beyond suspicion, so a steeper rise would flag all.
-            chance = steered(chance, heights[tile.inside], self.sensitivity**3, self.polarity)
-        return tile.mark_missing(chance)
 
 
 def why_no_map(method: str, name: str) -> str:
@@ -408,39 +377,11 @@ def why_no_map(method: str, name: str) -> str:
     return "" if method in able else f"{method} gives no {name} map; use {' or '.join(able)}"
 
 
-def _by_network(
-    scales: Sequence[Scale],
-    setups: Sequence[NetworkSetup],
-    levels: Floats,
-    others: Mapping[int, Floats],
-) -> Floats:
-    def as_tile(part: Floats) -> Tile:
-        values = np.stack(
-            [s.from_linear(c, np.dtype(np.float64)) for s, c in zip(scales, part, strict=True)]
-        )
-        return Tile(values, None, np.s_[:, :, :], values, (0, 0))
-
-    neighbours = {at: as_tile(other) for at, other in others.items()}
-    return UNET.restore(scales, setups, replace(as_tile(levels), neighbours=neighbours))
-
-
 def _denoised_mean(levels: Floats) -> Floats:
     """Its noise is far weaker than a frame's, and is found anew."""
     plain = Denoising(UNET.name, acquisition=Acquisition(mosaic=False).without_artefacts())
     with Monitor().watching():  # its progress is not the movie's
         return np.asarray(apply(plain, levels, Layout.of(levels.shape, channel_axis=0)).image)
-
-
-def _check_fit(model: Model, channels: int) -> None:
-    if model.channels == CHANNELS["colour"] != channels:
-        raise ValueError(
-            "this model learnt from colour pictures, and the image is not one of three channels"
-        )
-    if channels == CHANNELS["colour"] != model.channels:
-        raise ValueError(
-            "this model learnt from grey pictures, and the image is in colour; learn from colour "
-            "pictures, or filter each channel as a plane of its own"
-        )
 
 
 def _is_intensity(parameter: Parameter) -> bool:

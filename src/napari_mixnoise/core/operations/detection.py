@@ -11,7 +11,6 @@ from ..arrays import Array, as_float, fill_missing
 from ..checks import check_choice, check_number
 from ..compute.windows import count_in_5x5
 from ..detectors.statistics import PROBABILITIES, STATISTICS
-from ..doubts import lost_light
 from ..messages import DETECT_LESS
 from ..parameters import Call
 from ..planes.acquisition import Acquisition, without_hits
@@ -19,7 +18,8 @@ from ..planes.mosaic import shown_by_other_colours
 from ..planes.operation import Operation, Plan
 from ..planes.sample import PlaneSample, read_sample
 from ..tile import Tile
-from .maps import Mapping
+from ..warnings import lost_light
+from .maps import StatisticMap
 
 DETECTORS = tuple(name for name, entry in STATISTICS.items() if entry.threshold is not None)
 DEFAULT_DETECTOR = "auto"
@@ -32,7 +32,7 @@ _MOST_ISOLATED = 4
 class Detection(Operation):
     """The mask of the pixels whose statistic passes a threshold, and of isolated missing ones."""
 
-    mapping: Mapping
+    statistic_map: StatisticMap
     threshold: float | None = None
     """None leaves it to the detector."""
     acquisition: Acquisition = field(default_factory=Acquisition)
@@ -40,9 +40,9 @@ class Detection(Operation):
     is_map = True
 
     def __post_init__(self) -> None:
-        check_choice("detector", self.mapping.statistic, DETECTORS)
+        check_choice("detector", self.statistic_map.statistic, DETECTORS)
         if self.threshold is not None:
-            is_probability = self.mapping.statistic in PROBABILITIES
+            is_probability = self.statistic_map.statistic in PROBABILITIES
             value = check_number("threshold", self.threshold, 0, 1 if is_probability else np.inf)
             is_default = is_probability and value == _EVEN_ODDS
             object.__setattr__(self, "threshold", None if is_default else value)
@@ -52,9 +52,9 @@ class Detection(Operation):
 
     def call(self) -> Call:
         # Defaults are left out, so that a plain repair's recipe is one that any version reads.
-        arguments = {**asdict(self.mapping.amounts), **self.mapping.settings}
-        if self.mapping.statistic != DEFAULT_DETECTOR:
-            arguments["detector"] = self.mapping.statistic
+        arguments = {**asdict(self.statistic_map.amounts), **self.statistic_map.settings}
+        if self.statistic_map.statistic != DEFAULT_DETECTOR:
+            arguments["detector"] = self.statistic_map.statistic
         if self.threshold is not None:
             arguments["threshold"] = self.threshold
         return Call("repair_impulses", arguments | self.acquisition.arguments())
@@ -63,12 +63,12 @@ class Detection(Operation):
         """Return the threshold given, or else the one that suits this plane."""
         if self.threshold is not None:
             return self.threshold
-        if self.mapping.statistic in PROBABILITIES:
+        if self.statistic_map.statistic in PROBABILITIES:
             return _EVEN_ODDS
-        suggest = STATISTICS[self.mapping.statistic].threshold
+        suggest = STATISTICS[self.statistic_map.statistic].threshold
         assert suggest is not None
-        channels = sample.noise(self.mapping.amounts)
-        return max(suggest(noise, self.mapping.settings) for noise in channels)
+        channels = sample.noise(self.statistic_map.amounts)
+        return max(suggest(noise, self.statistic_map.settings) for noise in channels)
 
     @property
     def may_use_neighbours(self) -> bool:
@@ -78,15 +78,15 @@ class Detection(Operation):
         return self.acquisition.without_artefacts().plan(sample, self._plan_plainly)
 
     def _plan_plainly(self, sample: PlaneSample) -> Plan:
-        plan = self.mapping.plan_plainly(sample)
+        plan = self.statistic_map.plan_plainly(sample)
         if self.acquisition.still:
-            plan = replace(plan, noise=sample.noise(self.mapping.amounts))
+            plan = replace(plan, noise=sample.noise(self.statistic_map.amounts))
         run = partial(self._run, plan, self.threshold_for(sample))
         return replace(plan, run=run, uses_neighbours=self.acquisition.still)
 
-    def doubts(self, plan: Plan, plane: Array, result: Array) -> list[Warning]:
+    def warnings_about(self, plan: Plan, plane: Array, result: Array) -> list[Warning]:
         flagged = read_sample(result) > 0
-        if self.mapping.statistic not in PROBABILITIES or not flagged.any():
+        if self.statistic_map.statistic not in PROBABILITIES or not flagged.any():
             return list(plan.warnings)
         before = plan.nodata.blank(read_sample(plane))
         check = partial(lost_light, advice=DETECT_LESS)

@@ -10,12 +10,12 @@ import numpy as np
 from ..arrays import Image
 from ..artefacts.camera import Camera, check_camera
 from ..checks import check_image, check_range
-from ..doubts import MosaicWarning, warn_once_each
 from ..noise.model import Amounts, NoiseModel
 from ..planes.acquisition import Acquisition
 from ..planes.layout import Layout
 from ..planes.operation import Plan
 from ..planes.sample import PlaneSample, sampled_planes
+from ..warnings import MosaicWarning, warn_once_each
 
 _MOST_PIXELS = 2**20
 _MOST_PLANES = 64
@@ -68,14 +68,18 @@ def estimate_noise(
     return max(corrector.channels, key=lambda found: len(found.removed)).noted_in(noise)
 
 
-def noise_of_channels(sample: PlaneSample, acquisition: Acquisition) -> Sequence[NoiseModel]:
+def noise_of_channels(
+    sample: PlaneSample, acquisition: Acquisition, known: Amounts | None = None
+) -> Sequence[NoiseModel]:
     """Measure the noise that a result is judged by, whatever amounts its filter was given.
 
     A camera's fixed pattern counts as noise here, since the raw data have it.
     """
 
     def measure(prepared: PlaneSample) -> Plan:
-        return Plan(lambda tile: tile.original, 0, prepared.noise(Amounts()))
+        return Plan(
+            lambda tile: tile.original, 0, prepared.noise(known or Amounts(), spectrum=True)
+        )
 
     return replace(acquisition, camera=None).plan(sample, measure).noise
 

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Image
+from ..arrays import Array, Image, Region
 from ..checks import check_choice, check_image, check_integer
 from ..explaining import encoding, means, salt_pepper
 from ..explaining.steps import Account, Step, Units, ranked_differences
@@ -14,7 +14,6 @@ from ..filters import FILTERS
 from ..filters.base import GAUSSIAN, LocalFilter, Setup, stabilised
 from ..noise.model import Amounts
 from ..noise.stabilise import Scale
-from ..planes.tiles import Region
 from ..planes.viewport import Planes, Viewport
 from ..tile import Tile
 from .denoising import Denoising

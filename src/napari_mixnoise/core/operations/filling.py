@@ -9,7 +9,7 @@ import numpy as np
 from ..arrays import Array, Image, Mask, is_lazy, saturate
 from ..compute.inpaint import inpaint
 from ..compute.windows import count_in_5x5
-from ..filters.base import Scene
+from ..filters.base import ChannelNoise
 from ..filters.bayes.filter import BAYES, REACH, Schedule, infer_channels
 from ..filters.bayes.posterior import Posterior
 from ..noise.model import Amounts
@@ -69,7 +69,7 @@ class Filling(Operation):
     def call(self) -> Call:
         return Call("repair_impulses", self.acquisition.arguments())
 
-    def doubts(self, plan: Plan, plane: Array, result: Array) -> list[Warning]:
+    def warnings_about(self, plan: Plan, plane: Array, result: Array) -> list[Warning]:
         return []
 
     def plan(self, sample: PlaneSample) -> Plan:
@@ -109,7 +109,7 @@ def _by_patches(values: Array, missing: Mask, scales: list[Scale], corner: Corne
     holes = np.stack(list(map(_scattered, missing)))
     shares = np.maximum(holes.mean(axis=(1, 2)), _MANY).tolist()
     setups = [
-        BAYES.setup(replace(Scene.of(scale), salt_pepper=share), {})
+        BAYES.setup(replace(ChannelNoise.of(scale), salt_pepper=share), {})
         for scale, share in zip(scales, shares, strict=True)
     ]
     dressed = np.where(holes, np.float32(255) * (levels < 127.5), levels)

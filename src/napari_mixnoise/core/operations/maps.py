@@ -19,10 +19,10 @@ from ..planes.layout import Layout
 from ..planes.operation import Operation, Plan
 from ..planes.sample import PlaneSample
 from ..tile import Tile
-from .denoising import FilterProbability
+from .probability import FilterProbability
 
 Axes = tuple[int, int] | None
-_DENSE = 0.05
+_CROWDED = 0.05
 """Above this share, impulses hide each other from the test of sharpness."""
 _WARY = 0.8
 """A sensitivity that halves the odds: replacing a clean pixel is the worse mistake."""
@@ -57,7 +57,7 @@ def road(
     >>> float(road([[1, 2, 3], [4, 50, 6], [7, 8, 9]])[1, 1])
     170.0
     """
-    operation = Mapping("road", settings={"size": size, "count": count})
+    operation = StatisticMap("road", settings={"size": size, "count": count})
     return _map(operation, image, channel_axis, axes, alpha)
 
 
@@ -76,7 +76,7 @@ def roadgi(
     From Jin et al. (2017), eq. 14. With `sigma` left out it is estimated, and follows the
     brightness if there is shot noise.
     """
-    operation = Mapping("roadgi", Amounts(sigma=sigma), {"size": size, "count": count})
+    operation = StatisticMap("roadgi", Amounts(sigma=sigma), {"size": size, "count": count})
     return _map(operation, image, channel_axis, axes, alpha)
 
 
@@ -95,7 +95,9 @@ def rold(
     This is the rank-ordered logarithmic difference (Dong et al. 2007), with differences as shares
     of `value_range`. It lifts faint impulses that ROAD leaves among the clean pixels.
     """
-    operation = Mapping("rold", Amounts(value_range=value_range), {"size": size, "count": count})
+    operation = StatisticMap(
+        "rold", Amounts(value_range=value_range), {"size": size, "count": count}
+    )
     return _map(operation, image, channel_axis, axes, alpha)
 
 
@@ -116,7 +118,7 @@ def degree_of_similarity(
     similarity. `search_size` follows the noise, from 7 to 15, unless given.
     """
     settings = {"patch_size": patch_size, "search_size": search_size, "alpha": alpha}
-    operation = Mapping("degree_of_similarity", Amounts(sigma=sigma), settings)
+    operation = StatisticMap("degree_of_similarity", Amounts(sigma=sigma), settings)
     return _map(operation, image, channel_axis, axes, False)
 
 
@@ -133,7 +135,7 @@ def truth_degree(
 
     It is 0 at a window's extremes, and 1 among the values that `trims` trimmings leave.
     """
-    operation = Mapping("truth_degree", settings={"search_size": search_size, "trims": trims})
+    operation = StatisticMap("truth_degree", settings={"search_size": search_size, "trims": trims})
     return _map(operation, image, channel_axis, axes, alpha)
 
 
@@ -161,7 +163,7 @@ def impulse_probability(
     of `denoise`.
     """
     amounts = Amounts(sigma, impulse, salt_pepper, gain, value_range)
-    operation = Mapping(check_choice("method", method, PROBABILITIES), amounts, settings)
+    operation = StatisticMap(check_choice("method", method, PROBABILITIES), amounts, settings)
     return _map(operation, image, channel_axis, axes, alpha)
 
 
@@ -180,7 +182,7 @@ def _is_optical(sample: PlaneSample) -> bool:
 
 
 @dataclass(frozen=True)
-class Mapping(Operation):
+class StatisticMap(Operation):
     statistic: str
     amounts: Amounts = field(default_factory=Amounts)
     settings: Settings = field(default_factory=dict)
@@ -219,7 +221,7 @@ class Mapping(Operation):
         entry = STATISTICS[self.statistic]
         if entry.name == "auto":
             wary = {**self.settings, "sensitivity": _WARY * self.settings["sensitivity"]}
-            if max(noise.impulse for noise in sample.noise(self.amounts)) > _DENSE:
+            if max(noise.impulse for noise in sample.noise(self.amounts)) > _CROWDED:
                 return FilterProbability("auto", self.amounts, **wary).plan_plainly(sample)
             if _is_optical(sample):
                 return replace(self, statistic="sharpness").plan_plainly(sample)

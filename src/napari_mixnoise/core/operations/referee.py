@@ -6,6 +6,7 @@ where the value is known.
 """
 
 import math
+from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -20,7 +21,8 @@ from ..planes.nodata import Nodata
 from ..planes.sample import PlaneSample, read_sample
 from ..planes.tiles import run_tiles, whole
 from .denoising import Denoising
-from .maps import Mapping
+from .estimation import noise_of_channels
+from .maps import StatisticMap
 
 _NUDGE = 0.1
 """The extra noise, as a share of the real."""
@@ -46,8 +48,10 @@ class Referee:
         if self._present.sum() < _FEWEST_PIXELS * len(self._present):
             return "there are too few pixels"
         corrector = operation.acquisition.prepare(self._whole)[1]
-        if corrector.is_mosaic or corrector.removed:
-            return "it is a colour mosaic" if corrector.is_mosaic else f"of {corrector.removed[0]}"
+        if corrector.is_mosaic:
+            return "it is a colour mosaic"
+        if corrector.removed:
+            return f"of {' and '.join(corrector.removed)}"
         if np.sqrt(np.mean(self._probe**2)) < _FAINTEST * self._span and not self._struck.any():
             return "it shows next to no noise"
         return ""
@@ -84,8 +88,8 @@ class Referee:
         return np.asarray(~np.isnan(Nodata(areas=True).blank(self._noisy.copy())))
 
     @lazy
-    def _noise(self) -> list[NoiseModel]:
-        return Acquisition().prepare(self._whole)[0].noise(self._amounts, spectrum=True)
+    def _noise(self) -> Sequence[NoiseModel]:
+        return noise_of_channels(self._whole, Acquisition(), self._amounts)
 
     @lazy
     def _span(self) -> float:
@@ -93,7 +97,7 @@ class Referee:
 
     @lazy
     def _struck(self) -> Array:
-        plan = Mapping("auto", self._amounts).plan(self._whole)
+        plan = StatisticMap("auto", self._amounts).plan(self._whole)
         return np.asarray(run_tiles(plan, self._noisy, whole(self._noisy)) > 0.5) & self._present
 
     @lazy

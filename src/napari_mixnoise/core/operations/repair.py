@@ -8,17 +8,18 @@ import numpy as np
 
 from ..arrays import Image, is_lazy
 from ..artefacts.camera import Camera, check_camera
+from ..artefacts.correction import FIXED_PATTERN
 from ..checks import check_choice, check_flag, check_image
-from ..doubts import warn_once_each
 from ..noise.model import Amounts
 from ..planes.acquisition import Acquisition
 from ..planes.apply import Outcome, apply
 from ..planes.layout import Layout
+from ..warnings import warn_once_each
 from .calibration import Calibrating
 from .defects import defects_of
 from .detection import DEFAULT_DETECTOR, DETECTORS, Detection
 from .filling import fill
-from .maps import Mapping
+from .maps import StatisticMap
 
 __all__ = [
     "DEFAULT_DETECTOR",
@@ -107,9 +108,9 @@ def repair_impulses(
     settings = {"sensitivity": sensitivity, "polarity": polarity}
     settings = {name: value for name, value in settings.items() if value is not None}
     check_choice("detector", detector, DETECTORS)
-    mapping = Mapping(detector, amounts, settings | detector_settings)
+    statistic_map = StatisticMap(detector, amounts, settings | detector_settings)
     detection = Detection(
-        mapping, threshold, Acquisition(nodata, mosaic, still, camera=check_camera(camera))
+        statistic_map, threshold, Acquisition(nodata, mosaic, still, camera=check_camera(camera))
     )
     check_flag("return_mask", return_mask)
     image = check_image(image)
@@ -139,10 +140,8 @@ def repair(
     found = replace(found, image=fill(image, mask, layout, detection.acquisition))
     if camera and image.size:
         known = camera.fitted(layout.colour(layout.arrange(image)).shape[-3:]).defects.any(axis=0)
-        mask, found = (
-            mask | spread(known, image, layout),
-            replace(found, summary="without fixed pattern"),
-        )
+        mask = mask | spread(known, image, layout)
+        found = replace(found, removed={FIXED_PATTERN: None})
     return found, mask
 
 

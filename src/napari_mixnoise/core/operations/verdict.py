@@ -6,18 +6,18 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Image, as_float
+from ..arrays import Array, Image, Region, as_float
 from ..checks import check_choice
 from ..detectors.statistics import STATISTICS
 from ..explaining import detectors
 from ..explaining.steps import Step
 from ..noise.model import Amounts
 from ..planes.sample import read
-from ..planes.tiles import Region, widen, within
+from ..planes.tiles import widen, within
 from ..planes.viewport import Picture, Viewport
 from .detection import DEFAULT_DETECTOR, DETECTORS, Detection
 from .explanation import Pixel, region_of, viewport_of
-from .maps import Mapping
+from .maps import StatisticMap
 
 
 @dataclass(frozen=True)
@@ -56,30 +56,32 @@ def explain_flag(
     (170.0, True)
     """
     amounts = Amounts(sigma, impulse, salt_pepper, gain, value_range)
-    mapping = Mapping(check_choice("detector", detector, DETECTORS), amounts, settings)
-    return judge(Detection(mapping, threshold), viewport_of(image), pixel)
+    statistic_map = StatisticMap(check_choice("detector", detector, DETECTORS), amounts, settings)
+    return judge(Detection(statistic_map, threshold), viewport_of(image), pixel)
 
 
-def judge(step: Detection | Mapping, viewport: Viewport, pixel: Any, channel: int = 0) -> Verdict:
-    mapping, region = (
-        step if isinstance(step, Mapping) else step.mapping,
+def judge(
+    step: Detection | StatisticMap, viewport: Viewport, pixel: Any, channel: int = 0
+) -> Verdict:
+    statistic_map, region = (
+        step if isinstance(step, StatisticMap) else step.statistic_map,
         region_of(pixel, viewport.plane.shape),
     )
-    picture = viewport.render(mapping, region)
+    picture = viewport.render(statistic_map, region)
     if np.isnan(value := float(_at(picture, region, channel))):
-        raise ValueError(f"pixel {tuple(pixel)} is missing, and has no {mapping.statistic}")
+        raise ValueError(f"pixel {tuple(pixel)} is missing, and has no {statistic_map.statistic}")
     settings, noise = picture.plan.settings[channel], picture.plan.noise[channel]
     seen = _window(
-        viewport.plane[channel], region, detectors.window_size(mapping.statistic, settings)
+        viewport.plane[channel], region, detectors.window_size(statistic_map.statistic, settings)
     )
-    steps = detectors.steps(mapping.statistic, seen, noise, settings, value)
-    if isinstance(step, Mapping):
-        note = Step("Verdict", f"{STATISTICS[mapping.statistic].title} flags no pixels.")
-        return Verdict(mapping.statistic, value, None, False, seen, [*steps, note])
+    steps = detectors.steps(statistic_map.statistic, seen, noise, settings, value)
+    if isinstance(step, StatisticMap):
+        note = Step("Verdict", f"{STATISTICS[statistic_map.statistic].title} flags no pixels.")
+        return Verdict(statistic_map.statistic, value, None, False, seen, [*steps, note])
     threshold = step.threshold_for(viewport.planes.sample)
     flagged = bool(_at(viewport.fork(step).render(step, region), region, channel))
     steps.append(Step("Verdict", _in_words(value, threshold, flagged), float(flagged)))
-    return Verdict(mapping.statistic, value, threshold, flagged, seen, steps)
+    return Verdict(statistic_map.statistic, value, threshold, flagged, seen, steps)
 
 
 def _at(picture: Picture, region: Region, channel: int) -> Any:

@@ -13,9 +13,9 @@ from ..artefacts import line_shift
 from ..artefacts.camera import Camera, CameraFile, check_camera, stored
 from ..artefacts.correction import DIRECTIONS, Corrector
 from ..checks import check_choice, check_flag, check_number
-from ..doubts import MosaicWarning, RippleWarning
 from ..noise.model import NoiseModel
 from ..tile import WIDEST_MARGIN, Tile
+from ..warnings import MosaicWarning, RippleWarning
 from . import mosaic, series
 from .nodata import RUN, Nodata
 from .operation import Plan
@@ -106,13 +106,11 @@ class Acquisition:
             plan = _by_lattice(plan)
         margin = max(plan.margin, RUN) if notice else plan.margin
         noise = [a.noted_in(n) for a, n in zip(corrector.channels, plan.noise, strict=False)]
-        removed = f"without {', '.join(corrector.removed)}" if corrector.removed else ""
         return replace(
             plan,
             margin=max(min(margin + corrector.margin, WIDEST_MARGIN), margin),
             nodata=Nodata(self.nodata, notice),
             noise=noise,
-            summary=", ".join(filter(None, (plan.summary, removed))),
             warnings=(*plan.warnings, *self._doubts(corrector, noise)),
             corrector=corrector if corrector.removed else None,
         )

@@ -2,22 +2,23 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 
 import numpy as np
 
-from ..arrays import Array, Image, is_lazy
+from ..arrays import Array, Image, Region, is_lazy
+from ..artefacts.correction import Removed, greatest
 from ..checks import check_memory
 from ..compute.threads import parallel_map
-from ..doubts import first_of_each
 from ..noise.model import NoiseModel
+from ..warnings import first_of_each
 from .layout import Layout
 from .movie import Studies
 from .operation import Operation, Plan
 from .outputs import parted
 from .sample import PlaneSample
-from .tiles import Corner, Region, corner_of, correction_of, grid, neighbours_of, run_tile, whole
+from .tiles import Corner, corner_of, correction_of, grid, neighbours_of, run_tile, whole
 
 Index = tuple[int, ...]
 Known = Mapping[Index, tuple[Plan, Mapping[Corner, Array]]]
@@ -31,11 +32,19 @@ class Outcome:
     """The noise assumed for each plane and channel in turn. A lazy result has none yet."""
     warnings: list[Warning] = field(default_factory=list)
     """One of each kind. A lazy result raises its own while it is computed."""
-    summary: str = ""
+    summaries: Sequence[str] = ()
+    """What ran, since planes may differ."""
+    removed: Removed = field(default_factory=dict)
     maps: Mapping[str, Image] = field(default_factory=dict)
     """Further outputs of the same run, by name."""
     records: Image = None
     """The image and the maps as one array, if they are lazy."""
+
+    @classmethod
+    def of(cls, image: Image, plans: Sequence[Plan], warnings: list[Warning]) -> "Outcome":
+        noise = [noise for plan in plans for noise in plan.noise]
+        summaries = list(dict.fromkeys(plan.summary for plan in plans if plan.summary))
+        return cls(image, noise, warnings, summaries, greatest(plan.removed for plan in plans))
 
     @property
     def whole(self) -> Image:
@@ -74,9 +83,7 @@ def _apply(operation: Operation, image: Image, layout: Layout, known: Known | No
         target[..., -1, :, :] = operation.alpha(source[..., -1, :, :])
     source, target = layout.colour(source), layout.colour(target)
     plans = _plans(operation, source, layout.is_series, known or {})
-    doubts = _fill(operation, plans, source, target, known or {})
-    summary = "; ".join(dict.fromkeys(plan.summary for plan in plans))
-    return Outcome(result, [noise for plan in plans for noise in plan.noise], doubts, summary)
+    return Outcome.of(result, plans, _fill(operation, plans, source, target, known or {}))
 
 
 def _plans(operation: Operation, source: Array, is_series: bool, known: Known) -> list[Plan]:
@@ -112,7 +119,9 @@ def _fill(
             )
         target[index][:, *tile] = pixels
         # A plane is checked as its last tile ends, so that this Python overlaps others' kernels.
-        return [] if next(tiles_left) else operation.doubts(plan, source[index], target[index])
+        return (
+            [] if next(tiles_left) else operation.warnings_about(plan, source[index], target[index])
+        )
 
     planned = dict(zip(np.ndindex(source.shape[:-3]), plans, strict=True))
     corrections = dict.fromkeys(planned)

@@ -7,8 +7,8 @@ import dask.array as da
 import numpy as np
 
 from ..arrays import Array, Image
-from ..doubts import warn_once_each
 from ..tile import WIDEST_MARGIN
+from ..warnings import warn_once_each
 from .layout import Layout
 from .movie import Studies, stretches
 from .operation import Operation, Plan
@@ -158,7 +158,7 @@ def _run_plane(chunk: Array, operation: Operation) -> Array:
     plane = _plane_of(chunk)
     plan = operation.plan(PlaneSample(plane))
     result = run_tiles(plan, plane, whole(plane))
-    warn_once_each(operation.doubts(plan, plane, result))
+    warn_once_each(operation.warnings_about(plan, plane, result))
     return result.reshape(chunk.shape)
 
 
@@ -184,5 +184,5 @@ def _run_piece(
     wide = widen((rows, columns), WIDEST_MARGIN, shape)
     inside = within((rows, columns), wide)
     result = run_tiles(plan, plane, inside, corner_of(wide), neighbours, corrections, frame)
-    warn_once_each(operation.doubts(plan, plane[:, *inside], result))
+    warn_once_each(operation.warnings_about(plan, plane[:, *inside], result))
     return result.reshape(nearby[0].shape[:-2] + result.shape[-2:])

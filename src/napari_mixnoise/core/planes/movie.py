@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from ..arrays import Array, Floats, Image, as_float
+from ..arrays import Array, Floats, Image, Region, as_float
 from ..compute.threads import parallel_map
 from ..movies.maps import Study
 from ..movies.projection import Frame
@@ -16,7 +16,7 @@ from ..noise.stabilise import Scale
 from . import mosaic
 from .operation import Plan
 from .sample import read
-from .tiles import Region, correction_of, widen, within
+from .tiles import correction_of, widen, within
 
 LONGEST = 2000
 """More frames add little to a footprint, and the scene would have more time to change."""

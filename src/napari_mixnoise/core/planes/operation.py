@@ -13,7 +13,7 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 
 from ..arrays import Array, Floats
-from ..artefacts.correction import Corrector
+from ..artefacts.correction import Corrector, Removed
 from ..movies.contest import Rival
 from ..movies.projection import Frame
 from ..noise.model import NoiseModel
@@ -59,6 +59,15 @@ class Plan:
     student: Student | None = None
     """If tiles need a study of their whole movie."""
 
+    @property
+    def main_channel(self) -> tuple[NoiseModel, Settings]:
+        """In a photo that is green, which has most of its brightness."""
+        return self.noise[len(self.noise) // 2], self.settings[len(self.noise) // 2]
+
+    @property
+    def removed(self) -> Removed:
+        return self.corrector.removed if self.corrector else {}
+
 
 class Operation(ABC):
     is_map: ClassVar[bool] = False
@@ -94,7 +103,7 @@ class Operation(ABC):
     def check_plane(self, shape: tuple[int, ...]) -> None:  # noqa: B027
         """Refuse planes of (channel, row, column) that do not suit, before any work."""
 
-    def doubts(self, plan: Plan, plane: Array, result: Array) -> list[Warning]:
+    def warnings_about(self, plan: Plan, plane: Array, result: Array) -> list[Warning]:
         """Return what the user should know about the `result` for a plane, or for part of one."""
         return list(plan.warnings)
 

@@ -7,7 +7,7 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array, Image, Mask, as_float, fill_missing
+from ..arrays import Array, Image, Mask, Region, as_float, fill_missing
 from ..artefacts.correction import Correction
 from ..compute.threads import parallel_map
 from ..movies.projection import Frame
@@ -17,7 +17,6 @@ from .operation import Plan
 from .sample import read
 from .series import window
 
-Region = tuple[slice, slice]
 Corner = tuple[int, int]
 Neighbours = Mapping[int, Array]
 """The same part of nearby planes, by their distance along the series."""

@@ -10,7 +10,7 @@ from enum import IntEnum
 
 import numpy as np
 
-from ..arrays import Array, Image, is_lazy
+from ..arrays import Array, Image, Region, is_lazy
 from ..artefacts.correction import Correction, Corrector
 from ..compute.threads import parallel_map, thread_count
 from ..lazy import lazy
@@ -24,7 +24,6 @@ from .tiles import (
     Corner,
     Corrections,
     Neighbours,
-    Region,
     corner_of,
     correction_of,
     grid,

@@ -9,8 +9,7 @@ import numpy as np
 import rawpy
 import tifffile
 
-from ...core.arrays import Array
-from ...core.planes.tiles import Region
+from ...core.arrays import Array, Region
 
 _SRGB_CURVE = (2.4, 12.92)
 _ORIENTATIONS = (1, 2, 4, 3, 5, 8, 6, 7)

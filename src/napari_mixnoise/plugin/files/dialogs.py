@@ -7,7 +7,7 @@ from qtpy.QtCore import QEventLoop, Qt, QTimer
 from qtpy.QtWidgets import QFileDialog, QMessageBox, QProgressDialog, QWidget
 
 from ...files import formats, showing
-from ..jobs import Job, Task, Work
+from ..workers import Task, Work, Worker
 
 Result = TypeVar("Result")
 
@@ -120,11 +120,11 @@ def with_progress(title: str, work: Work[Result]) -> Result | None:
     dialog.setWindowModality(Qt.WindowModality.ApplicationModal)
     dialog.setMinimumDuration(500)
     loop, timer = QEventLoop(), QTimer()
-    job = Job(lambda message: None, lambda: None if job.busy else loop.quit())
-    dialog.canceled.connect(job.cancel)
-    timer.timeout.connect(lambda: dialog.setValue(round(100 * job.progress)))
+    worker = Worker(lambda message: None, lambda: None if worker.busy else loop.quit())
+    dialog.canceled.connect(worker.cancel)
+    timer.timeout.connect(lambda: dialog.setValue(round(100 * worker.progress)))
     timer.start(_LOOK_MS)
-    job.submit(guarded, lambda _: None)
+    worker.submit(guarded, lambda _: None)
     loop.exec()
     timer.stop()
     dialog.reset()

@@ -13,8 +13,8 @@ from ...files import formats, showing
 from ...files.dataset import Dataset
 from ...files.records import with_context
 from ...files.showing import Look
-from ..jobs import Task, Work
 from ..views import Layer, LayerData, View, Viewer
+from ..workers import Task, Work
 from .describing import record_of, series_of
 from .origins import Origin
 from .writing import in_our_words

@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from ...core.arrays import Array
+from ...core.arrays import Array, Region
 from ...core.operations.estimation import noise_of_channels
 from ...core.planes.acquisition import Acquisition
 from ...core.planes.sample import PlaneSample, read
-from ...core.planes.tiles import Region
 from ...core.planes.viewport import Finish, overlap
 from ...core.residual import residual
 from ..views import View

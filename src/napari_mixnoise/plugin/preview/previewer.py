@@ -8,8 +8,8 @@ from weakref import WeakKeyDictionary
 
 from ...core.planes.viewport import Finish, Planes, Viewport
 from ...files.axes import COLOURS
-from ..jobs import Job, Task, Work
 from ..views import Layer, View, Viewer
+from ..workers import Task, Work, Worker
 from .divider import Divider
 from .frames import Frame, Line, Patch, divided, expected_error, removed
 from .layers import PreviewLayers
@@ -62,13 +62,13 @@ class Previewer:
         self.state = PreviewState(active=False)
         self.stage = Stage.of(viewer)
         self.divider = Divider(viewer, wake)
-        self.job = Job(self._fail)
+        self.worker = Worker(self._fail)
         self.caption = ""
         self.chosen: Layer | None = None
         """The source that the widget's controls are about."""
         self._viewer, self._work_for = viewer, work_for
         self._on_frame, self._on_error, self._wake = on_frame, on_error, wake
-        self._composing = Job(self._fail)
+        self._composing = Worker(self._fail)
         self._layers = PreviewLayers(viewer, name)
         self._sources: Sequence[Layer] = ()
         self._views: Sequence[View] = ()
@@ -88,7 +88,7 @@ class Previewer:
 
     @property
     def busy(self) -> bool:
-        return self.job.busy or self._composing.busy or self._visibility.is_loading
+        return self.worker.busy or self._composing.busy or self._visibility.is_loading
 
     @property
     def channels(self) -> dict[Channel, str]:
@@ -170,10 +170,10 @@ class Previewer:
 
     def halt(self) -> None:
         self.state.halt()
-        self.job.cancel()
+        self.worker.cancel()
 
     def close(self) -> None:
-        self.job.close()
+        self.worker.close()
         self._composing.close()
         self._leave_stage()
 
@@ -186,12 +186,12 @@ class Previewer:
         last = state.target
         state.aim(target)
         if state.request is None:
-            self.job.cancel()  # whatever it is still at is of no use
+            self.worker.cancel()  # whatever it is still at is of no use
         if (request := state.next_request()) is not None:
             work = self._with_limits(self._work_for(request.target))
             if last and last.source == request.target.source and last.plane != request.target.plane:
                 work = _resting_after_the_draft(work)
-            self.job.submit(work, partial(self._receive, request))
+            self.worker.submit(work, partial(self._receive, request))
         elif not state.needs_preview:
             self._stop()
         if (latest := self._latest) is not None and state.answer is not None:
@@ -205,7 +205,7 @@ class Previewer:
             self.stage.owner, self.stage.dismiss = None, lambda: None
 
     def _stop(self) -> None:
-        self.job.cancel()
+        self.worker.cancel()
         self._composing.cancel()
         self._latest = None
 

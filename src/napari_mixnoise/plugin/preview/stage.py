@@ -124,7 +124,7 @@ class Stage:
         was_visible = self._resting.pop(layer, layer.visible)
         self._overridden.pop(layer, None)
         if (browser := browser_of(layer)) is not None:
-            browser.job.cancel()
+            browser.worker.cancel()
         remaining = [source for source in self.ancestors(layer) if source in self.viewer.layers]
         if was_visible and remaining and not self.is_wanted(remaining[0]):
             self.rest(remaining[0], True)

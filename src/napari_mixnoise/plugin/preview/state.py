@@ -6,7 +6,7 @@ Settings, sources and planes are opaque to this model: it only asks whether two 
 from dataclasses import dataclass, field
 from enum import Enum, StrEnum, auto
 
-from ...core.planes.tiles import Region
+from ...core.arrays import Region
 from ...core.planes.viewport import Finish, covers
 
 _CAPTIONS = {
@@ -77,7 +77,7 @@ class Result:
 
 
 @dataclass(frozen=True)
-class Scene:
+class Display:
     showing: Showing
     caption: str
 
@@ -173,26 +173,26 @@ class PreviewState:
     def can_preview(self) -> bool:
         return self.active and self.enabled and self.target is not None and not self.target.obstacle
 
-    def scene(self) -> Scene:
+    def display(self) -> Display:
         if self.target is None or not self.active:
-            return Scene(Showing.ORIGINAL, "")
+            return Display(Showing.ORIGINAL, "")
         if self.side is Side.BEFORE:
-            return Scene(Showing.ORIGINAL, "Before: the original.")
+            return Display(Showing.ORIGINAL, "Before: the original.")
         if (result := self.result()) is not None:
             is_current = result.target.settings == self.target.settings
             words = "the result" if is_current else "the result of earlier settings"
-            return Scene(Showing.RESULT, f"After: {words}.")
+            return Display(Showing.RESULT, f"After: {words}.")
         if not self.can_preview:
             why = "there is no preview" if self.enabled else "the preview is off"
-            return Scene(Showing.ORIGINAL, f"The original: {why}.")
+            return Display(Showing.ORIGINAL, f"The original: {why}.")
         finish, stopped = self._finish(), self._halted is not None
         if finish is None or (stopped and finish is Finish.PARTIAL):
             why = "the preview was stopped" if stopped else "the preview is on its way"
-            return Scene(Showing.ORIGINAL, f"The original: {why}.")
+            return Display(Showing.ORIGINAL, f"The original: {why}.")
         is_divided = self.divided and self.side is Side.AFTER
         side = "Expected error" if self.side is Side.ERROR else self.side.value
         side = "Before | After" if is_divided else side
-        return Scene(Showing.PREVIEW, f"{side}: {_CAPTIONS[finish]}.")
+        return Display(Showing.PREVIEW, f"{side}: {_CAPTIONS[finish]}.")
 
     def _finish(self) -> Finish | None:
         """Say how near the picture is to what Apply would give for the view."""

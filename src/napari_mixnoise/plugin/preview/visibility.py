@@ -1,4 +1,4 @@
-"""Open and close the layers' eyes to suit a scene, and read the user's own clicks on them."""
+"""Open and close the layers' eyes to suit a display, and read the user's own clicks on them."""
 
 from collections.abc import Callable, Sequence
 
@@ -22,11 +22,11 @@ class Visibility:
     def is_loading(self) -> bool:
         """Whether a lazy result is still filtering what is in view."""
         browsers = map(browser_of, self._afters)
-        return any(browser is not None and browser.job.busy for browser in browsers)
+        return any(browser is not None and browser.worker.busy for browser in browsers)
 
     def draw(self, sources: Sequence[Layer], looks: Callable[[Layer], Looks]) -> str:
         """Arrange the stage, and return a caption for what is then on show."""
-        state, stage, scene = self._state, self._stage, self._state.scene()
+        state, stage, display = self._state, self._stage, self._state.display()
         self._sources, self._afters = sources, {}
         if stage.owner is not state:
             return "Another widget has the canvas. Choose Before or After to take it back."
@@ -43,7 +43,7 @@ class Visibility:
             looks(source).follow(after if is_alike else None)
 
         is_left_alone = not state.enabled and result is None and state.side is not Side.BEFORE
-        wanted = {} if is_left_alone else self._wanted(scene.showing)
+        wanted = {} if is_left_alone else self._wanted(display.showing)
         covers = stage.covering([*sources, *self._afters], channels_of(stage.viewer, sources[0]))
         stage.arrange(wanted | dict.fromkeys(covers if state.enabled else (), False))
 
@@ -52,10 +52,12 @@ class Visibility:
             return f"The preview is off. On show: {on_top[-1].name}."
         if not any(map(stage.is_wanted, sources)):
             return f"Nothing: {sources[0].name} is hidden."
-        if self.is_loading and scene.showing is Showing.RESULT:
+        if self.is_loading and display.showing is Showing.RESULT:
             return "After: the result. What is black is still being filtered."
         hidden = [layer for layer in covers if layer not in wanted and stage.rests_visible(layer)]
-        return scene.caption + "".join(f" {layer.name} is hidden for now." for layer in hidden[-1:])
+        return display.caption + "".join(
+            f" {layer.name} is hidden for now." for layer in hidden[-1:]
+        )
 
     def heed_eyes(self) -> None:
         """Take a click on a layer's eye for a wish, rather than undoing it."""

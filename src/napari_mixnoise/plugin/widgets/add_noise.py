@@ -16,12 +16,12 @@ from ...core.recipe import KEY, Recipe, record
 from .. import ground_truth
 from ..controls import Fold, Row
 from ..forms import Form, FormMemory
-from ..jobs import Task, Work
 from ..layers import mask_looks
 from ..plots import YELLOW
 from ..preview.frames import Change, Frame, Patch
 from ..results import Made, Part, add_layer
 from ..views import Layer, View, Viewer
+from ..workers import Task, Work
 from .base import PLANE_ON_SHOW, LayerWidget
 from .recipe_bar import RecipeBar
 

@@ -18,10 +18,10 @@ from ..files.dialogs import ask_for_images_to_open, ask_for_name, ask_where_to_s
 from ..files.pictures import picture_saver
 from ..files.reading import Opened, add_opened, read_any
 from ..files.writing import name_for, save_layers, saved
-from ..jobs import Task, Work, explain
 from ..preview.state import Result, Target
 from ..results import Made, Part, add_layer, as_shown, options_for, with_limits
 from ..views import Layer, View, Viewer
+from ..workers import Task, Work, explain
 from .preview_panel import PreviewPanel
 
 WHOLE_STACK, PLANE_ON_SHOW = "Whole stack", "Plane on show"

@@ -16,8 +16,8 @@ from ...core.parameters import Settings
 from ...files.cameras import check_camera_name, save_camera
 from ..controls import Row
 from ..files.dialogs import ask_for_name
-from ..jobs import Task, explain
 from ..remedies import CROP
+from ..workers import Task, explain
 from .base import LayerWidget
 from .file_choice import FileChoice
 from .frames_row import FramesRow

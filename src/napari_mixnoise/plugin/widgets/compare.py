@@ -26,13 +26,13 @@ from ..docking import open_widget
 from ..files.dialogs import ask_for_name
 from ..forms import Form
 from ..grid import SideBySide
-from ..jobs import Job, Task, Work, explain
 from ..layers import keeping_selection, looks, make_layer, placement
 from ..preview.frames import AS_PAINTED
 from ..references import clean_copy
 from ..results import record_of
 from ..sheets import image_sheet
 from ..views import Layer, View, Viewer
+from ..workers import Task, Work, Worker, explain
 from .base import Figure, LayerWidget
 from .filters_panel import FiltersPanel
 from .sweep_panel import SweepPanel
@@ -72,7 +72,7 @@ class CompareWidget(LayerWidget):
         self._results: list[Layer] = []
         self._removed: dict[Layer, Layer] = {}
         """The picture that stands in for a result."""
-        self._comparing = Job(self.status.say)
+        self._comparing = Worker(self.status.say)
         self._asked: object = None
 
         self.export_button.clicked.connect(self._ask_to_export)

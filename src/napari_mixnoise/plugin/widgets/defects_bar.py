@@ -17,10 +17,10 @@ from ...files.axes import UNNAMED
 from ...files.dataset import Series
 from ..controls import Row, side_by_side
 from ..files.dialogs import ask_for_image, ask_for_name
-from ..jobs import Task
 from ..layers import make_layer, mask_looks, placement
 from ..plots import BLUE
 from ..views import View, as_image, levels_of
+from ..workers import Task
 from .base import LayerWidget
 from .impulse_steps import pixels_in_words
 

@@ -9,7 +9,6 @@ import numpy as np
 from magicgui.widgets import CheckBox
 
 from ...batch import removals
-from ...core.doubts import rounding_matters
 from ...core.evaluation import score
 from ...core.filters import DEFAULT_FILTER, FILTERS
 from ...core.filters.base import GAUSSIAN, STRENGTH
@@ -27,18 +26,19 @@ from ...core.planes.tiles import snap_to
 from ...core.planes.viewport import Finish, Picture, Planes, paint
 from ...core.recipe import Recipe
 from ...core.tile import TILE
+from ...core.warnings import rounding_matters
 from ...learning.learn import verdict
 from ..choices import filter_box
 from ..controls import Fold, Note, Row, side_by_side
 from ..files.dialogs import MODELS
 from ..forms import Form, FormMemory
-from ..jobs import Job, Task, Work, explain
 from ..preview.frames import Frame, Patch
 from ..preview.state import Side
 from ..references import clean_copy
 from ..remedies import IN_DENOISE
 from ..results import Made, Part, record_of, run_on_levels, with_axes
 from ..views import Layer, View, Viewer
+from ..workers import Task, Work, Worker, explain
 from .acquisition_panel import AcquisitionPanel
 from .artefact_panel import ArtefactPanel
 from .base import LayerWidget
@@ -103,7 +103,7 @@ class DenoiseWidget(LayerWidget):
         self._is_type_chosen = False
         """Until it is, `as_float` only shows what the image needs."""
         self._scored: object = None
-        self._estimating = Job(self.status.say)
+        self._estimating = Worker(self.status.say)
         """Finds the noise while there is no preview to do so."""
         self._estimated: object = None
 
@@ -270,7 +270,9 @@ class DenoiseWidget(LayerWidget):
             doubts = [
                 doubt
                 for (_, operation), picture in zip(jobs, pictures, strict=True)
-                for doubt in operation.doubts(picture.plan, picture.original, picture.pixels)
+                for doubt in operation.warnings_about(
+                    picture.plan, picture.original, picture.pixels
+                )
             ]
             return frame(pictures, doubts)
 

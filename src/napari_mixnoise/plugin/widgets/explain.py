@@ -14,7 +14,7 @@ from ...core.explaining.steps import Step
 from ...core.operations.denoising import Denoising
 from ...core.operations.detection import Detection
 from ...core.operations.explanation import EXPLAINED, Explanation, explain
-from ...core.operations.maps import Mapping
+from ...core.operations.maps import StatisticMap
 from ...core.operations.verdict import Verdict, judge
 from ...core.parameters import Call
 from ...core.planes.sample import read
@@ -26,11 +26,11 @@ from ..captions import Caption
 from ..choices import filter_box
 from ..controls import Note, Row, Toggle, column, narrow, side_by_side
 from ..docking import find_widget
-from ..jobs import Task, Work
 from ..preview.frames import Frame, Patch
 from ..references import clean_copy, true_mask
 from ..results import Made, Part, record_of
 from ..views import Layer, View, Viewer, data_to_world, world_to_data
+from ..workers import Task, Work
 from .base import Figure, LayerWidget
 from .pixel_story import COLOURS, Story, Thumbnails
 
@@ -56,7 +56,7 @@ class _Answer:
 
 @dataclass(frozen=True)
 class _Question:
-    operation: Denoising | Detection | Mapping
+    operation: Denoising | Detection | StatisticMap
     pixel: tuple[int, int]
     channel: int
     factor: str
@@ -255,7 +255,7 @@ class ExplainWidget(LayerWidget):
             return view
         return replace(view, along=owner.view().along)
 
-    def _operation(self, view: View) -> Denoising | Detection | Mapping:
+    def _operation(self, view: View) -> Denoising | Detection | StatisticMap:
         owner, name = self._owner(), self._name()
         theirs = owner.step_for(self.source, view) if owner is not None else None
         if self.subject.value == FILTER:
@@ -263,8 +263,12 @@ class ExplainWidget(LayerWidget):
             settings = theirs.settings if theirs.method == name else {}
             return replace(theirs, method=name, settings=settings, dtype=None)
         if theirs is not None and owner.statistic.value == name:
-            return cast(Detection | Mapping, theirs)
-        return Mapping(name) if STATISTICS[name].threshold is None else Detection(Mapping(name))
+            return cast(Detection | StatisticMap, theirs)
+        return (
+            StatisticMap(name)
+            if STATISTICS[name].threshold is None
+            else Detection(StatisticMap(name))
+        )
 
     def _settings(self, views: Sequence[View]) -> _Question:
         pixel, channel = (self.row.value, self.column.value), self.channel.value * views[0].rgb

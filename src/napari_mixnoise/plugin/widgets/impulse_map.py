@@ -11,7 +11,7 @@ from magicgui.widgets import ComboBox, PushButton
 
 from ...core.detectors.statistics import PROBABILITIES, STATISTICS
 from ...core.noise.model import Amounts
-from ...core.operations.maps import Mapping
+from ...core.operations.maps import StatisticMap
 from ...core.operations.repair import Detection
 from ...core.parameters import Number
 from ...core.planes.viewport import Finish, Viewport
@@ -21,7 +21,6 @@ from ...figures.trials import in_words
 from ..captions import Caption
 from ..controls import Note, Row, narrow
 from ..forms import Form, FormMemory
-from ..jobs import Task, Work, explain
 from ..layers import looks
 from ..painting import Edits, Strokes
 from ..preview.frames import Frame
@@ -30,6 +29,7 @@ from ..repairing import Held, Repair, is_worth_a_draft
 from ..results import Made, Part, with_axes
 from ..sheets import pictures
 from ..views import Layer, View, Viewer, levels_of
+from ..workers import Task, Work, explain
 from .acquisition_panel import AcquisitionPanel
 from .base import WHOLE_STACK, Figure, LayerWidget
 from .defects_bar import DefectsBar
@@ -118,16 +118,16 @@ class ImpulseMapWidget(LayerWidget):
     def makes_images(self) -> bool:
         return bool(self.mode.value == REPAIRED)
 
-    def operation(self) -> Mapping:
+    def operation(self) -> StatisticMap:
         settings = self.settings.values
         if "count" not in settings:
-            return Mapping(self.statistic.value, self._amounts, self.settings.given)
+            return StatisticMap(self.statistic.value, self._amounts, self.settings.given)
         neighbours = settings["size"] ** 2 - 1  # the count's slider ends where the window does
         self.settings.controls["count"].set_span(1, neighbours)
         self.settings.follow({"count": neighbours // 2})
         if self.settings.values["count"] > neighbours:
             self.settings.controls["count"].value = neighbours
-        return Mapping(self.statistic.value, self._amounts, self.settings.values)
+        return StatisticMap(self.statistic.value, self._amounts, self.settings.values)
 
     def recipe(self, view: View | None) -> Recipe:
         """Describe Repair, or the map of a statistic that flags nothing."""
@@ -145,13 +145,13 @@ class ImpulseMapWidget(LayerWidget):
         if "camera" in recipe.settings:
             raise ValueError("This repair uses a camera file. Run its recipe in Process folder.")
         step = recipe.step()
-        mapping = step.mapping if isinstance(step, Detection) else step
-        assert isinstance(mapping, Mapping)
-        self.statistic.value = mapping.statistic
+        statistic_map = step.statistic_map if isinstance(step, Detection) else step
+        assert isinstance(statistic_map, StatisticMap)
+        self.statistic.value = statistic_map.statistic
         self.mode.value = REPAIRED if isinstance(step, Detection) else OVERLAY
         self._look()
-        self._amounts = mapping.amounts
-        self.settings.give(mapping.settings)
+        self._amounts = statistic_map.amounts
+        self.settings.give(statistic_map.settings)
         self._typed.give(self.sources(), recipe.settings)
         self._acquisition.adopt(recipe.settings, self._chosen_view())
 
@@ -168,7 +168,7 @@ class ImpulseMapWidget(LayerWidget):
         kind = {MASK: " mask", ERRORS: " errors"}.get(self.mode.value, "")
         self._apply_as(self.statistic.value + kind)
 
-    def step_for(self, source: Layer, view: View) -> Detection | Mapping:
+    def step_for(self, source: Layer, view: View) -> Detection | StatisticMap:
         """Return what the controls would do to a layer."""
         return self._detection(source, view) if self._flags else self.operation()
 
@@ -300,13 +300,13 @@ class ImpulseMapWidget(LayerWidget):
         if frame and frame.patches[0].style is MASK_LOOKS:
             patch = frame.patches[0]
             self._strokes.watch(self.preview.layer, patch.view.corner(patch.region))
-        if view and self.preview.state.can_preview and not self.preview.job.busy:
+        if view and self.preview.state.can_preview and not self.preview.worker.busy:
             self._judge(replace(view, along=None))
 
     def _judge(self, view: View) -> None:
-        mapping, given = self.operation(), self.cut.given.get("threshold")
+        statistic_map, given = self.operation(), self.cut.given.get("threshold")
         labels, curves = self.true_mask.value, self.judge.roc_fold.is_open
-        key = view, view.region, mapping, given, self._key(labels), curves
+        key = view, view.region, statistic_map, given, self._key(labels), curves
         if key == self._judged:
             return
         self._judged = key
@@ -315,7 +315,7 @@ class ImpulseMapWidget(LayerWidget):
         except ValueError as error:
             self.judge.errors.say(explain(error))
             return
-        work = self.judge.work(mapping, given, view, self.preview.viewport(view), truth)
+        work = self.judge.work(statistic_map, given, view, self.preview.viewport(view), truth)
         self._judging.submit(work, self._on_findings)
 
     def _on_findings(self, findings: Findings) -> None:

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from napari.utils.colormaps import Colormap, ensure_colormap
 
-from ...core.arrays import Array, Image, is_lazy
+from ...core.arrays import Array, Image, Region, is_lazy
 from ...core.detectors.statistics import STATISTICS
 from ...core.evaluation import verdicts
-from ...core.operations.maps import Mapping
+from ...core.operations.maps import StatisticMap
 from ...core.operations.repair import Detection
 from ...core.planes.sample import PlaneSample, read
-from ...core.planes.tiles import Region, whole, widen
+from ...core.planes.tiles import whole, widen
 from ...core.planes.viewport import Viewport
 from ..layers import mask_looks
 from ..plots import BLUE, VERMILION, YELLOW
@@ -100,12 +100,12 @@ class Mask:
 
 @dataclass(frozen=True)
 class Overlay:
-    mapping: Mapping
+    statistic_map: StatisticMap
     threshold: float | None
 
     def draw(self, view: View, viewport: Viewport) -> Drawn:
-        picture = viewport.render(self.mapping, view.region)
-        threshold = threshold_for(self.mapping, self.threshold, viewport.planes.sample)
+        picture = viewport.render(self.statistic_map, view.region)
+        threshold = threshold_for(self.statistic_map, self.threshold, viewport.planes.sample)
         shown = np.nan_to_num(np.fmax.reduce(picture.pixels))
         patch = Patch(view, shown, picture.region, style=_overlay_looks(threshold))
         if threshold is None:
@@ -115,28 +115,28 @@ class Overlay:
         return Drawn(patch, shown > threshold)
 
     def make(self, part: Part) -> Made:
-        levels, record, threshold = _map(self.mapping, self.threshold, part)
+        levels, record, threshold = _map(self.statistic_map, self.threshold, part)
         levels = [_strongest(level, part.view) for level in levels]
         return Made(levels, record, _overlay_looks(threshold))
 
 
 @dataclass(frozen=True)
 class Errors:
-    mapping: Mapping
+    statistic_map: StatisticMap
     threshold: float | None
     truth: Held
     """The view of the true mask."""
 
     def draw(self, view: View, viewport: Viewport) -> Drawn:
-        picture = viewport.render(self.mapping, view.region)
-        threshold = threshold_for(self.mapping, self.threshold, viewport.planes.sample) or 0
+        picture = viewport.render(self.statistic_map, view.region)
+        threshold = threshold_for(self.statistic_map, self.threshold, viewport.planes.sample) or 0
         values, truth = beside_truth(picture.pixels, self.truth.value, picture.region)
         shown = verdicts(values, truth, threshold).max(axis=0)
         patch = Patch(view, shown, picture.region, style=_ERROR_LOOKS)
         return Drawn(patch, (values > threshold).any(axis=0))
 
     def make(self, part: Part) -> Made:
-        levels, record, threshold = _map(self.mapping, self.threshold, part)
+        levels, record, threshold = _map(self.statistic_map, self.threshold, part)
         truth: View = self.truth.value
         values = levels[0] if truth.rgb else _strongest(levels[0], part.view)
         codes = verdicts(values, part.cut([truth.data])[0] != 0, threshold or 0)
@@ -150,11 +150,13 @@ def pixels_in_words(count: Any) -> str:
     return f"{count:,} pixel{'s' * int(count != 1)}"
 
 
-def threshold_for(mapping: Mapping, given: float | None, sample: PlaneSample) -> float | None:
+def threshold_for(
+    statistic_map: StatisticMap, given: float | None, sample: PlaneSample
+) -> float | None:
     """Return None for a statistic that flags nothing."""
-    if STATISTICS[mapping.statistic].threshold is None:
+    if STATISTICS[statistic_map.statistic].threshold is None:
         return None
-    return Detection(mapping, given).threshold_for(sample)
+    return Detection(statistic_map, given).threshold_for(sample)
 
 
 def beside_truth(values: Array, truth: View, region: Region) -> tuple[Array, Array]:
@@ -163,10 +165,16 @@ def beside_truth(values: Array, truth: View, region: Region) -> tuple[Array, Arr
     return (values if len(values) == len(mask) else np.fmax.reduce(values, keepdims=True)), mask
 
 
-def _map(mapping: Mapping, given: float | None, part: Part) -> tuple[list[Image], Any, Any]:
-    threshold = threshold_for(mapping, given, part.viewport.planes.sample)
-    levels, found = run_on_levels(mapping, part)
-    return levels, record_of(mapping.call(), part.view, found.noise, threshold=threshold), threshold
+def _map(
+    statistic_map: StatisticMap, given: float | None, part: Part
+) -> tuple[list[Image], Any, Any]:
+    threshold = threshold_for(statistic_map, given, part.viewport.planes.sample)
+    levels, found = run_on_levels(statistic_map, part)
+    return (
+        levels,
+        record_of(statistic_map.call(), part.view, found.noise, threshold=threshold),
+        threshold,
+    )
 
 
 def _strongest(values: Image, view: View) -> Image:

@@ -8,19 +8,19 @@ import numpy as np
 import pyqtgraph as pg
 from magicgui.widgets import Container
 
-from ...core.arrays import Array
+from ...core.arrays import Array, Region
 from ...core.evaluation import Judgement, histograms, judge_detector
-from ...core.operations.maps import Mapping
+from ...core.operations.maps import StatisticMap
 from ...core.parameters import Settings
-from ...core.planes.tiles import Region, snap_to, within
+from ...core.planes.tiles import snap_to, within
 from ...core.planes.viewport import Viewport
 from ...core.tile import TILE
 from ...figures.panels import Chart, Curve, Mark
 from ..controls import Fold, Note, holding
 from ..docking import scroll_to
-from ..jobs import Task, Work
 from ..plots import BLUE, ORANGE, SERIES, VERMILION, Plot
 from ..views import View, Viewer
+from ..workers import Task, Work
 from .impulse_steps import beside_truth, threshold_for
 
 RIVALS = {
@@ -47,11 +47,15 @@ class Findings:
 
 
 def _findings(
-    mapping: Mapping, given: float | None, region: Region, viewport: Viewport, truth: View | None
+    statistic_map: StatisticMap,
+    given: float | None,
+    region: Region,
+    viewport: Viewport,
+    truth: View | None,
 ) -> Findings:
-    picture = viewport.render(mapping, region)
+    picture = viewport.render(statistic_map, region)
     values, mask = picture.pixels, None
-    suggested = threshold_for(mapping, None, viewport.planes.sample)
+    suggested = threshold_for(statistic_map, None, viewport.planes.sample)
     threshold, judgement = suggested if given is None else given, None
     if truth is not None:
         values, mask = beside_truth(values, truth, picture.region)
@@ -70,7 +74,7 @@ def _rival_curves(viewport: Viewport, shown: Region, truth: View) -> dict[str, J
     )
     curves = {}
     for name in RIVALS:
-        picture = viewport.render(Mapping(name), (rows, columns))
+        picture = viewport.render(StatisticMap(name), (rows, columns))
         values = picture.pixels[:, *within((rows, columns), picture.region)]
         curves[name] = judge_detector(*beside_truth(values, truth, (rows, columns)), 0)
     return curves
@@ -97,7 +101,7 @@ class JudgePanel(Container[Any]):
 
     def work(
         self,
-        mapping: Mapping,
+        statistic_map: StatisticMap,
         given: float | None,
         view: View,
         shared: Viewport,
@@ -108,9 +112,9 @@ class JudgePanel(Container[Any]):
 
         def judge(task: Task) -> Findings:
             own = self._viewport
-            if own is None or own.planes is not shared.planes or shared.known(mapping):
-                own = self._viewport = shared.fork(mapping)
-            findings = _findings(mapping, given, view.region, own, truth)
+            if own is None or own.planes is not shared.planes or shared.known(statistic_map):
+                own = self._viewport = shared.fork(statistic_map)
+            findings = _findings(statistic_map, given, view.region, own, truth)
             if truth is None or not wants_curves:
                 return findings
             region = snap_to(TILE, view.region, own.plane.shape)

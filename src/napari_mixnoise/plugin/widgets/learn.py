@@ -16,10 +16,10 @@ from ..choices import layer_box
 from ..controls import Note, Row, holding, narrow
 from ..docking import open_widget
 from ..files.dialogs import MODELS, ask_for_name
-from ..jobs import Task, explain
 from ..layers import usable_images
 from ..plots import BLUE, Plot
 from ..views import View, Viewer, axis_letter, axis_names
+from ..workers import Task, explain
 from .frames_row import FramesRow
 from .panel import Panel
 

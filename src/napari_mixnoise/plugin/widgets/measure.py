@@ -17,7 +17,6 @@ from ..channels import channels_of
 from ..choices import layer_box
 from ..controls import Fold, Note, Row, column, narrow, side_by_side
 from ..files.dialogs import ask_for_name
-from ..jobs import Job, Task, Work, explain
 from ..layers import usable_images
 from ..measuring import Axis, Known, Measurement, Question, along_axis
 from ..painting import Edits
@@ -25,6 +24,7 @@ from ..pairing import axis_name, channel_pairs, paired, raw_of, record_on, step_
 from ..plots import Plot
 from ..regions import add_shapes, region_in, region_layers
 from ..views import Layer, View, Viewer, axis_letter, axis_names
+from ..workers import Task, Work, Worker, explain
 from .panel import Panel
 from .paper_panel import PaperPanel
 from .source_picker import NOT_CHOSEN
@@ -75,7 +75,7 @@ class MeasureWidget(Panel):
         self.export_button.tooltip = "The numbers of all channels as CSV, or the plot as a figure."
 
         self.measurement: Measurement | None = None
-        self._measuring = Job(self._on_failure, self.refresh)
+        self._measuring = Worker(self._on_failure, self.refresh)
         self._question: Question | None = None
         self._known: Known = {}
         self._pairs: list[tuple[Layer, Layer]] | None = None

@@ -9,8 +9,8 @@ from qtpy.QtCore import QObject, Qt, QTimer, Signal
 from ...core.compute.jit import is_compiling
 from ..controls import Note, column, side_by_side
 from ..docking import DOCK_WIDTH, Docking, scrolling
-from ..jobs import Job
 from ..views import Viewer
+from ..workers import Worker
 
 # Looking is simpler than listening: much that matters here changes with no event, or with many.
 _LOOK_MS = 40
@@ -42,7 +42,7 @@ class Panel(Container[Any]):
         # Plugins get a proxy, whose layers are never identical to the real ones.
         self._viewer: Viewer = getattr(viewer, "__wrapped__", viewer)
         self.status = Note()
-        self._applying = Job(self.status.say, self.refresh)
+        self._applying = Worker(self.status.say, self.refresh)
         self.progress = ProgressBar(min=0, max=100)
         policy = self.progress.native.sizePolicy()
         policy.setRetainSizeWhenHidden(True)  # or the controls would jump under the pointer
@@ -104,11 +104,11 @@ class Panel(Container[Any]):
         """Bring the controls, and the canvas, up to date."""
         raise NotImplementedError
 
-    def _show_progress(self, job: Job | None, text: str = "%p%") -> None:
-        self.cancel_button.enabled = job is not None
-        self.progress.native.setVisible(job is not None)
+    def _show_progress(self, worker: Worker | None, text: str = "%p%") -> None:
+        self.cancel_button.enabled = worker is not None
+        self.progress.native.setVisible(worker is not None)
         # A progress bar repaints at once on a new value, and drags the canvas along with it.
-        if job is not None and self.progress.value != (percent := round(100 * job.progress)):
+        if worker is not None and self.progress.value != (percent := round(100 * worker.progress)):
             self.progress.native.setUpdatesEnabled(False)
             self.progress.value = percent
             self.progress.native.setUpdatesEnabled(True)

@@ -9,13 +9,13 @@ from qtpy.QtWidgets import QApplication
 
 from ...report.checking import recorded_warnings
 from ...report.figure import save_figure_of
-from ...report.folder import in_the_way, survey, table_beside, write_report
+from ...report.folder import in_the_way, review, table_beside, write_report
 from ...report.methods import methods
 from ..controls import Fold, Note, Toggle, side_by_side
 from ..files.dialogs import ask_for_folder, ask_for_name
-from ..jobs import Task, Work, explain
 from ..pairing import axis_name, look_of, paired, record_on
 from ..views import Layer, Viewer, axis_letter, axis_names
+from ..workers import Task, Work, explain
 
 METHODS, RECORD = "Methods", "Record"
 _NO_RECORD = "This layer has no record, so it is no result of this plugin."
@@ -102,7 +102,7 @@ class PaperPanel(Fold):
         def work(task: Task) -> str:
             if table in in_the_way(page):  # the dialog has asked only about the page
                 raise ValueError(f"{table.name} exists, and is no report. Choose another name.")
-            write_report(page, found := survey([folder], None, _ADVICE, task.each))
+            write_report(page, found := review([folder], None, _ADVICE, task.each))
             return f"Saved {page.name} and {table.name}: {found}."
 
         self._run(lambda: work)

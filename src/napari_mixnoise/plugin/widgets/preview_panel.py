@@ -5,13 +5,13 @@ from typing import Any
 
 from magicgui.widgets import PushButton
 
-from ...core.doubts import first_of_each
+from ...core.warnings import first_of_each
 from ..controls import Note
-from ..jobs import Job, Work, explain
 from ..preview.frames import Frame
 from ..preview.previewer import Previewer
 from ..preview.state import Target
 from ..views import Layer, View, Viewer
+from ..workers import Work, Worker, explain
 from .panel import Panel
 from .show_bar import ShowBar
 from .source_picker import SourcePicker
@@ -39,7 +39,7 @@ class PreviewPanel(Panel):
         self.show_bar = ShowBar(self.preview.state, self._on_show_bar, self.has_error_view)
         self.show_side = self.show_bar.side
         self.warning = Note("border-left: 3px solid #e69f00; padding-left: 4px")
-        self._judging = Job(self.status.say)
+        self._judging = Worker(self.status.say)
         """For what is said about a finished preview, such as its scores."""
         self._complaint = self._obstacle = ""
 
@@ -118,7 +118,7 @@ class PreviewPanel(Panel):
     def cancel(self) -> None:
         if self._applying.busy:
             self.preview.state.resume()
-        elif self.preview.job.busy:
+        elif self.preview.worker.busy:
             self.preview.halt()
         super().cancel()
 
@@ -175,8 +175,8 @@ class PreviewPanel(Panel):
         if self._applying.busy:
             self._show_progress(self._applying)
         else:
-            is_slow = self.preview.job.seconds > _QUICK_SECONDS
-            self._show_progress(self.preview.job if is_slow else None, "Preview %p%")
+            is_slow = self.preview.worker.seconds > _QUICK_SECONDS
+            self._show_progress(self.preview.worker if is_slow else None, "Preview %p%")
 
     def _on_step(self, _: Any) -> None:
         self.refresh()

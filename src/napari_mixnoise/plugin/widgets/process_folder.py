@@ -15,9 +15,9 @@ from ...core.recipe import NAMED_FILES, Recipe
 from ..controls import Note, Row, column, narrow, side_by_side
 from ..docking import find_widget
 from ..files.dialogs import RECIPES, ask_for_file, ask_for_folder, ask_for_images
-from ..jobs import Task, explain
 from ..remedies import IN_PROCESS_FOLDER
 from ..views import Viewer, axis_letter, axis_names
+from ..workers import Task, explain
 from .base import LayerWidget
 from .panel import Panel
 

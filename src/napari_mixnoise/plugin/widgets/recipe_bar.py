@@ -10,7 +10,7 @@ from qtpy.QtWidgets import QApplication
 
 from ...core.recipe import Recipe
 from ..files.dialogs import RECIPES, ask_for_file, ask_for_name
-from ..jobs import explain
+from ..workers import explain
 from .base import LayerWidget
 
 

@@ -9,8 +9,8 @@ from magicgui.widgets import PushButton
 from ...core.filters.base import STRENGTH
 from ...core.operations.denoising import Denoising
 from ...core.operations.referee import Referee
-from ..jobs import Task, Work
 from ..views import View
+from ..workers import Task, Work
 
 STRENGTHS = (0.6, 1.0, 1.4, 1.9, 2.5)
 

@@ -2,20 +2,27 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
 from ...arrays import Array, Floats
-from ...compute.networks import WEIGHTS
 from ...compute.patches import at_least
 from ...compute.windows import gaussian_blur
+from ...messages import DENY_IMPULSES
 from ...noise.stabilise import Scale
 from ...parameters import Choice
 from ...tile import Tile
-from ..base import GAUSSIAN, IMPULSES, PatchFilter, Scene, StrengthSetup, stabilised, with_clipping
-from .fusion import Network
+from ..base import (
+    GAUSSIAN,
+    IMPULSES,
+    ChannelNoise,
+    PatchFilter,
+    StrengthSetup,
+    stabilised,
+    with_clipping,
+)
+from .fusion import trained
 from .posterior import Pass, Posterior, predict, update
 from .start import UNPROTECTED, observe
 
@@ -70,35 +77,26 @@ class BayesSetup(StrengthSetup):
     )
 
 
-@cache
-def networks() -> list[Network]:
-    with (WEIGHTS / "bayes.npz").open("rb") as file, np.load(file) as stored:
-        return [
-            Network(*layers)
-            for layers in zip(*(stored[name] for name in Network._fields), strict=True)
-        ]
-
-
 def shifted(corner: tuple[int, int], number: int) -> tuple[int, int]:
     return corner[0] + 3 * number, corner[1] + 5 * number
 
 
 def infer(
     noisy: Floats,
-    scenes: Sequence[Scene],
+    noises: Sequence[ChannelNoise],
     corner: tuple[int, int],
     schedule: Schedule,
     start: Posterior | None = None,
 ) -> Posterior:
     """Run the passes on (channel, row, column), from `start` or else from local statistics."""
     start = start and Posterior(*(at_least(maps, SMALLEST_TILE) for maps in start))
-    observation, posterior = observe(at_least(noisy, SMALLEST_TILE), scenes, start)
+    observation, posterior = observe(at_least(noisy, SMALLEST_TILE), noises, start)
 
     def run(posterior: Posterior, passes: Sequence[int], corner: tuple[int, int]) -> Posterior:
         for number in passes:
             where = shifted(corner, number)
             predicted = predict(observation, posterior, PASSES[number], where, schedule.density)
-            posterior = update(observation, predicted, networks()[number])
+            posterior = update(observation, predicted, trained(number))
         return posterior
 
     posterior, estimates = run(posterior, schedule.passes, corner), []
@@ -117,11 +115,11 @@ def infer_channels(
     schedule: Schedule,
     start: Posterior | None = None,
 ) -> Posterior:
-    scenes = [replace(s.scene, sigma=s.scene.sigma * max(s.strength, 1)) for s in setups]
+    noises = [replace(s.noise, sigma=s.noise.sigma * max(s.strength, 1)) for s in setups]
     parts = [
         infer(
             tile[part],
-            [scenes[channel] for channel in part],
+            [noises[channel] for channel in part],
             corner,
             schedule,
             start and Posterior(*(maps[part] for maps in start)),
@@ -141,22 +139,22 @@ def result_of(
             scale.unstabilise(estimate, mean=True),
             scale.unstabilise(filled, mean=False),
         )
-        result = result + gaussian_blur(_around_spots(estimate, setup.scene) * (noisy - result), 1)
-        if setup.scene.vertex is not None:  # no inverse transform suits every detector's pulses
+        result = result + gaussian_blur(_around_spots(estimate, setup.noise) * (noisy - result), 1)
+        if setup.noise.vertex is not None:  # no inverse transform suits every detector's pulses
             result = result + gaussian_blur(noisy - result, _REGION)
         else:  # noise has no mean, but the networks lean by a few hundredths of sigma
             result = result + np.float32(np.mean(noisy - result))
         result += np.float32(max(1 - setup.strength, 0)) * (noisy - result)
         # A padded border would otherwise be taken for clipped noise.
-        results.append(np.clip(result, *setup.scene.clipped) if setup.scene.clipped else result)
+        results.append(np.clip(result, *setup.noise.clipped) if setup.noise.clipped else result)
     return np.stack(results)
 
 
-def _around_spots(estimate: Floats, scene: Scene) -> Floats:
+def _around_spots(estimate: Floats, noise: ChannelNoise) -> Floats:
     """Return 1 near lone bright spots. They have few look-alikes, and so come out too dim."""
     height = estimate - gaussian_blur(estimate, _SPOT)
     texture = np.sqrt(gaussian_blur(np.square(height), 2 * _SPOT))
-    peaks = height > _SPOT_HEIGHT * np.maximum(texture, scene.sigma)
+    peaks = height > _SPOT_HEIGHT * np.maximum(texture, noise.sigma)
     return np.minimum(gaussian_blur(peaks * np.float32(_SPOT_AREA), _SPOT / 2), 1)
 
 
@@ -166,6 +164,9 @@ def _run(tile: Floats, setups: Sequence[BayesSetup], corner: tuple[int, int]) ->
 
 @dataclass(frozen=True, kw_only=True)
 class _Bayes(PatchFilter[BayesSetup]):
+    needs_spectrum = True
+    remedy_for_lost_light = DENY_IMPULSES
+
     def restore(self, scales: Sequence[Scale], setups: Sequence[BayesSetup], tile: Tile) -> Floats:
         levels, schedule = np.stack(stabilised(scales, tile)), QUALITIES[setups[0].quality]
         posterior = infer_channels(levels, setups, tile.corner, schedule)
@@ -184,16 +185,16 @@ def _two_stretches(side: int) -> Array:
     return np.concatenate([np.arange(half) + start for start in (gap, side - gap - half)])
 
 
-def _refine(scene: Scene, sample: Floats) -> Scene:
+def _refine(noise: ChannelNoise, sample: Floats) -> ChannelNoise:
     """Count rare impulses again, by a few passes. The first count takes sharp texture for them."""
-    scene = with_clipping(scene, sample)
-    if not 0.003 < scene.impulse < 0.1 or scene.salt_pepper or min(sample.shape) < _LOOK_SIDE:
-        return scene
+    noise = with_clipping(noise, sample)
+    if not 0.003 < noise.impulse < 0.1 or noise.salt_pepper or min(sample.shape) < _LOOK_SIDE:
+        return noise
     part = sample[np.ix_(*map(_two_stretches, sample.shape))]
     # Assuming a few impulses more lifts the protection that rare ones get.
-    wary = replace(scene, impulse=max(scene.impulse, UNPROTECTED))
+    wary = replace(noise, impulse=max(noise.impulse, UNPROTECTED))
     observed = infer(part[None], [wary], (0, 0), Schedule(range(_LOOK_PASSES)))
-    return replace(scene, impulse=min(1.1 * float(np.mean(1 - observed.p_clean)), scene.impulse))
+    return replace(noise, impulse=min(1.1 * float(np.mean(1 - observed.p_clean)), noise.impulse))
 
 
 BAYES = _Bayes(

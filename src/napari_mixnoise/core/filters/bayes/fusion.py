@@ -2,9 +2,11 @@
 
 It sees ratios and never brightness. It stands in for the formula that would weigh a Gaussian
 likelihood against the impulse density: real prediction errors have long tails, and how long
-depends on the surroundings. `scripts/train_bayes.py` fits one for each pass.
+depends on the surroundings. `training/bayes.py` fits one for each pass.
 """
 
+from collections.abc import Callable, Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -12,13 +14,15 @@ import numpy as np
 from ...arrays import Floats
 from ...compute.jit import inline, kernel
 from ...compute.lanes import LANES, Lanes, load, maximum, minimum, sqrt, store
-from ...compute.matrices import multiply
-from ...compute.rows import blank, log2, ranks
+from ...compute.networks import WEIGHTS, Network
+from ...compute.rows import blank, log2
 from ...compute.windows import mirrored
 
-FEATURES = 48
-WIDTHS = (FEATURES, 64, 32, 8)
-"""The last layer has three outputs; the rest pad it to a block of rows."""
+FEATURES = 47
+_BATCH = 2048
+"""In pixels. The layers of so many stay in the processor's cache."""
+Fusion = Callable[[Floats], Floats]
+"""Turns (feature, pixel) into (output, pixel)."""
 
 
 class PixelMaps(NamedTuple):
@@ -39,34 +43,40 @@ class PixelMaps(NamedTuple):
     p_clean_in_other_channels: Floats
 
 
-class Network(NamedTuple):
-    """Each layer as (output, input). Input 0 of each is always 1, and carries the bias."""
-
-    first: Floats
-    second: Floats
-    third: Floats
+def trained(number: int) -> Fusion:
+    """Return the network of one pass."""
+    return lambda features: _networks()(features=features, number=np.array(number))["outputs"]
 
 
-def features_of(maps: PixelMaps, sigma: float, correlation: float, colour: bool) -> Floats:
-    """Return the features of every pixel, as (row, block of 16 columns, feature, column)."""
-    height, width = maps.noisy.shape
-    out = np.empty((height, -(-width // LANES), FEATURES, LANES), np.float32)
-    _all_features(_stack(maps), (sigma, correlation, float(colour)), out)
-    return out
+@cache
+def _networks() -> Network:
+    return Network((WEIGHTS / "bayes.onnx").read_bytes())
+
+
+def features_of(
+    maps: PixelMaps, sigma: float, correlation: float, colour: bool
+) -> Iterator[Floats]:
+    """Yield a few rows at a time, as (feature, row, column) with spare columns."""
+    (height, width), stacked = maps.noisy.shape, _stack(maps)
+    step = -(-_BATCH // width)
+    for top in range(0, height, step):
+        out = np.empty((FEATURES, min(step, height - top), -(-width // LANES) * LANES), np.float32)
+        _all_features(stacked, top, (sigma, correlation, float(colour)), out)
+        yield out
 
 
 def evaluate(
-    maps: PixelMaps, network: Network, sigma: float, correlation: float, colour: bool
+    maps: PixelMaps, network: Fusion, sigma: float, correlation: float, colour: bool
 ) -> Floats:
     """Return three maps: the log odds of being clean, and the true value if it is and if not.
 
     The values are given as (noisy - true) / sigma and as (true - prediction) / spread.
     """
-    height, width = maps.noisy.shape
-    out = blank(3, height, width)
-    layers = tuple(ranks(count) for count in WIDTHS)
-    _evaluate(_stack(maps), (sigma, correlation, float(colour)), network, layers, width, out)
-    return out[..., :width]
+    bands = [
+        network(rows.reshape(FEATURES, -1)).reshape(-1, *rows.shape[1:])
+        for rows in features_of(maps, sigma, correlation, colour)
+    ]
+    return np.concatenate(bands, axis=1)[..., : maps.noisy.shape[1]]
 
 
 def _stack(maps: PixelMaps) -> Floats:
@@ -89,14 +99,15 @@ def _octaves(ratio: Lanes) -> Lanes:
 
 
 @inline
-def _features(maps: Floats, y: int, x: int, noise: tuple[float, float, float], out: Floats) -> None:
+def _features(
+    maps: Floats, y: int, x: int, noise: tuple[float, float, float], out: Floats, row: int
+) -> None:
     sigma, correlation, colour = noise
     noisy, prediction, p_clean = load(maps, 0, y, x), load(maps, 1, y, x), load(maps, 2, y, x)
     estimate, wiener, spread = load(maps, 3, y, x), load(maps, 4, y, x), load(maps, 5, y, x)
     odds, unit, one = load(maps, 9, y, x), 1 / spread, spread * 0 + 1
     error = (noisy - prediction) * unit
     own = (
-        one,
         _squash(error),
         _octaves(1 + error * error),
         _octaves(load(maps, 6, y, x) * unit) * 4,
@@ -122,43 +133,22 @@ def _features(maps: Floats, y: int, x: int, noise: tuple[float, float, float], o
         _squash(abs(wiener - prediction) * unit * 2),
     )
     for index in range(len(own)):
-        store(own[index], out, index, 0)
+        store(own[index], out, index, row, x - 1)
     index = len(own)
     for i in range(y - 1, y + 2):
         for j in range(x - 1, x + 2):
             if i != y or j != x:
                 weight, other = load(maps, 2, i, j), load(maps, 1, i, j)
-                store(weight * _squash((load(maps, 0, i, j) - other) * unit), out, index, 0)
-                store(_squash((load(maps, 4, i, j) - wiener) * unit), out, index + 1, 0)
-                store(2 * weight - 1, out, index + 2, 0)
+                store(
+                    weight * _squash((load(maps, 0, i, j) - other) * unit), out, index, row, x - 1
+                )
+                store(_squash((load(maps, 4, i, j) - wiener) * unit), out, index + 1, row, x - 1)
+                store(2 * weight - 1, out, index + 2, row, x - 1)
                 index += 3
 
 
 @kernel
-def _all_features(maps: Floats, noise: tuple[float, float, float], out: Floats) -> None:
-    for y in range(len(out)):
-        for block in range(out.shape[1]):
-            _features(maps, y + 1, block * LANES + 1, noise, out[y, block])
-
-
-@kernel
-def _evaluate(
-    maps: Floats,
-    noise: tuple[float, float, float],
-    network: Network,
-    layers: tuple[Floats, ...],
-    width: int,
-    out: Floats,
-) -> None:
-    for y in range(out.shape[1]):
-        for x in range(0, width, LANES):
-            _features(maps, y + 1, x + 1, noise, layers[0])
-            for depth in range(3):
-                result = layers[depth + 1]
-                multiply(network[depth], layers[depth], result)
-                if depth < 2:
-                    for unit in range(len(result)):
-                        store(maximum(load(result, unit, 0), 0), result, unit, 0)
-                    result[0] = 1
-            for part in range(3):
-                store(load(layers[3], part, 0), out, part, y, x)
+def _all_features(maps: Floats, top: int, noise: tuple[float, float, float], out: Floats) -> None:
+    for row in range(out.shape[1]):
+        for column in range(0, out.shape[2], LANES):
+            _features(maps, top + row + 1, column + 1, noise, out, row)

@@ -12,7 +12,7 @@ from ...compute.patches import match, patch_grid
 from ...compute.rows import gaussian_taps
 from ...compute.threads import checkpoint
 from ...compute.windows import mirrored, window_sum
-from ..base import Scene
+from ..base import ChannelNoise
 from . import fusion
 from .groups import predict_pixels
 
@@ -41,7 +41,7 @@ class Observation:
     """A tile as observed, and what its values say before any patch is compared."""
 
     noisy: Floats
-    scenes: Sequence[Scene]
+    noises: Sequence[ChannelNoise]
     prior_odds: Floats
     """Of a random impulse, by whether the value lies in their range."""
     floor: Floats
@@ -55,7 +55,7 @@ class Observation:
 
     @property
     def sigmas(self) -> Floats:
-        return np.array([max(scene.sigma, QUIETEST) for scene in self.scenes], np.float32)
+        return np.array([max(noise.sigma, QUIETEST) for noise in self.noises], np.float32)
 
 
 class Posterior(NamedTuple):
@@ -66,8 +66,8 @@ class Posterior(NamedTuple):
     """The noisy tile with its impulses replaced."""
 
 
-def prior_odds(noisy: Floats, scene: Scene) -> Floats:
-    share = min(max(scene.impulse / max(1 - scene.salt_pepper, 0.05), _RAREST), 0.9)
+def prior_odds(noisy: Floats, noise: ChannelNoise) -> Floats:
+    share = min(max(noise.impulse / max(1 - noise.salt_pepper, 0.05), _RAREST), 0.9)
     # The range is an estimate, so the density fades over a few levels beyond it.
     beyond = np.clip((np.abs(noisy - 127.5) - 131) / 8, 0, 1)
     return np.asarray(share / (1 - share) * (1 - beyond) + _RAREST * beyond, np.float32)
@@ -121,25 +121,25 @@ def predict(
 
 
 def update(
-    observation: Observation, predicted: Sequence[fusion.PixelMaps], network: fusion.Network
+    observation: Observation, predicted: Sequence[fusion.PixelMaps], network: fusion.Fusion
 ) -> Posterior:
     from scipy.special import expit
 
     channels = []
-    for channel, (maps, scene) in enumerate(zip(predicted, observation.scenes, strict=True)):
+    for channel, (maps, noise) in enumerate(zip(predicted, observation.noises, strict=True)):
         checkpoint()
         sigma = float(observation.sigmas[channel])
-        log_odds, noise, shift = fusion.evaluate(
-            maps, network, sigma, scene.correlation, len(predicted) > 1
+        log_odds, grain, shift = fusion.evaluate(
+            maps, network, sigma, noise.correlation, len(predicted) > 1
         )
         if_impulse = maps.prediction + maps.spread * shift
-        if_clean = maps.noisy - np.float32(scene.sigma) * noise
+        if_clean = maps.noisy - np.float32(noise.sigma) * grain
         # Training seldom shows a lone wild value, and its features saturate.
         deviations = np.abs(maps.noisy - maps.prediction) / maps.spread
         log_odds = np.minimum(log_odds, 16 * (1 - np.square(np.minimum(deviations / _OUTLIER, 9))))
         p_clean = np.where(log_odds > -20, expit(np.maximum(log_odds, -20)), np.float32(0))
         observed = maps.noisy
-        if scene.salt_pepper or scene.clipped:
+        if noise.salt_pepper or noise.clipped:
             observed = _at_the_ends(
                 observation, channel, if_impulse, maps.spread, p_clean, if_clean
             )
@@ -160,17 +160,17 @@ def _at_the_ends(
     """Correct the last two maps for pixels at an end, and return what they would have read."""
     from scipy.special import erfcx, ndtr
 
-    scene = observation.scenes[channel]
+    noise = observation.noises[channel]
     observed: Floats = observation.noisy[channel].copy()
     at = np.nonzero(observation.at_spike[channel])
     # Such a pixel is clean if its noise took it to the end, or if the picture itself is there.
     reach = (expected[at] - observed[at]) / spread[at] * observation.at_spike[channel][at]
-    likelihood = (1 - scene.impulse_density) * ndtr(np.maximum(reach, -10))
-    p_clean[at] = likelihood / (likelihood + scene.salt_pepper / 2)
+    likelihood = (1 - noise.impulse_density) * ndtr(np.maximum(reach, -10))
+    p_clean[at] = likelihood / (likelihood + noise.salt_pepper / 2)
 
     at = np.nonzero(observation.clipped[channel])
     outward = observation.clipped[channel][at]
-    sigma = max(scene.sigma, QUIETEST)
+    sigma = max(noise.sigma, QUIETEST)
     short = np.clip((observed[at] - if_clean[at]) / sigma * outward, -2, 5)
     # The mean of a Gaussian's tail beyond the limit.
     excess = outward * sigma * (math.sqrt(2 / math.pi) / erfcx(short / math.sqrt(2)) - short)

@@ -1,7 +1,7 @@
 """`unet`: hand each tile to the model that surveyed its plane."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
 from functools import partial
 from typing import NamedTuple, TypeVar
 
@@ -11,11 +11,12 @@ from ...arrays import Array, Floats, rescale
 from ...compute.networks import logistic
 from ...compute.threads import checkpoint
 from ...estimators.survey import Finding
+from ...messages import DENY_IMPULSES
 from ...model.model import Restoration
 from ...noise.stabilise import Scale
 from ...parameters import Number
 from ...tile import Tile
-from ..base import GAUSSIAN, IMPULSES, STRENGTH, Filter, Outputs, Scene, StrengthSetup
+from ..base import GAUSSIAN, IMPULSES, STRENGTH, ChannelNoise, Filter, Outputs, StrengthSetup
 from .alignment import aligned
 
 REACH = 24
@@ -64,7 +65,7 @@ def cleaned_by_network(
 
     The errors of up to eight `views` of the tile, each flipped or transposed, partly cancel.
     """
-    groups = {id(f): f for setup in setups if (f := setup.scene.finding) is not None}
+    groups = {id(f): f for setup in setups if (f := setup.noise.finding) is not None}
     parts = [
         _clean_group(f, scales[f.channels], setups[f.channels], tile, force, views)
         for f in groups.values()
@@ -83,22 +84,22 @@ def _clean_group(
     def levels_of(part: Tile) -> Floats:
         return rescale(part.values[finding.channels], finding.zero, finding.unit)
 
-    levels, scene = levels_of(tile), setups[0].scene
+    levels, noise = levels_of(tile), setups[0].noise
     others = aligned(levels, {at: levels_of(other) for at, other in tile.neighbours.items()})
     told = finding.survey.curve.copy()
-    if scene.grain_is_given:
+    if noise.grain_is_given:
         told[:] = [finding.curve(scale.noise) for scale in scales]
     told[:, 0] += 2 * np.log(force)
     restore = partial(finding.model.restore, ends=finding.ends, survey=finding.survey, told=told)
-    restore = partial(restore, prior=_prior(scene, finding))
+    restore = partial(restore, prior=_prior(noise, finding))
     read = tile.excess_variance
     read = None if read is None else rescale(read[finding.channels], 0, finding.unit**2)
-    picture, log_odds, noise, error = _averaged(restore, levels, others, read, views)
+    picture, log_odds, sigma, error = _averaged(restore, levels, others, read, views)
 
     probability: Floats = logistic(log_odds)
     # As in the network, this reaches 0 and 1: a thousandth of a cosmic ray would still show.
     filled = picture + (1.004 * (1 - probability) - 0.002).clip(0, 1) * (levels - picture)
-    if finding.has_grain < 1 and not scene.grain_is_given:
+    if finding.has_grain < 1 and not noise.grain_is_given:
         filled = np.where(probability > 0.5, picture, levels)
         picture = filled + np.float32(finding.has_grain) * (picture - filled)
     picture.clip(levels.min((1, 2), keepdims=True), levels.max((1, 2), keepdims=True), picture)
@@ -106,16 +107,33 @@ def _clean_group(
     units = _by_channel([finding.unit / scale.unit for scale in scales])
     zeros = _by_channel([(finding.zero - s.noise.value_range[0]) / s.unit for s in scales])
     linear = picture * units + zeros, filled * units + zeros
-    return Cleaned(*linear, probability, noise * (units / force), error * units)
+    return Cleaned(*linear, probability, sigma * (units / force), error * units)
 
 
-def _prior(scene: Scene, finding: Finding) -> float:
+def restored_levels(
+    scales: Sequence[Scale],
+    setups: Sequence[NetworkSetup],
+    levels: Floats,
+    others: Mapping[int, Floats],
+) -> Floats:
+    """Run `unet` on a frame and its neighbours, all on the linear scale."""
+
+    def as_tile(part: Floats) -> Tile:
+        pairs = zip(scales, part, strict=True)
+        values = np.stack([scale.from_linear(c, np.dtype(np.float64)) for scale, c in pairs])
+        return Tile(values, None, np.s_[:, :, :], values, (0, 0))
+
+    neighbours = {at: as_tile(other) for at, other in others.items()}
+    return UNET.restore(scales, setups, replace(as_tile(levels), neighbours=neighbours))
+
+
+def _prior(noise: ChannelNoise, finding: Finding) -> float:
     """By Bayes' rule, another share of impulses than the survey's moves every pixel's odds."""
-    if scene.denied and not scene.salt_pepper:
+    if noise.is_impulse_free and not noise.salt_pepper:
         return -_CERTAIN
     found = float(np.square(finding.survey.shares.clip(0)).sum())
-    ratio = (scene.impulse_density + _RAREST) / (found + _RAREST)
-    return float(np.log(ratio)) if scene.impulses_are_given else 0.0
+    ratio = (noise.impulse_density + _RAREST) / (found + _RAREST)
+    return float(np.log(ratio)) if noise.impulses_are_given else 0.0
 
 
 def _averaged(
@@ -150,7 +168,8 @@ class NetworkFilter(Filter[S]):
     adapts: bool = True
 
     mirrored = False
-    uses_neighbours = True
+    needs_spectrum = uses_neighbours = True
+    remedy_for_lost_light = DENY_IMPULSES
     outputs = frozenset(Outputs._fields)
 
     def clean(

@@ -15,7 +15,7 @@ from .adapting import layout_for
 
 
 @dataclass(frozen=True)
-class Task:
+class Assignment:
     series: Series
     recipe: Recipe
     """It has been `adapted` to the series."""

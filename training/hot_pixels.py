@@ -7,7 +7,7 @@ import torch
 from torch import nn
 from torch.nn import functional as F
 
-from napari_mixnoise.core.detectors.sharpness import PATCH, find_candidates
+from napari_mixnoise.core.detectors.hot_pixels import PATCH, find_candidates
 from napari_mixnoise.core.noise.model import Amounts
 from napari_mixnoise.core.noise.stabilise import Scale
 from napari_mixnoise.core.planes.sample import PlaneSample

@@ -1,4 +1,4 @@
-"""The background job: the one place where work leaves the GUI thread."""
+"""The background worker: the one place where work leaves the GUI thread."""
 
 import logging
 import threading
@@ -55,7 +55,7 @@ class Task(Monitor):
 Work = Callable[[Task], Result]
 
 
-class Job(QObject):  # type: ignore[misc]
+class Worker(QObject):  # type: ignore[misc]
     """Runs one task and keeps one waiting: the latest. A cancelled task delivers nothing."""
 
     _posted = Signal(object)
@@ -143,7 +143,7 @@ class Job(QObject):  # type: ignore[misc]
         task = self._running = Task(lambda value: post(hand_over, value))
         self._started, self._has_delivered = time.monotonic(), False
         # Not Qt's pool: on a machine with few cores, a long Apply would keep previews waiting.
-        threading.Thread(target=run, name="mixnoise job").start()
+        threading.Thread(target=run, name="mixnoise worker").start()
 
     def _receive(self, action: Callable[[], object]) -> None:
         try:
@@ -158,5 +158,5 @@ def explain(error: Exception) -> str:
         return "There is not enough memory. Try the plane on show, or open the image with dask."
     if isinstance(error, ValueError | TypeError | OSError):
         return str(error)
-    logging.getLogger(__name__).error("A background job failed", exc_info=error)
+    logging.getLogger(__name__).error("A background worker failed", exc_info=error)
     return f"{type(error).__name__}: {error}"

@@ -1,4 +1,4 @@
-"""Train the 200 PCA dictionaries that `wesnr` ships with. Seeded; takes under a minute.
+"""The 200 PCA dictionaries of `wesnr`. They take under a minute, and need no checkpoint.
 
 The photographs come with scikit-image, are CC0 or public domain, and are in none of our benchmarks.
 """
@@ -8,7 +8,6 @@ from numpy.lib.stride_tricks import sliding_window_view
 from scipy.cluster.vq import kmeans2, vq
 from skimage import color, data
 
-from napari_mixnoise.core.compute.networks import WEIGHTS
 from napari_mixnoise.core.filters import wesnr
 
 PHOTOGRAPHS = ("astronaut", "chelsea", "coffee", "brick", "grass")
@@ -33,7 +32,7 @@ def principal_axes(members, everything):
     return axes.T[::-1]
 
 
-def main():
+def export(folder):
     rng = np.random.default_rng(0)
     images = [grey(name) for name in PHOTOGRAPHS]
     pixels, detail = patches(images), patches(map(wesnr.high_pass, images))
@@ -44,11 +43,7 @@ def main():
     classes = np.where(smooth, 0, 1 + vq(detail, centroids)[0])
     everything = np.cov(pixels[::10], rowvar=False)
     atoms = [principal_axes(pixels[classes == index], everything) for index in range(CLASSES)]
-    target = WEIGHTS / "wesnr.npz"
     centroids = np.vstack([np.zeros(wesnr.PATCH**2), centroids])
-    np.savez_compressed(target, centroids=np.float16(centroids), atoms=np.float16(atoms))
-    print(f"{target}: {target.stat().st_size / 1e6:.2f} MB from {len(pixels)} patches")
-
-
-if __name__ == "__main__":
-    main()
+    np.savez_compressed(
+        folder / "wesnr.npz", centroids=np.float16(centroids), atoms=np.float16(atoms)
+    )

@@ -1,4 +1,4 @@
-"""Find pixels that are too sharp to have come through a lens.
+"""The detector `sharpness`: find pixels that are too sharp to have come through a lens.
 
 Optics spread light, so a real spot has a skirt wherever it lies within its pixel. Hot pixels,
 clumps of them and particle tracks have none. A quick pass picks the pixels that stand out, and a
@@ -71,7 +71,7 @@ class Candidates(NamedTuple):
 
 @cache
 def _classifier() -> Network:
-    return Network((WEIGHTS / "sharpness.onnx").read_bytes())
+    return Network((WEIGHTS / "hot_pixels.onnx").read_bytes())
 
 
 def probability(
