@@ -274,6 +274,6 @@ def test_suggest_takes_a_good_strength_or_says_why_it_cannot(viewer, dock, clean
     viewer.layers[0].data = mn.add_noise(noisy, row_stripes=20, rng=0)
     settle(widget)
     click(widget, "suggest_button")
-    assert "No strength can be suggested, because of stripes" in widget.status.value
+    assert "No strength can be suggested, because of row stripes" in widget.status.value
     widget.method.value = "median"
     assert not widget.suggest_button.native.isVisible()

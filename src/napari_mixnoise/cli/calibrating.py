@@ -7,7 +7,7 @@ from ..batch.inputs import find_files
 from ..core.operations.calibration import calibrate_camera
 from ..files.cameras import check_camera_name, is_camera, save_camera
 from ..files.frames import read_planes
-from .options import UsageError
+from .options import UsageError, check_free
 from .reporting import say
 
 
@@ -17,8 +17,7 @@ def calibrate(options: Namespace) -> int:
     if not darks:
         raise UsageError(f"{output} is a camera file, and holds no dark frames")
     check_camera_name(output, [*darks, *flats])
-    if output.exists() and not options.overwrite:
-        raise UsageError(f"{output} exists; choose another name, or pass --overwrite")
+    check_free(output, options)
     stacks = [read_planes(paths, options.axes) for paths in (darks, flats) if paths]
     camera = calibrate_camera(*stacks, channel_axis=1)
     save_camera(camera, output)

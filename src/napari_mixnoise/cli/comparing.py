@@ -21,7 +21,7 @@ from ..core.planes.sample import read
 from ..figures.trials import name_of
 from ..files import formats
 from ..files.trials import Source, write_trials
-from .options import UsageError, naming
+from .options import UsageError, check_free, naming
 
 
 def compare(options: Namespace) -> int:
@@ -32,8 +32,7 @@ def compare(options: Namespace) -> int:
     noises = combinations(levels)
     for noise in noises:
         Noising.of(noise | {"rng": options.seed})
-    if options.output and options.output.exists() and not options.overwrite:
-        raise UsageError(f"{options.output} exists; pass --overwrite to replace it")
+    check_free(options.output, options)
     images = dict(_clean(entry, options) for entry in find_inputs(options.inputs))
 
     names = [formats.stem_and_suffix(Path(source.name))[0] for source in images]

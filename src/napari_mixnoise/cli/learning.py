@@ -7,7 +7,7 @@ from ..batch.inputs import find_files
 from ..batch.lessons import check_model_name, named_files
 from ..learning.learn import check_installed, doubt_of, learn_from, verdict
 from ..learning.sources import sources_of
-from .options import UsageError
+from .options import UsageError, check_free
 from .reporting import progress_bar, say
 
 
@@ -18,8 +18,7 @@ def learn(options: Namespace) -> int:
     except ImportError as error:
         raise UsageError(str(error)) from None
     check_model_name(output)
-    if output.exists() and not options.overwrite:
-        raise UsageError(f"{output} exists; choose another name, or pass --overwrite")
+    check_free(output, options)
     noisy, clean = (
         named_files(find_files(patterns), options.along, options.axes) if patterns else []
         for patterns in (options.inputs, options.clean)

@@ -78,6 +78,11 @@ def parse(arguments: Sequence[str]) -> argparse.Namespace:
     return parser().parse_args(kept)
 
 
+def check_free(path: Path | None, options: argparse.Namespace) -> None:
+    if path and path.exists() and not options.overwrite:
+        raise UsageError(f"{path} exists; choose another name, or pass --overwrite")
+
+
 def settings_of(options: argparse.Namespace) -> dict[str, Any]:
     """Return the options given that are a recipe's settings."""
     given = {name: value for name, value in vars(options).items() if value is not None}

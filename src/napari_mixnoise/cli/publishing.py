@@ -16,7 +16,7 @@ from ..report.figure import MOST_ROWS, save_figure_of
 from ..report.folder import PAGE_SUFFIXES, in_the_way, record_in, review, table_beside, write_report
 from ..report.methods import methods
 from ..report.sources import NoRawError, find_raw, read_pairs, why_no_pair
-from .options import UsageError, naming
+from .options import UsageError, check_free, naming
 from .reporting import SOME_FAILED, say, warn
 
 _ADVICE = "; say where they are with --raw"
@@ -92,7 +92,7 @@ def _draw(path: Path, record: Record, options: Namespace) -> None:
     if options.output.exists():
         if any(map(options.output.samefile, (path, *formats.members(raw)))):
             raise UsageError(f"{options.output} is an input; choose another name")
-        _refuse([options.output], options)
+        check_free(options.output, options)
     pairs = read_pairs(path, raw, record, options.plane or (), options.image or 0)
     if not (shown := list(islice(pairs, MOST_ROWS + 1))):
         raise UsageError("that image holds labels or a map; choose another with --image")
@@ -105,7 +105,8 @@ def _on_many(page: Path, options: Namespace) -> int:
     def with_progress(inputs: Sequence[Input]) -> Iterable[Input]:
         yield from tqdm(inputs, disable=None, leave=False, unit="file")
 
-    _refuse(in_the_way(page), options)
+    for path in in_the_way(page):
+        check_free(path, options)
     found = review(options.inputs, options.raw, _ADVICE, with_progress)
     write_report(page, found)
     for each in found.checks:
@@ -114,8 +115,3 @@ def _on_many(page: Path, options: Namespace) -> int:
     say(str(found))
     print(page, table_beside(page), sep="\n")
     return 0 if all(each.strips for each in found.checks) else SOME_FAILED
-
-
-def _refuse(existing: Sequence[Path], options: Namespace) -> None:
-    if existing and not options.overwrite:
-        raise UsageError(f"{existing[0]} exists; choose another name, or pass --overwrite")

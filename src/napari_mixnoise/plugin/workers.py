@@ -1,4 +1,4 @@
-"""The background worker: the one place where work leaves the GUI thread."""
+"""The one place where work leaves the GUI thread."""
 
 import logging
 import threading

@@ -66,6 +66,11 @@ def ask_for_name(parent: QWidget, title: str, name: str, kinds: str) -> Path | N
     )
 
 
+def ask_for_figure_name(parent: QWidget) -> Path | None:
+    path = ask_for_name(parent, "Save a figure", "figure.png", "Figures (*.png *.pdf *.svg)")
+    return path if path is None or path.suffix else path.with_suffix(".png")
+
+
 class Destination(NamedTuple):
     path: Path
     for_showing: bool

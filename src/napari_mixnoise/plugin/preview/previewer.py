@@ -1,4 +1,4 @@
-"""Carry out what the preview's state asks for: start its work, and draw its scene."""
+"""Carry out what the preview's state asks for: start its work, and draw its pictures."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace

@@ -14,7 +14,7 @@ from .. import raws
 from ..captions import Caption, Captions
 from ..channels import new_image_id
 from ..controls import Row
-from ..files.dialogs import ask_for_images_to_open, ask_for_name, ask_where_to_save
+from ..files.dialogs import ask_for_figure_name, ask_for_images_to_open, ask_where_to_save
 from ..files.pictures import picture_saver
 from ..files.reading import Opened, add_opened, read_any
 from ..files.writing import name_for, save_layers, saved
@@ -27,7 +27,6 @@ from .preview_panel import PreviewPanel
 WHOLE_STACK, PLANE_ON_SHOW = "Whole stack", "Plane on show"
 Figure = tuple[Sequence[Panel], str]
 """Its panels and its caption."""
-_FIGURES = "Figures (*.png *.pdf *.svg)"
 _AS_EXPOSED = " It is as dark as it was exposed. A picture for showing is as bright as here."
 _EARLIER_SETTINGS = " It holds the result of earlier settings, not of those set now."
 
@@ -99,11 +98,9 @@ class LayerWidget(PreviewPanel):
 
     def in_background(self, work: Work[Any], deliver: Callable[[Any], None]) -> None:
         """Run work that needs no chosen layer. It must not cut short an Apply."""
-        if self._applying.busy:
-            self.status.say("Wait for the work in hand, or cancel it.")
-            return
-        self._at_work = ()
-        self._applying.submit(work, deliver)
+        if self._is_free():
+            self._at_work = ()
+            self._applying.submit(work, deliver)
 
     def save(self, path: str | Path, *, for_showing: bool = False) -> None:
         """Write what is on show as After, in a worker. A preview is applied first."""
@@ -128,8 +125,8 @@ class LayerWidget(PreviewPanel):
         self.in_background(work, lambda _: self.status.say(saved(path, [])))
 
     def _ask_for_figure(self) -> None:
-        if path := ask_for_name(self.native, "Save a figure", "figure.png", _FIGURES):
-            self.save_figure(path if path.suffix else path.with_suffix(".png"))
+        if path := ask_for_figure_name(self.native):
+            self.save_figure(path)
 
     def _apply_what_is_shown(self) -> None:
         self.apply()

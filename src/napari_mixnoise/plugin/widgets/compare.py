@@ -1,10 +1,8 @@
 """The Compare filters widget."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from magicgui.widgets import CheckBox, ComboBox, PushButton
@@ -16,9 +14,8 @@ from ...core.operations.comparison import Bench, Trial
 from ...core.operations.denoising import Denoising
 from ...core.operations.sweeping import Point
 from ...core.parameters import Settings
-from ...core.recipe import KEY
 from ...figures.panels import Panel, Picture
-from ...figures.trials import merit, name_of, noise_of, scores_of
+from ...figures.trials import merit, name_of, noise_of
 from ...files.trials import write_trials
 from ..benches import Excerpt
 from ..controls import Fold, Row, column, holding
@@ -26,11 +23,10 @@ from ..docking import open_widget
 from ..files.dialogs import ask_for_name
 from ..forms import Form
 from ..grid import SideBySide
-from ..layers import keeping_selection, looks, make_layer, placement
-from ..preview.frames import AS_PAINTED
+from ..layers import looks
 from ..references import clean_copy
-from ..results import record_of
 from ..sheets import image_sheet
+from ..trial_layers import TrialLayers
 from ..views import Layer, View, Viewer
 from ..workers import Task, Work, Worker, explain
 from .base import Figure, LayerWidget
@@ -66,12 +62,7 @@ class CompareWidget(LayerWidget):
         self.grid = SideBySide(self._viewer)
         self._ran_on: tuple[Excerpt, Bench] | None = None
         self._trials: list[Trial] = []
-        self._tiles: dict[Layer, str] = {}
-        """What the grid shows, with the titles."""
-        self._ours: list[Layer] = []
-        self._results: list[Layer] = []
-        self._removed: dict[Layer, Layer] = {}
-        """The picture that stands in for a result."""
+        self._layers = TrialLayers(self._viewer, lambda: (self.source, self.reference.value))
         self._comparing = Worker(self.status.say)
         self._asked: object = None
 
@@ -115,21 +106,18 @@ class CompareWidget(LayerWidget):
             return
         point, (excerpt, bench) = self.sweep.points[index], self._ran_on
         self._remove_layers()
-        self._add_originals(excerpt, point.bench, is_new=point.bench is not bench)
+        self._layers.add_originals(excerpt, point.bench, is_new=point.bench is not bench)
         self._add_result(excerpt, point.trial, name_of(point.trial.method, point.values))
         self.sweep.ring(index)
 
     def figure(self) -> Work[Figure]:
-        if self._ran_on is None or not (tiles := self._on_show()):
+        if self._ran_on is None or not (tiles := self._layers.on_show()):
             raise ValueError("Press Apply first.")
-        (excerpt, bench), shown = self._ran_on, []
-        for layer, title in tiles.items():
-            if layer in self._removed.values():
-                plane = replace(excerpt.view, rgb=True, levels=[layer.data]).fold(layer.data)
-            else:
-                original = bench.image if layer is self.source else bench.reference
-                plane = excerpt.plane_on_show(layer.data if layer in self._ours else original)
-            shown.append((title, plane, looks(layer)))
+        excerpt, bench = self._ran_on
+        shown = [
+            (tiles[each], self._layers.plane_of(each, excerpt, bench), looks(each))
+            for each in tiles
+        ]
         charts: list[Panel] = [self.sweep.chart()] if self.sweep.points else []
         caption = f"{excerpt.name}. {self._conditions(bench)}"
 
@@ -171,6 +159,7 @@ class CompareWidget(LayerWidget):
             if bench.reference is None and (objection := bench.referee.objection_to(Denoising())):
                 raise ValueError(f"Choose a reference. There is no score without, as {objection}.")
             for point in sweep.points(bench, partial(excerpt.with_noise, bench), task.each):
+                point.bench.before  # noqa: B018
                 task.post(point)
 
         self._clear()
@@ -188,7 +177,7 @@ class CompareWidget(LayerWidget):
             self.sweep.add(news)
         elif isinstance(news, Trial):
             if not self._trials and self._ran_on:
-                self._add_originals(*self._ran_on)
+                self._layers.add_originals(*self._ran_on)
             self._trials.append(news)
             self.table.add(name := name_of(news.method, news.settings, _AMOUNTS), news)
             self._add_result(excerpt, news, name)
@@ -199,57 +188,17 @@ class CompareWidget(LayerWidget):
             self.status.say(" ".join(said).strip())
         self.export_button.enabled = bool(self._trials)
 
-    def _add_originals(self, excerpt: Excerpt, bench: Bench, *, is_new: bool = False) -> None:
-        noisy = self._add_layer(excerpt, bench.image, "other noise") if is_new else self.source
-        self._tiles = {noisy: f"noisy\n{scores_of(*bench.before)}"}
-        if bench.reference is not None:
-            clean = self.reference.value or self._add_layer(excerpt, bench.reference, "clean")
-            self._tiles[clean] = "clean"
-
     def _add_result(self, excerpt: Excerpt, trial: Trial, name: str) -> None:
-        call = Denoising.of(trial.method, trial.settings).call()
-        context = {"corner": list(excerpt.corner), "source": excerpt.name}
-        record = record_of(call, excerpt.view, trial.noise, **context)
-        layer = self._add_layer(excerpt, trial.result, name, metadata={KEY: record})
-        self._results.append(layer)
-        self._tiles[layer] = f"{name}\n{scores_of(trial.psnr, trial.ssim, trial.score)}"
+        self._layers.add_result(excerpt, trial, name)
         self._show_tiles()
 
-    def _add_layer(
-        self, excerpt: Excerpt, pixels: Array, suffix: str, over: Layer = None, **own: Any
-    ) -> Layer:
-        """One that goes `over` a result is a picture of the plane on show."""
-        options = {
-            "name": f"{over.name if over else excerpt.name} {suffix}",
-            "rgb": excerpt.view.rgb,
-        }
-        corner = excerpt.corner_of_plane if over else excerpt.corner
-        options |= placement(self.source, corner) | looks(self.source) | own
-        self._ours.append(layer := make_layer([pixels], options))
-        layers = self._viewer.layers
-        with keeping_selection(self._viewer):
-            layers.insert(layers.index(over) + 1 if over else len(layers), layer)
-        return layer
-
-    def _on_show(self) -> dict[Layer, str]:
-        shown = (each for each in self._viewer.layers if each not in self._removed)
-        return {layer: self._tiles[layer] for layer in shown if layer in self._tiles}
-
     def _show_tiles(self) -> None:
-        if set(tiles := self._on_show()) & set(self._ours) and self._timer.isActive():
+        if (tiles := self._layers.on_show()) and self._timer.isActive():
             self.grid.show(tiles)
-
-    def _remove(self, layers: Sequence[Layer]) -> None:
-        in_use = self.source, self.reference.value
-        with self._viewer.layers.batched_update():
-            for layer in layers:
-                if layer in self._viewer.layers and layer not in in_use:
-                    self._viewer.layers.remove(layer)
 
     def _remove_layers(self) -> None:
         self._comparing.cancel()
-        self._remove(self._ours)
-        self._ours, self._results, self._tiles, self._removed = [], [], {}, {}
+        self._layers.clear()
 
     def _clear(self) -> None:
         self._remove_layers()
@@ -267,15 +216,11 @@ class CompareWidget(LayerWidget):
         if self._ran_on is None or self.source is None:
             return
         excerpt, bench = self._ran_on
-        wanted = {self._results[n]: self._trials[n].result for n in self.table.numbers(ticked=True)}
+        ticked = self.table.numbers(ticked=True)
+        wanted = {self._layers.results[n]: self._trials[n].result for n in ticked}
 
         def show(pictures: dict[Layer, Array]) -> None:
-            self._remove(list(self._removed.values()))
-            self._removed = {}
-            for result in (layer for layer in pictures if layer in self._viewer.layers):
-                layer = self._add_layer(excerpt, pictures[result], "removed", result, **AS_PAINTED)
-                name, colour = self._tiles[result].splitlines()[0], " from green" * excerpt.view.rgb
-                self._removed[result], self._tiles[layer] = layer, f"{name}\nremoved{colour}"
+            self._layers.show_removed(excerpt, pictures)
             self._show_tiles()
 
         def work(_: Task) -> dict[Layer, Array]:

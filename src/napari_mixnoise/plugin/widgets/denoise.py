@@ -1,42 +1,38 @@
 """The Denoise widget."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
+from dataclasses import asdict, replace
+from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
-import numpy as np
 from magicgui.widgets import CheckBox
 
-from ...batch import removals
 from ...core.evaluation import score
 from ...core.filters import DEFAULT_FILTER, FILTERS
-from ...core.filters.base import GAUSSIAN, STRENGTH
+from ...core.filters.base import STRENGTH
 from ...core.filters.unet.filter import NetworkFilter
-from ...core.messages import message_of, worded
 from ...core.model.model import Model, check_model, stored
-from ...core.narrowing import check_room
 from ...core.noise.model import AMOUNTS, Amounts
 from ...core.noise.stabilise import Scale
-from ...core.operations.denoising import Denoising, denoise, why_no_map
-from ...core.operations.synthesis import add_noise
+from ...core.operations.denoising import Denoising, why_no_map
 from ...core.planes.operation import Plan
 from ...core.planes.sample import read
 from ...core.planes.tiles import snap_to
-from ...core.planes.viewport import Finish, Picture, Planes, paint
+from ...core.planes.viewport import Finish, Planes
 from ...core.recipe import Recipe
 from ...core.tile import TILE
-from ...core.warnings import rounding_matters
 from ...learning.learn import verdict
+from .. import denoising
 from ..choices import filter_box
 from ..controls import Fold, Note, Row, side_by_side
+from ..denoising import Found, Step, Steps
 from ..files.dialogs import MODELS
 from ..forms import Form, FormMemory
-from ..preview.frames import Frame, Patch
+from ..preview.frames import Frame
 from ..preview.state import Side
 from ..references import clean_copy
-from ..remedies import IN_DENOISE
-from ..results import Made, Part, record_of, run_on_levels, with_axes
+from ..results import with_axes
 from ..views import Layer, View, Viewer
 from ..workers import Task, Work, Worker, explain
 from .acquisition_panel import AcquisitionPanel
@@ -48,25 +44,6 @@ from .recipe_bar import RecipeBar
 from .suggest_button import suggest_button, suggestion
 
 BEFORE, AFTER = Side.BEFORE.value, Side.AFTER.value
-_AS_FLOAT = "The result is 32-bit float, since the image is only a few counts high."
-
-
-class _Step(NamedTuple):
-    operation: Denoising
-    along: int | None
-    may_be_float: bool
-    """Whether the user has left the result's type to us."""
-
-
-_Steps = dict[str, _Step]
-"""For each layer, by its id."""
-
-
-@dataclass(frozen=True)
-class _Found:
-    plans: dict[str, Plan]
-    doubts: Sequence[Warning]
-    needs_float: bool
 
 
 class DenoiseWidget(LayerWidget):
@@ -132,7 +109,7 @@ class DenoiseWidget(LayerWidget):
             self.recipes,
         )
         if self.source is None:  # otherwise the first preview does the same
-            self._judging.submit(_warm_up, lambda _: None)
+            self._judging.submit(denoising.warm_up, lambda _: None)
 
     @property
     def takes_channels(self) -> bool:
@@ -144,14 +121,10 @@ class DenoiseWidget(LayerWidget):
 
     def operation(self) -> Denoising:
         """Return what is done to the chosen layer."""
-        return self._operation(self.source, self._chosen_view())
-
-    def step_for(self, source: Layer, view: View) -> Denoising:
-        """Return what the controls would do to a layer."""
-        return self._operation(source, view)
+        return self.step_for(self.source, self._chosen_view())
 
     def recipe(self, view: View | None) -> Recipe:
-        call = self._operation(self.source, view).call()
+        call = self.step_for(self.source, view).call()
         return Recipe("denoise", dict((with_axes(call, view) if view else call).arguments))
 
     def adopt(self, recipe: Recipe) -> None:
@@ -169,17 +142,7 @@ class DenoiseWidget(LayerWidget):
 
     def apply(self) -> None:
         def start() -> None:
-            planes = {view: self.preview.viewport(view).planes for view in self.views()}
-
-            def make(part: Part, steps: _Steps) -> Made:
-                operations, needs_float = _fitted(steps, planes)
-                operation = operations[part.view.layer_id]
-                levels, found = run_on_levels(operation, part)
-                context = removals.noted([found])
-                record = record_of(operation.call(), part.view, found.noise, **context)
-                return Made(levels, record, note=_AS_FLOAT * needs_float, warnings=found.warnings)
-
-            self._make(self.method.value, make)
+            self._make(self.method.value, partial(denoising.result, self._planes()))
 
         self.attempt(start)
 
@@ -193,7 +156,7 @@ class DenoiseWidget(LayerWidget):
 
         def start() -> None:
             pairs = zip(self.sources(), self.views(), strict=True)
-            self.run(suggestion([(v, self._operation(source, v)) for source, v in pairs]), take)
+            self.run(suggestion([(v, self.step_for(source, v)) for source, v in pairs]), take)
 
         self.attempt(start)
 
@@ -220,7 +183,8 @@ class DenoiseWidget(LayerWidget):
     def _keeps_type(self) -> bool:
         return not self.as_float.value and self._dtype is None
 
-    def _operation(self, source: Layer, view: View | None) -> Denoising:
+    def step_for(self, source: Layer, view: View | None) -> Denoising:
+        """Return what the controls would do to a layer."""
         artefacts = self.artefacts.settings(source)
         artefacts["camera"] = self.camera.setting()
         return Denoising(
@@ -235,60 +199,32 @@ class DenoiseWidget(LayerWidget):
     def _view_of(self, source: Layer) -> View:
         return self._acquisition.with_series(source, super()._view_of(source).as_taken())
 
-    def _settings(self, views: Sequence[View]) -> _Steps:
+    def _settings(self, views: Sequence[View]) -> Steps:
         steps = {}
         for source, view in zip(self.sources(), views, strict=True):
-            operation = self._operation(source, view)
+            operation = self.step_for(source, view)
             if not self._is_type_chosen:
                 operation = replace(operation, dtype=None)
-            steps[view.layer_id] = _Step(operation, view.along, not self._is_type_chosen)
+            steps[view.layer_id] = Step(operation, view.along, not self._is_type_chosen)
         return steps
 
-    def _preview(self, views: Sequence[View], settings: _Steps) -> Work[Frame]:
+    def _planes(self) -> dict[View, Planes]:
+        return {view: self.preview.viewport(view).planes for view in self.views()}
+
+    def _preview(self, views: Sequence[View], settings: Steps) -> Work[Frame]:
         viewports = {view: self.preview.viewport(view) for view in views}
-
-        def patch(view: View, picture: Picture) -> Patch:
-            return Patch.replacing(
-                view,
-                picture.pixels,
-                picture.original,
-                picture.region,
-                sample=viewports[view].planes.sample,
-                acquisition=settings[view.layer_id].operation.acquisition,
-                error=picture.maps.get("error"),
-            )
-
-        def work(task: Task) -> Frame:
-            def frame(pictures: Sequence[Picture], doubts: Sequence[Warning] = ()) -> Frame:
-                plans = {v.layer_id: each.plan for v, each in zip(views, pictures, strict=True)}
-                patches = list(map(patch, views, pictures))
-                return Frame(patches, pictures[0].finish, _Found(plans, doubts, needs_float))
-
-            operations, needs_float = _fitted(settings, {v: viewports[v].planes for v in views})
-            jobs = [(viewports[view], _with_error(operations[view.layer_id])) for view in views]
-            pictures = paint(jobs, views[0].region, lambda p: task.post(frame(p)), task.each)
-            doubts = [
-                doubt
-                for (_, operation), picture in zip(jobs, pictures, strict=True)
-                for doubt in operation.warnings_about(
-                    picture.plan, picture.original, picture.pixels
-                )
-            ]
-            return frame(pictures, doubts)
-
-        return work
+        return partial(denoising.preview, viewports, settings)
 
     def _on_frame(self, frame: Frame) -> None:
-        found: _Found = frame.details
+        found: Found = frame.details
         if frame.finish is Finish.FINAL:
-            self._warn(found.doubts)
+            self._warn(found.warnings)
         if self.source is None or (plan := found.plans.get(str(self.source.unique_id))) is None:
             return
         self._show_noise(plan)
         self._show_type(found.needs_float)
         is_of_one = f" The noise below is that of {self.source.name}." * (len(found.plans) > 1)
-        said = _in_words(list(found.plans.values()), found.needs_float)
-        self.summary.say((said + is_of_one).strip())
+        self.summary.say((found.in_words() + is_of_one).strip())
 
     def _show_type(self, needs_float: bool) -> None:
         if not self._is_type_chosen:
@@ -299,10 +235,9 @@ class DenoiseWidget(LayerWidget):
         self._is_type_chosen = True
 
     def _show_noise(self, plan: Plan) -> None:
-        middle = len(plan.noise) // 2  # in a photo, green: most of its brightness
-        noise = plan.noise[middle]
+        noise, settings = plan.main_channel
         self.amounts.follow(asdict(noise), Scale(noise).unit)
-        self.settings.follow(plan.settings[middle], Scale(noise).unit)
+        self.settings.follow(settings, Scale(noise).unit)
         self.advice.say(Denoising(self.method.value).advice(noise))
 
     def _estimate_without_a_preview(self, view: View | None) -> None:
@@ -312,20 +247,15 @@ class DenoiseWidget(LayerWidget):
             self._estimating.cancel()
             self._estimated = None
         elif (key := (view.first_of_series, target.settings)) != self._estimated:
-            self._estimated, steps = key, self._settings(views := self.views())
-            planes = {each: self.preview.viewport(each).planes for each in views}
+            self._estimated, steps, planes = key, self._settings(self.views()), self._planes()
+            work = partial(denoising.estimate, view, planes, steps)
+            self._estimating.submit(lambda _: work(), self._show_estimate)
 
-            def work(_: Task) -> tuple[Plan, bool]:
-                operations, needs_float = _fitted(steps, planes)
-                return operations[view.layer_id].plan(planes[view].sample), needs_float
-
-            self._estimating.submit(work, lambda found: self._show_estimate(*found))
-
-    def _show_estimate(self, plan: Plan, needs_float: bool) -> None:
-        self._show_noise(plan)
-        self._show_type(needs_float)
+    def _show_estimate(self, found: Found) -> None:
+        self._show_noise(*found.plans.values())
+        self._show_type(found.needs_float)
         if len(self.sources()) == 1:  # otherwise the line speaks for all channels
-            self.summary.say(_in_words([plan], needs_float))
+            self.summary.say(found.in_words())
 
     def _on_destroyed(self) -> None:
         super()._on_destroyed()
@@ -386,58 +316,3 @@ class DenoiseWidget(LayerWidget):
             return f"Before: {score(clean, noisy, peak)}\nAfter: {score(clean, read(after), peak)}"
 
         self._judging.submit(work, self.scores.say)
-
-
-def _fitted(steps: _Steps, planes: dict[View, Planes]) -> tuple[dict[str, Denoising], bool]:
-    """Check the operations, in a worker. Say too if they were given floats, as all are or none."""
-    for view in planes:
-        _check(steps[view.layer_id].operation, view)
-    needs_float = any(_needs_float(steps[view.layer_id], view, planes[view]) for view in planes)
-    typed: dict[str, Any] = {"dtype": "float32"} if needs_float else {}
-    return {name: replace(step.operation, **typed) for name, step in steps.items()}, needs_float
-
-
-def _with_error(operation: Denoising) -> Denoising:
-    return (
-        operation if why_no_map(operation.method, "error") else replace(operation, maps=("error",))
-    )
-
-
-def _needs_float(step: _Step, view: View, planes: Planes) -> bool:
-    operation = step.operation
-    is_averaged = FILTERS[operation.method].removes >= GAUSSIAN
-    if not step.may_be_float or not is_averaged or view.data.dtype.kind not in "iu":
-        return False
-    return any(map(rounding_matters, (operation.draft() or operation).plan(planes.sample).noise))
-
-
-def _in_words(plans: Sequence[Plan], needs_float: bool) -> str:
-    ran = "; ".join(dict.fromkeys(removals.method_in(plan.summary) for plan in plans))
-    removed = removals.removed_by(plans)
-    left = 0 if "ripple" in removed else max((n.ripple for p in plans for n in p.noise), default=0)
-    sentences = {
-        f"Method: {ran}.": ran,
-        f"Removed {removals.in_words(removed)}.": removed,
-        f"Found a wave ({left:.3g}), and left it.": left,
-        _AS_FLOAT: needs_float,
-    }
-    return " ".join(sentence for sentence, holds in sentences.items() if holds)
-
-
-def _check(operation: Denoising, view: View) -> None:
-    """A recipe may name any type, and a camera may be of any size."""
-    try:
-        if camera := operation.acquisition.camera:
-            camera.fitted(view.plane().shape)
-    except ValueError as error:
-        advice = worded(message_of(error), IN_DENOISE)
-        raise ValueError(f"{advice[0].upper()}{advice[1:]}, or clear the camera file.") from error
-    if operation.model:
-        operation.check_plane(view.plane().shape)
-    dtype, nodata = operation.result_dtype(view.data.dtype), operation.acquisition.nodata
-    check_room(view.data, view.layout, dtype, nodata)
-
-
-def _warm_up(_: Task) -> None:
-    """Load, in a worker, what the first preview will need."""
-    denoise(add_noise(np.full((32, 32), 100, np.uint8), sigma=10, impulse=0.2, rng=0))

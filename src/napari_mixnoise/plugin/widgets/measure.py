@@ -145,8 +145,7 @@ class MeasureWidget(Panel):
         self._run(lambda: work)
 
     def _run(self, prepare: Callable[[], Work[str]]) -> None:
-        if self._applying.busy:
-            self.status.say("Wait for the work in hand, or cancel it.")
+        if not self._is_free():
             return
         self.status.say("")
         try:

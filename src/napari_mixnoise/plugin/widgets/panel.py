@@ -95,6 +95,12 @@ class Panel(Container[Any]):
     def reset_choices(self, *_: Any) -> None:
         """napari calls this when layers change. Widgets that list layers listen for themselves."""
 
+    def _is_free(self) -> bool:
+        """Say so if other work would be cut short."""
+        if self._applying.busy:
+            self.status.say("Wait for the work in hand, or cancel it.")
+        return not self._applying.busy
+
     def _tick(self) -> None:
         if self._timer.isActive():
             self._timer.start(_LOOK_MS)

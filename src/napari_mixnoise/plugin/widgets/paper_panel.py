@@ -12,7 +12,7 @@ from ...report.figure import save_figure_of
 from ...report.folder import in_the_way, review, table_beside, write_report
 from ...report.methods import methods
 from ..controls import Fold, Note, Toggle, side_by_side
-from ..files.dialogs import ask_for_folder, ask_for_name
+from ..files.dialogs import ask_for_figure_name, ask_for_folder, ask_for_name
 from ..pairing import axis_name, look_of, paired, record_on
 from ..views import Layer, Viewer, axis_letter, axis_names
 from ..workers import Task, Work, explain
@@ -111,8 +111,7 @@ class PaperPanel(Fold):
         QApplication.clipboard().setText(self.words.native.toPlainText())
 
     def _ask_for_figure(self) -> None:
-        kinds = "Figures (*.pdf *.png *.svg)"
-        if path := ask_for_name(self.native, "Save figure", "figure.pdf", kinds):
+        if path := ask_for_figure_name(self.native):
             self.save_figure(path)
 
     def _ask_for_report(self) -> None:

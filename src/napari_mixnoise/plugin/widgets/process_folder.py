@@ -12,7 +12,7 @@ from ...batch import OUTPUT_FORMATS, Batch, Report, Status
 from ...batch.adapting import AUTO
 from ...core.messages import worded
 from ...core.recipe import NAMED_FILES, Recipe
-from ..controls import Note, Row, column, narrow, side_by_side
+from ..controls import Note, Row, holding, narrow, side_by_side
 from ..docking import find_widget
 from ..files.dialogs import RECIPES, ask_for_file, ask_for_folder, ask_for_images
 from ..remedies import IN_PROCESS_FOLDER
@@ -65,8 +65,6 @@ class ProcessFolderWidget(Panel):
         self._described: object = None
         self.apply_button.text = "Process"
 
-        holder = column()
-        holder.native.layout().addWidget(self.outcomes)
         self._recipe_row = self._row("Recipe", self.recipe_file, {"Choose…": self._ask_for_recipe})
         body = [
             self._row("Input", self.inputs, {}),
@@ -83,7 +81,7 @@ class ProcessFolderWidget(Panel):
             self._row("Along", self.along, {}),
             self.summary,
             self.overwrite,
-            holder,
+            holding(self.outcomes),
         ]
         self._build(body, [], self.apply_button)
         self._body.native.layout().setStretch(len(body) - 1, 100)

@@ -107,7 +107,7 @@ def _clean_group(
     units = _by_channel([finding.unit / scale.unit for scale in scales])
     zeros = _by_channel([(finding.zero - s.noise.value_range[0]) / s.unit for s in scales])
     linear = picture * units + zeros, filled * units + zeros
-    return Cleaned(*linear, probability, sigma * (units / force), error * units)
+    return Cleaned._make([*linear, probability, sigma * (units / force), error * units])
 
 
 def restored_levels(
