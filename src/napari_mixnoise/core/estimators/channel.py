@@ -48,6 +48,10 @@ class ChannelSample:
     def salt_pepper(self) -> float:
         return self._spikes.share if self._spikes else 0.0
 
+    @property
+    def is_salt_or_pepper(self) -> Mask:
+        return np.isin(self.sample, self.ends if self._spikes else ())
+
     @lazy
     def typical_levels(self) -> Array:
         """The median level of the picture, and that of its brightest part."""

@@ -9,6 +9,7 @@ import numpy as np
 from ..lazy import lazy
 from ..noise.model import Amounts, NoiseModel
 from .channel import ChannelSample
+from .dense import remeasured
 from .survey import Finding, findings
 
 _FEW_IMPULSES = 0.02
@@ -39,7 +40,7 @@ class PlaneNoise:
     @lazy
     def _found(self) -> list[NoiseModel]:
         models = [
-            finding.noise(index, channel)
+            remeasured(finding.noise(index, channel), channel)
             for finding in self.findings
             for index, channel in enumerate(self._channels[finding.channels])
         ]
