@@ -81,6 +81,15 @@ def test_a_chosen_model_serves_the_preview_the_recipe_and_folders(viewer, dock, 
     assert np.load(tmp_path / "a_denoised_error.npy").dtype == np.float32
 
 
+def test_a_paper_s_filter_is_explained_while_denoise_has_a_model(viewer, dock, grainy, tmp_path):
+    weakened().save(path := tmp_path / "own.model")
+    viewer.add_image(grainy)
+    (denoise := dock("Denoise")).load_model(path)
+    settle(denoise)
+    widget = dock("Explain pixel", row=20, column=30)
+    assert widget.explanation.value == mn.explain_pixel(grainy, (20, 30)).value
+
+
 def test_a_model_that_does_not_suit_is_explained(viewer, dock, grainy, tmp_path):
     weakened(3).save(tmp_path / "colour.model")
     (tmp_path / "text.model").write_text("text")

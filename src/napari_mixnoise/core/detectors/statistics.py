@@ -1,7 +1,7 @@
 """The registry of per-pixel statistics, in the image's own units."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -142,50 +142,24 @@ def _suspect_difference(noise: NoiseModel, settings: Settings) -> float:
     return float((10 + 1.1 * scale.sigma) * (0.5 + share) * rarity * scale.unit)
 
 
+def _probability(name: str, title: str, parameters: Sequence[Parameter] = DETECTION) -> Statistic:
+    """Its map comes from elsewhere."""
+    needs = takes = _EVERY_AMOUNT
+    return Statistic(name, title, parameters, lambda _: 0, None, lambda *_: 0.5, needs, takes)
+
+
 PROBABILITIES = ("bayes", "sharpness", "unet", "auto")
 STATISTICS = {
     entry.name: entry
     for entry in (
-        Statistic(
-            "auto",
-            "Probability",
-            DETECTION,
-            lambda _: 0,
-            None,
-            lambda *_: 0.5,
-            needs=_EVERY_AMOUNT,
-            takes=_EVERY_AMOUNT,
+        _probability("auto", "Probability"),
+        replace(
+            _probability("sharpness", "Probability, by sharpness"),
+            reach=lambda _: hot_pixels.REACH,
+            run=local_probability,
         ),
-        Statistic(
-            "sharpness",
-            "Probability, by sharpness",
-            DETECTION,
-            lambda _: hot_pixels.REACH,
-            local_probability,
-            lambda *_: 0.5,
-            needs=_EVERY_AMOUNT,
-            takes=_EVERY_AMOUNT,
-        ),
-        Statistic(
-            "unet",
-            "Probability, by the network",
-            DETECTION,
-            lambda _: 0,
-            None,
-            lambda *_: 0.5,
-            needs=_EVERY_AMOUNT,
-            takes=_EVERY_AMOUNT,
-        ),
-        Statistic(
-            "bayes",
-            "Probability, by bayes",
-            (),
-            lambda _: 0,
-            None,
-            lambda *_: 0.5,
-            needs=_EVERY_AMOUNT,
-            takes=_EVERY_AMOUNT,
-        ),
+        _probability("unet", "Probability, by the network"),
+        _probability("bayes", "Probability, by bayes", ()),
         Statistic(
             "road",
             "ROAD",

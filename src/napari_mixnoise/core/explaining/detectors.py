@@ -21,7 +21,7 @@ _JUDGES = {
     "sharpness": "A small classifier looks for the spread that a lens gives a real spot",
     "unet": "The network looks at the surroundings",
     "bayes": "Bayes' rule weighs how far it is from what similar patches predict",
-    "auto": "The default detector, which is sharpness unless impulses are dense, looks around",
+    "auto": "The default detector, which is sharpness or the network, looks around",
 }
 
 

@@ -261,7 +261,7 @@ class ExplainWidget(LayerWidget):
         if self.subject.value == FILTER:
             theirs = theirs or Denoising(name)
             settings = theirs.settings if theirs.method == name else {}
-            return replace(theirs, method=name, settings=settings, dtype=None)
+            return replace(theirs, method=name, settings=settings, dtype=None, model=None)
         if theirs is not None and owner.statistic.value == name:
             return cast(Detection | StatisticMap, theirs)
         return (

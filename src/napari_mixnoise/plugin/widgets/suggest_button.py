@@ -33,9 +33,8 @@ def suggestion(jobs: Sequence[tuple[View, Denoising]]) -> Work[tuple[float, str]
                 raise ValueError(f"No strength can be suggested, because {objection}.")
             for index, strength in enumerate(task.each(STRENGTHS)):
                 settings = {**operation.settings, STRENGTH.name: strength}
-                scores[index] += (referee.score(replace(operation, settings=settings)) or 0) / len(
-                    jobs
-                )
+                scores[index] += referee.score(replace(operation, settings=settings)) or 0
+        scores /= len(jobs)
         best, gain = STRENGTHS[scores.argmax()], scores.max() - scores[STRENGTHS.index(1)]
         better = "" if best == 1 else f", by about {gain:.1f} dB over 1"
         alone = " It was judged without nearby planes." * (jobs[0][0].along is not None)
