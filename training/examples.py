@@ -25,6 +25,8 @@ class Truth(NamedTuple):
     shares: np.ndarray
     spectra: np.ndarray
     kinds: np.ndarray
+    photon: np.ndarray
+    """For each channel the height of one, where they are few enough to show, and otherwise 0."""
 
 
 class Example(NamedTuple):
@@ -63,7 +65,9 @@ def example(rng, frame):
         least = _FINEST_NOISE**2
     power = (phases(np.square(exposure.noise)).mean(axis=1) + np.float32(least)) / unit**2
     kinds = frame.kind == "graphic", frame.is_photo, frame.kind == "mosaic"
-    truth = Truth(power, np.float32(frame.shares), _spectra(exposure), np.float32(kinds))
+    photon = np.ravel(exposure.photon)
+    photon = photon * (photon > exposure.deviation.mean(axis=(1, 2)) / 1.5) / unit
+    truth = Truth(power, *map(np.float32, (frame.shares, _spectra(exposure), kinds, photon)))
 
     expected = phases((exposure.expected - zero) / unit)
     empty = _empty(expected.mean(axis=1), exposure.deviation[:, ::2, ::2] / unit)

@@ -17,7 +17,7 @@ _FEW_COUNTS = 16
 _PLAIN = 4.0
 """A pixel that moved by this many standard deviations was taken for an impulse."""
 _VISIBLE = 0.25
-"""A mean that falls by less, in standard deviations, is nothing in a frame without light."""
+"""A mean that falls by less, in read noises, is nothing in a frame without light."""
 
 
 class MosaicWarning(UserWarning):
@@ -123,7 +123,8 @@ def lost_light(before: Array, after: Array, noise: NoiseModel, advice: str) -> l
     impulses = np.where(np.abs(removed) > _PLAIN * sigma, removed, 0)
     # Uniform impulses lie in the middle of the range on average, including those too faint to see.
     accounted = max(float(impulses[present].mean()), 1.2 * noise.impulse_density * (127.5 - level))
-    by_chance = max(_VISIBLE, _PLAIN / present.sum() ** 0.5) * float(sigma.mean())
+    read_noise = max(scale.linear_noise.sigma, 0.3)
+    by_chance = max(_VISIBLE * read_noise, _PLAIN / present.sum() ** 0.5 * float(sigma.mean()))
     # A photo's tone curve and clipped shadows bias its mean, and the network rightly moves that.
     is_linear = noise.colour_spectrum is None
     unexplained = is_linear and lost - accounted > max(_TOLERATED_LOSS * light, by_chance)

@@ -14,7 +14,7 @@ from .channel import ChannelSample
 
 # A network never answers exactly zero. Between each pair of values an answer fades in.
 _GROWTH = (0.35, 0.7)
-"""Of the variance, from the darkest part of the picture to the brightest."""
+"""Of the variance, from the darkest part of the picture to the brightest, or to one photon."""
 _UNEVEN_SPECTRUM = (0.12, 0.2)
 """The largest logarithm of a strength."""
 _IMPULSES = (3e-4, 1e-3)
@@ -81,8 +81,8 @@ class Finding:
         floor, knee, dark = self.survey.curve[index].astype(float)
         middle, bright = np.maximum(self.quantiles[index] - dark, 0)
         floor, gain = np.exp([floor, floor - knee]) * self.has_grain
-        typical = floor + gain * middle
-        gain *= np.interp(bright / np.exp(knee), _GROWTH, [0, 1])
+        typical = max(floor - gain**2 / 4, 0) + gain * middle  # the curve has a quarter photon more
+        gain *= np.interp(max(bright, gain) / np.exp(knee), _GROWTH, [0, 1])
         # The line goes on down to the end of the range, or as far as there is variance.
         lowest = (sample.value_range[0] - self.zero) / self.unit
         offset = max(lowest, dark + middle - typical / gain) if gain else 0.0
