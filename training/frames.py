@@ -14,12 +14,12 @@ from .sensors import Exposure
 
 KINDS = {
     1: {
-        "gaussian": 0.29,
-        "counted": 0.22,
-        "dim": 0.09,
-        "correlated": 0.15,
-        "scanned": 0.08,
-        "speckle": 0.035,
+        "gaussian": 0.36,
+        "counted": 0.2,
+        "dim": 0.07,
+        "correlated": 0.14,
+        "scanned": 0.07,
+        "speckle": 0.025,
         "developed": 0.02,
         "processed": 0.025,
         "clean": 0.03,
