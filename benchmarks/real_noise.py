@@ -95,10 +95,11 @@ def _cells(scores):
     return " | ".join(f"{score:.2f}" for score in scores)
 
 
-def tallest_invention(kind, seed):
+def tallest_invention(kind, seed, along=None):
     """Return the largest deviation left in a flat field, over the noise's standard deviation."""
-    noisy = flat_field(np.random.default_rng(seed), kind)
-    return np.abs(mn.denoise(noisy) - noisy.mean()).max() / noisy.std()
+    rng = np.random.default_rng(seed)
+    noisy = np.stack([flat_field(rng, kind) for _ in range(1 if along is None else 7)])
+    return np.abs(mn.denoise(noisy, along=along) - noisy.mean()).max() / noisy.std()
 
 
 def light_of_faint_spots(kind, peak, draws=4, width=1.5):
@@ -115,11 +116,12 @@ def light_of_faint_spots(kind, peak, draws=4, width=1.5):
 
 def inventions():
     peaks = (1, 2, 3, 5, 10)
-    print(f"| noise | tallest spot | {' | '.join(f'peak {peak}' for peak in peaks)} |")
+    print(f"| noise | tallest spot | with along | {' | '.join(f'peak {peak}' for peak in peaks)} |")
     for kind in ("white", "shot", "widefield"):
         tallest = max(tallest_invention(kind, seed) for seed in range(20))
+        in_series = max(tallest_invention(kind, seed, along=0) for seed in range(3))
         light = " | ".join(f"{light_of_faint_spots(kind, peak):.0%}" for peak in peaks)
-        print(f"| {kind} | {tallest:.2f} | {light} |", flush=True)
+        print(f"| {kind} | {tallest:.2f} | {in_series:.2f} | {light} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -8,12 +8,13 @@ from scipy import ndimage
 from skimage import data
 
 import napari_mixnoise as mn
-from benchmarks import real_noise
+from benchmarks import error_map, real_noise
 from benchmarks.material import corrupt, psnr
 from benchmarks.simulated import flat_field
-from napari_mixnoise.core.noise.octaves import strengths
+from napari_mixnoise.core.noise.octaves import blocks, strengths
 from napari_mixnoise.core.operations.denoising import Denoising
 from napari_mixnoise.core.planes.sample import PlaneSample
+from napari_mixnoise.core.planes.tiles import run_tile, whole
 
 
 def summary(image):
@@ -64,12 +65,32 @@ def test_real_photos(reference):
 
 
 @pytest.mark.parametrize("folder", real_noise.MICROSCOPES)
-def test_real_microscope_frames_beat_their_best_blur_and_keep_their_mean(reference, folder):
+def test_real_microscope_frames_beat_their_best_blur_and_keep_the_mean_of_each_region(
+    reference, folder
+):
     for noisy, truth in map(real_noise.pair, real_noise.paths(folder)):
         result = real_noise.denoised(noisy)
         assert psnr(truth, result) > real_noise.best_blur(noisy, truth)
-        assert result.mean() == approx(noisy.mean(), rel=0.005)
+        regions = blocks(np.stack([result, noisy]), 64).mean(axis=(2, 3))
+        assert_allclose(*regions, rtol=0.02, atol=0.03 * np.std(noisy - result))
         assert summary(noisy) == "network"
+
+
+def test_tiles_leave_no_seam_in_real_widefield_frames(reference):
+    for noisy, _ in map(real_noise.pair, real_noise.paths("widefield")):
+        plan = Denoising(dtype="float32").plan(PlaneSample(plane := noisy[None]))
+        [as_one] = run_tile(plan, plane, whole(plane))
+        edge = plan.tile_shape[0]
+        seam = (real_noise.denoised(noisy) - as_one)[edge - 4 : edge + 4]
+        assert 0 < np.sqrt(np.mean(seam**2)) < 0.01 * np.std(noisy - as_one)
+
+
+@pytest.mark.parametrize("folder", ["camera_jpeg", "scanned", *real_noise.MICROSCOPES])
+def test_the_error_map_foretells_the_error_on_real_frames(reference, folder):
+    pairs = map(real_noise.pair, real_noise.paths(folder))
+    excess, ratio = np.median([error_map.judged(*pair) for pair in pairs], axis=0)
+    assert abs(excess) < 3
+    assert ratio > 1.5
 
 
 @pytest.mark.parametrize("kind", ["white", "shot", "widefield"])

@@ -209,6 +209,7 @@ def test_a_cluster_gives_the_same_pixels():
     assert_array_equal(pixels("a_repaired.tif"), mn.repair_impulses(movie(9), along=0))
 
 
+@pytest.mark.filterwarnings("ignore::napari_mixnoise.LostLightWarning")  # the stand-in loses some
 @pytest.mark.parametrize("slab_planes", [1, 3, 8])
 def test_each_plane_of_a_stream_gets_the_same_neighbours(monkeypatch, slab_planes):
     """A stand-in for the network makes every neighbour count, whatever the weights make of it."""

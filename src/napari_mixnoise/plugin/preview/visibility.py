@@ -1,4 +1,4 @@
-"""Open and close the layers' eyes to suit what is to be shown, and read the user's own clicks on them."""
+"""Open and close the layers' eyes to suit the preview, and read the user's own clicks on them."""
 
 from collections.abc import Callable, Sequence
 
