@@ -77,7 +77,8 @@ def example(rng, frame):
 
 
 def _empty(scene, deviation):
-    relief = np.abs(scene - ndimage.uniform_filter(scene, (1, 9, 9))) > 0.08 * deviation
+    """A soft scene does not count, or the network learns to wipe out faint fibres."""
+    relief = np.abs(scene - ndimage.uniform_filter(scene, (1, 25, 25))) > 0.06 * deviation
     return np.float32(~ndimage.maximum_filter(relief, (1, 21, 21)))
 
 

@@ -73,12 +73,12 @@ class Scenes:
             return _crop(rng, _pick(rng, self._drawn[name]), side, zoom, tries=2)
 
         lot = rng.random()
-        if lot < 0.48:
+        if lot < 0.58:
             cells, tissue = drawn("fluorescence"), drawn("tissue")
-            return rng.choice([cells, cells, tissue, cells * tissue, cells * rng.random() + tissue])
-        if lot < 0.68:
-            return drawn("particles" if lot < 0.61 else "grains")
-        if lot < 0.92:
+            return rng.choice([cells, tissue, cells * tissue, cells * rng.random() + tissue])
+        if lot < 0.74:
+            return drawn("particles" if lot < 0.68 else "grains")
+        if lot < 0.94:
             zoom = log_uniform(rng, 0.5, 1.5)
             image = _crop(rng, _pick(rng, self._micrographs), side, zoom, tries=4)
             return image - image.min() * rng.random()

@@ -103,18 +103,18 @@ def correlated(rng, exposure):
     if rng.random() < 0.4:  # no two pixels are equally noisy, and a few are much worse
         noise *= np.exp(rng.uniform(0, 0.45) * normal(rng, noise.shape)) * 0.92
     power, lot = noise.std(), rng.random()
-    if lot < 0.4:  # one colour of a mosaic, interpolated
+    if lot < 0.5:  # one colour of a mosaic, interpolated
         lattice = np.zeros(noise.shape[1:], np.float32)
         lattice[::2, ::2], lattice[1::2, 1::2] = 1, rng.integers(2)
         spread = noise * np.roll(lattice, rng.integers(2, size=2), (0, 1))
         spread = blur(spread, rng.uniform(0.6, 1.0))
     else:
-        width = rng.choice([rng.uniform(0.4, 0.9), log_uniform(rng, 0.4, 1.6)])
-        spread = blur(noise, width * (log_uniform(rng, 0.6, 1.5, 2) if lot < 0.5 else 1))
+        width = rng.choice([*rng.uniform(0.4, 0.9, 2), log_uniform(rng, 0.4, 1.6)])
+        spread = blur(noise, width * (log_uniform(rng, 0.6, 1.5, 2) if lot < 0.6 else 1))
         spread += rng.choice([0, rng.uniform(0, 0.3)]).item() * noise
     if rng.random() < 0.25:  # sharpening
         spread += rng.uniform(0.3, 1.5) * (spread - blur(spread, rng.uniform(1, 2.5)))
-    if rng.random() < 0.35:
+    if rng.random() < 0.15:
         coarse = blur(exposure.deviation * normal(rng, noise.shape), log_uniform(rng, 1, 4))
         spread += coarse * (rng.uniform(0.1, 0.55) * spread.std() / (coarse.std() + 1e-9))
     return exposure.with_noise(spread * (power / (spread.std() + 1e-9)), white=False)
