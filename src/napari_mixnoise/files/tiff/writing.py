@@ -84,7 +84,7 @@ def objection(path: Path, source: Dataset, results: list[Result]) -> str:
     types = [result.dtype.name for result in results if result.source.kind != "labels"]
     odd = [name for name in types if name not in ome_xml.TYPES]
     if odd and _kind(path, source, results) == OME and odd[0] != "float16":
-        return f"with OME's metadata cannot hold {odd[0]}; pass --dtype float64"
+        return f"with OME's metadata cannot hold {odd[0]}; choose float64 as the result's type"
     return ""
 
 
