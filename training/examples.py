@@ -22,6 +22,8 @@ class Truth(NamedTuple):
 
     power: np.ndarray
     """The noise's mean square in each 2x2 block."""
+    sensor_power: np.ndarray
+    """The same before any clipping, which the curve is to give. It is 0 under a caption."""
     shares: np.ndarray
     spectra: np.ndarray
     kinds: np.ndarray
@@ -64,10 +66,16 @@ def example(rng, frame):
     if frame.kind in ("clean", "graphic"):
         least = _FINEST_NOISE**2
     power = (phases(np.square(exposure.noise)).mean(axis=1) + np.float32(least)) / unit**2
+    sensor_power = power
+    if frame.kind == "gaussian" and exposure.white:
+        sensor_power = np.square(exposure.deviation[:, ::2, ::2] / unit)
+    if frame.kind not in ("clean", "graphic"):
+        sensor_power = sensor_power * phases(exposure.noise).any(axis=1)
     kinds = frame.kind == "graphic", frame.is_photo, frame.kind == "mosaic"
     photon = np.ravel(exposure.photon)
     photon = photon * (photon > exposure.deviation.mean(axis=(1, 2)) / 1.5) / unit
-    truth = Truth(power, *map(np.float32, (frame.shares, _spectra(exposure), kinds, photon)))
+    of_plane = frame.shares, _spectra(exposure), kinds, photon
+    truth = Truth(*map(np.float32, (power, sensor_power, *of_plane)))
 
     expected = phases((exposure.expected - zero) / unit)
     empty = _empty(expected.mean(axis=1), exposure.deviation[:, ::2, ::2] / unit)

@@ -9,27 +9,29 @@ from napari_mixnoise.core.planes import mosaic
 
 from . import cameras, graphics, impulses, sensors
 from .drawing import log_uniform
-from .scenes import stars
+from .scenes import chips, stars
 from .sensors import Exposure
 
 KINDS = {
     1: {
-        "gaussian": 0.36,
-        "counted": 0.2,
-        "dim": 0.07,
-        "correlated": 0.14,
+        "gaussian": 0.35,
+        "counted": 0.175,
+        "dim": 0.075,
+        "sky": 0.05,
+        "correlated": 0.13,
         "scanned": 0.07,
         "speckle": 0.025,
-        "developed": 0.02,
-        "processed": 0.025,
-        "clean": 0.03,
-        "graphic": 0.04,
-        "mosaic": 0.02,
+        "developed": 0.015,
+        "processed": 0.02,
+        "clean": 0.025,
+        "graphic": 0.035,
+        "mosaic": 0.03,
     },
     3: {
         "gaussian": 0.17,
-        "counted": 0.06,
+        "counted": 0.05,
         "dim": 0.01,
+        "sky": 0.01,
         "correlated": 0.03,
         "scanned": 0.01,
         "developed": 0.27,
@@ -40,8 +42,9 @@ KINDS = {
     4: {"mosaic": 1.0},
 }
 """The share of each kind of frame, by the number of channels."""
-_PHOTOS = {"gaussian": 0.85, "counted": 0.15, "dim": 0.1}
-_WITH_IMPULSES = {"gaussian": 0.45, "clean": 0.45, "graphic": 0.4, "dim": 0, "mosaic": 0.02}
+_PHOTOS = {"gaussian": 0.85, "counted": 0.2, "dim": 0.1}
+_WITH_IMPULSES = {"gaussian": 0.45, "clean": 0.45, "graphic": 0.4, "counted": 0.14, "dim": 0}
+_WITH_HITS = {"sky": 0.6, "developed": 0.06, "processed": 0.06, "clean": 0.06}
 
 
 class Frame(NamedTuple):
@@ -69,12 +72,13 @@ def frame(rng, scenes, side, channels, kind=None):
     if kind in ("gaussian", "counted", "mosaic") and channels != 3 and rng.random() < 0.12:
         exposure, variance = sensors.uneven_readout(rng, exposure)
         read += variance * (rng.random() < 0.6)
-    if kind in ("gaussian", "counted", "correlated", "scanned", "speckle", "mosaic"):
+    if kind in ("gaussian", "counted", "correlated", "scanned", "speckle", "mosaic", "sky"):
         exposure = _stored(rng, _flawed(rng, exposure), kind == "gaussian", is_photo)
 
     share = salt_pepper = 0.0
-    if rng.random() < _WITH_IMPULSES.get(kind, 0.04):
+    if rng.random() < _WITH_IMPULSES.get(kind, 0.03):
         share = rng.choice([log_uniform(rng, 0.002, 0.15), rng.uniform(0.05, 0.62)])
+        share *= 0.6 if kind == "graphic" else 1  # a mask with more is like single photons
         if rng.random() < (0.75 if kind == "graphic" else 0.25):
             share, salt_pepper = share * rng.choice([0, rng.uniform(0.1, 0.5)]), share
     noisy, struck = impulses.replaced(rng, exposure.noisy, share, salt_pepper)
@@ -85,7 +89,7 @@ def frame(rng, scenes, side, channels, kind=None):
         factors = np.float32(log_uniform(rng, rng.choice([0.2, 0.003]), 1, (3, 1, 1)))
         noisy, *scaled = (factors * part for part in (noisy, *exposure[:4]))
         exposure = Exposure(*scaled, exposure.white)
-    elif kind not in ("graphic", "mosaic") and rng.random() < 0.08:
+    elif kind not in ("graphic", "mosaic") and rng.random() < 0.09:
         noisy, exposure, struck = stamped(rng, noisy, exposure, struck)
     return Frame(noisy, exposure, struck, (share, salt_pepper), read, kind, is_photo)
 
@@ -98,6 +102,8 @@ def expose(rng, scenes, side, channels, kind):
         return _noiseless(255 * scenes.photo(rng, side, channels, rng.random() < 0.2)), True
     if kind == "mosaic":
         return _raw(rng, scenes, side, channels), True
+    if kind == "sky":
+        return _sky(rng, scenes, side, channels), True
     if kind in ("developed", "processed"):
         exposure = _photograph(rng, scenes, side, kind == "processed")
         return (exposure if channels == 3 else cameras.in_grey(exposure)), True
@@ -148,20 +154,36 @@ def _in_ordinary_light(rng, scene, kind, is_photo):
 def _in_dim_light(rng, scene):
     """Single photons, at times beside something very bright."""
     photons, lot = log_uniform(rng, 0.012, rng.choice([0.15, 1.5])).item(), rng.random()
-    if lot < 0.18:
-        return sensors.single_photons(rng, scene, photons)
+    if lot < 0.26:
+        return sensors.single_photons(
+            rng, scene, rng.choice([photons, rng.uniform(0.1, 1.2)]).item()
+        )
     photon = (scene.mean() + 0.1) / photons
-    if lot < 0.35:
+    if lot < 0.42:
         spots = _tiled(rng, stars(rng, scene.shape[1], 2, log_uniform(rng, 1, 16)), scene)
         scene = scene + spots * np.float32(photon * log_uniform(rng, 100, 1e5))
     return sensors.photon_counter(rng, scene, photon)
 
 
-def _with_stars(rng, scene, sigma, widening):
-    side, width = scene.shape[-2], rng.choice([rng.uniform(0.62, 0.9), *rng.uniform(0.7, 2.4, 2)])
-    count = int(log_uniform(rng, 1, 30) * (side / 80) ** 2) + 1
-    peak = rng.choice([log_uniform(rng, 2.5, 15), log_uniform(rng, 6, 2000)])
-    field = _tiled(rng, stars(rng, side, count, width * widening), scene) * float(peak * sigma)
+def _sky(rng, scenes, side, channels):
+    """Stars or beads on an empty ground, where they are most like hot pixels."""
+    ground = 255 * scenes.flat(rng, side, channels) * log_uniform(rng, 0.01, 1).item()
+    photon = float(ground.mean() / log_uniform(rng, 5, 5000))
+    sigma = float(np.sqrt(photon * ground.mean()))
+    scene = _with_stars(rng, ground, sigma, 1, fewest=4)
+    if rng.random() < 0.7:
+        return sensors.photon_counter(rng, scene, photon)
+    return sensors.gaussian(rng, scene, sigma)
+
+
+def _with_stars(rng, scene, sigma, widening, fewest=1):
+    side, width = scene.shape[-2], rng.choice([rng.uniform(0.62, 0.9), rng.uniform(0.7, 2.4)])
+    count = int(log_uniform(rng, fewest, 30) * (side / 80) ** 2) + 1
+    peak = rng.choice([log_uniform(rng, 2.5, 30), log_uniform(rng, 10, 2000)])
+    field = stars(rng, side, count, width * widening)
+    if widening == 1 and rng.random() < 0.12:
+        field = chips(rng, side, count // 4 + 1)
+    field = _tiled(rng, field, scene) * float(peak * sigma)
     return scene + field * rng.uniform(0.3, 1, (len(scene), 1, 1)).astype(np.float32)
 
 
@@ -204,7 +226,7 @@ def _plain_between_edges(scene, contrast):
 
 def _raw(rng, scenes, side, channels):
     """The four lattices of a Bayer mosaic, or a whole mosaic that passes for a grey plane."""
-    scene = 255 * scenes.photo(rng, side * (1 + (channels == 4)), 3, rng.random() < 0.6)
+    scene = 255 * scenes.photo(rng, side * (1 + (channels == 4)), 3, rng.random() < 0.5)
     light = cameras.raw_frame(rng, scene, cameras.BAYER if channels == 4 else cameras.X_TRANS)
     if rng.random() < 0.06:
         light = _with_stars(rng, light * rng.choice([0.02, 1]).item(), 0.3, 1.3)
@@ -222,7 +244,7 @@ def _raw(rng, scenes, side, channels):
 
 
 def _flawed(rng, exposure):
-    if rng.random() < 0.16:
+    if rng.random() < 0.17:
         exposure = sensors.uneven(rng, exposure)
     return sensors.banded(rng, exposure) if rng.random() < 0.12 else exposure
 
@@ -258,7 +280,7 @@ def _rarely_struck(rng, exposure, kind):
     lot, is_developed = rng.random(), kind in ("developed", "processed", "clean")
     if is_developed and len(exposure.noisy) == 3 and lot < 0.12:
         return cameras.with_developed_hot_pixels(rng, exposure)
-    if lot > (0.94 if is_developed else 0.78):
+    if lot > 1 - _WITH_HITS.get(kind, 0.21):
         return impulses.hits(rng, exposure)
     if lot < (0.1 if kind == "mosaic" else 0.02) and kind != "dim":
         return impulses.dead_pixels(rng, exposure)
@@ -266,10 +288,12 @@ def _rarely_struck(rng, exposure, kind):
 
 
 def stamped(rng, noisy, exposure, struck):
-    """Burn a caption in. Its ink has no noise."""
+    """Burn a caption in, or blank a margin, as registration does. Neither has any noise."""
     cover = graphics.stamp(rng, noisy.shape[1:])
     low, high = exposure.noisy.min(), exposure.noisy.max()
     ink = rng.choice([high, high, low + (high - low) * rng.uniform(1, 4), min(low, 0)]).item()
+    if rng.random() < 0.2:
+        cover, ink = graphics.margin(rng, noisy.shape[1:]), min(low.item(), 0)
     noisy, plain, expected = (
         np.where(cover == 1, np.float32(ink), part + cover * (ink - part))
         for part in (noisy, *exposure[:2])

@@ -41,6 +41,14 @@ def stamp(rng, shape):
     return np.asarray(sheet, np.float32)[:: rng.choice([1, 1, 1, -1])] / 255
 
 
+def margin(rng, shape):
+    """Return the cover of what lies outside a frame that was shifted or turned."""
+    rows, columns = np.indices(shape) / np.reshape(shape, (2, 1, 1)) - 0.5
+    angles = rng.choice([0, rng.uniform(0, 1.5)]) + np.pi / 2 * np.arange(4)[:, None, None]
+    beyond = rows * np.sin(angles) + columns * np.cos(angles) > rng.uniform(0.2, 0.6, (4, 1, 1))
+    return np.float32(beyond.any(axis=0))
+
+
 def _sheet(rng, shape):
     sheet = Image.new("L", tuple(shape[::-1]))
     pen = ImageDraw.Draw(sheet)

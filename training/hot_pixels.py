@@ -15,7 +15,7 @@ from napari_mixnoise.learning.layers import Dense
 
 from . import frames, impulses, sensors
 from .drawing import log_uniform
-from .scenes import stars
+from .scenes import chips, stars
 
 INPUTS = {
     "patches": torch.ones(1, 2, PATCH**2),
@@ -129,6 +129,8 @@ def _exposure(rng, scenes):
         width = rng.choice([rng.uniform(0.58, 0.8), rng.uniform(0.6, 1.6)])
         peak = rng.choice([log_uniform(rng, 6, 40), log_uniform(rng, 10, 3000)]) * sigma
         scene = scene + stars(rng, _SIDE, int(log_uniform(rng, 3, 120)), width) * np.float32(peak)
+        if rng.random() < 0.15:
+            scene = scene + chips(rng, _SIDE, 6) * np.float32(peak)
     if rng.random() < 0.65:
         return sensors.photon_counter(rng, scene, photon)
     return sensors.gaussian(rng, scene, sigma)

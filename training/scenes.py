@@ -97,6 +97,15 @@ def stars(rng, side, count, width):
     return ((rows.T * log_uniform(rng, 0.15, 1, count)) @ columns).astype(np.float32)
 
 
+def chips(rng, side, count):
+    """Return objects with sharp edges, a little larger than any clump of hot pixels."""
+    field = np.zeros((side, side), np.float32)
+    for top, left in rng.integers(side - 5, size=(count, 2)):
+        height, width = rng.choice([5, 5, 6, 8], 2)
+        field[top : top + height, left : left + width] = log_uniform(rng, 0.3, 1)
+    return field
+
+
 def _pick(rng, items):
     return items[rng.integers(len(items))]
 
