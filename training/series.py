@@ -174,6 +174,8 @@ def _example(rng, scenes, noise_net, channels, planes):
         pattern = np.tile(np.split(noise, planes, -1)[own], planes)
         noise = (noise + np.float32(fixed) * pattern) / np.float32(np.hypot(1, fixed))
         strip = strip._replace(noisy=strip.exposure.expected + noise)
+    elif 0 < strip.struck.mean() < 0.05 and rng.random() < 0.5:
+        strip = _with_fixed_defects(strip, planes, own)
     whole = examples.example(rng, strip)
     with torch.no_grad():
         seen = stacked([whole.seen])
@@ -196,6 +198,16 @@ def _example(rng, scenes, noise_net, channels, planes):
         pixels[others],
         np.float32(others - own),
     )
+
+
+def _with_fixed_defects(strip, planes, own):
+    """A hot pixel is hot in every plane, so the planes agree on it."""
+    plain = strip.exposure.noisy
+    struck, excess = (
+        np.tile(np.split(part, planes, -1)[own], planes)
+        for part in (strip.struck, strip.noisy - plain)
+    )
+    return strip._replace(noisy=plain + excess, struck=struck)
 
 
 def loss(scenes, noise_net, channels, network, rng, step):

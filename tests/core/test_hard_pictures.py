@@ -30,7 +30,7 @@ def test_noise_smeared_along_scan_lines_goes(tail):
     assert draws(hard.smeared_scan, tail).min() > 1
 
 
-@pytest.mark.parametrize("width", [60, 110])
+@pytest.mark.parametrize("width", [26, 60, 110])
 def test_a_loud_tile_is_cleaned_and_the_quiet_part_is_no_worse(width):
     loud, quiet = draws(hard.loud_tile, width).T
     assert loud.max() < 6

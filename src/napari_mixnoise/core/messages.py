@@ -2,21 +2,25 @@
 
 from collections.abc import Mapping
 
-# The remedies, as they read where they arise.
-CONFIRM_MOSAIC = "Set mosaic to True to confirm that, or to False if it is not one."
-CONFIRM_RIPPLE = "Set ripple to True if it is interference, or to False if it is not."
-USE_FLOATS = "Set dtype to float32."
-DENY_IMPULSES = "Try impulse 0."
-DETECT_LESS = "Try a lower sensitivity, or impulse 0."
-USE_THE_DEFAULT = "Try auto."
-PLACE_THE_CROP = "place the crop with camera.at(row, column)"
-DTYPE = "dtype"
-SHOW_INSTEAD = "use --for-showing, or choose a picture for showing under Save"
-FOR_SHOWING = "pass --for-showing"
-WRITE_TIFF = "write a TIFF instead, with --format tif"
-OVERWRITE = "pass --overwrite"
-ALONG = "--along"
-RENAME_AXES = "rename them with --axes"
+
+class Remedy(str):
+    """It reads as it does where it arises. A user's text that reads the same is no remedy."""
+
+
+CONFIRM_MOSAIC = Remedy("Set mosaic to True to confirm that, or to False if it is not one.")
+CONFIRM_RIPPLE = Remedy("Set ripple to True if it is interference, or to False if it is not.")
+USE_FLOATS = Remedy("Set dtype to float32.")
+DENY_IMPULSES = Remedy("Try impulse 0.")
+DETECT_LESS = Remedy("Try a lower sensitivity, or impulse 0.")
+USE_THE_DEFAULT = Remedy("Try auto.")
+PLACE_THE_CROP = Remedy("place the crop with camera.at(row, column)")
+DTYPE = Remedy("dtype")
+SHOW_INSTEAD = Remedy("use --for-showing, or choose a picture for showing under Save")
+FOR_SHOWING = Remedy("pass --for-showing")
+WRITE_TIFF = Remedy("write a TIFF instead, with --format tif")
+OVERWRITE = Remedy("pass --overwrite")
+ALONG = Remedy("--along")
+RENAME_AXES = Remedy("rename them with --axes")
 
 
 class Message(str):
@@ -37,11 +41,12 @@ def parts_of(text: str) -> tuple[str, ...]:
     return text.parts if isinstance(text, Message) else (text,)
 
 
-def message_of(error: BaseException) -> str:
+def message_of(error: BaseException | str) -> str:
     """Return an error's or a warning's text, on one line."""
-    first = error.args[0] if error.args else None
+    first = error if isinstance(error, str) else next(iter(error.args), None)
     return first if isinstance(first, Message) else " ".join(str(error).split())
 
 
 def worded(text: str, remedies: Mapping[str, str]) -> str:
-    return "".join(remedies.get(part, part) for part in parts_of(text))
+    parts = parts_of(text)
+    return "".join(remedies.get(p, p) if isinstance(p, Remedy) else p for p in parts)

@@ -50,5 +50,4 @@ def complaints() -> Iterator[list[str]]:
     told = [each.message for each in caught if not issubclass(each.category, _FOR_PROGRAMMERS)]
     doubts = [each for each in told if isinstance(each, _ONCE_FOR_ALL_PLANES)]
     others = [each for each in told if not isinstance(each, _ONCE_FOR_ALL_PLANES)]
-    lines = (" ".join(str(each).split()) for each in (*heard, *others))
-    heard[:] = dict.fromkeys([*lines, *map(message_of, first_of_each(doubts))])
+    heard[:] = dict.fromkeys(map(message_of, [*heard, *others, *first_of_each(doubts)]))

@@ -84,7 +84,7 @@ class CompareWidget(LayerWidget):
 
     @property
     def is_sweeping(self) -> bool:
-        return bool(self.tabs.currentIndex() == 1)
+        return bool(self.tabs.currentWidget() is self._pages["Sweep"].native)
 
     @property
     def busy(self) -> bool:
