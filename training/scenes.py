@@ -69,7 +69,7 @@ class Scenes:
 
     def _dye(self, rng, side):
         def drawn(name):
-            zoom = log_uniform(rng, 0.85, 1.5)
+            zoom = log_uniform(rng, 0.68, 1.45)
             return _crop(rng, _pick(rng, self._drawn[name]), side, zoom, tries=2)
 
         lot = rng.random()
