@@ -16,9 +16,9 @@ KINDS = {
     1: {
         "gaussian": 0.35,
         "counted": 0.175,
-        "dim": 0.075,
-        "sky": 0.05,
-        "correlated": 0.13,
+        "dim": 0.07,
+        "sky": 0.045,
+        "correlated": 0.14,
         "scanned": 0.07,
         "speckle": 0.025,
         "developed": 0.015,
@@ -109,7 +109,7 @@ def expose(rng, scenes, side, channels, kind):
         return (exposure if channels == 3 else cameras.in_grey(exposure)), True
 
     lot, photos = rng.random(), max(_PHOTOS.get(kind, 0.13), 0.45 * (channels == 3))
-    is_empty = lot > (0.8 if kind == "correlated" else 0.9)
+    is_empty = lot > (0.77 if kind == "correlated" else 0.9)
     source = scenes.photo if lot < photos else scenes.flat if is_empty else scenes.micrograph
     scene = 255 * source(rng, side, channels)
     if kind == "speckle":
@@ -142,7 +142,7 @@ def _in_ordinary_light(rng, scene, kind, is_photo):
     else:
         sigma = rng.choice([log_uniform(rng, 0.5, 70), rng.uniform(8, 35)]).item()
     photon = sigma**2 / (scene.mean() + 1)
-    if rng.random() < (0.04 if is_photo else 0.2 if detail > 0.5 else 0.55):
+    if rng.random() < (0.04 if is_photo else 0.2 if detail > 0.5 else 0.4):
         # Whatever spreads the noise spreads the stars as well.
         widening = 1.5 if kind == "correlated" else 1
         scene = _with_stars(rng, scene, widening * np.hypot(sigma, photon * counted), widening)
@@ -180,6 +180,7 @@ def _with_stars(rng, scene, sigma, widening, fewest=1):
     side, width = scene.shape[-2], rng.choice([rng.uniform(0.62, 0.9), rng.uniform(0.7, 2.4)])
     count = int(log_uniform(rng, fewest, 30) * (side / 80) ** 2) + 1
     peak = rng.choice([log_uniform(rng, 2.5, 30), log_uniform(rng, 10, 2000)])
+    peak *= max(1.5 / width, 1)  # stars that cannot be seen would teach it to invent some
     field = stars(rng, side, count, width * widening)
     if widening == 1 and rng.random() < 0.12:
         field = chips(rng, side, count // 4 + 1)

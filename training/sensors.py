@@ -119,9 +119,11 @@ def correlated(rng, exposure):
         spread += rng.choice([0, rng.uniform(0, 0.3)]).item() * noise
     if rng.random() < 0.2:  # sharpening
         spread += rng.uniform(0.3, 1.5) * (spread - blur(spread, rng.uniform(1, 2.5)))
-    if rng.random() < 0.15:
-        coarse = blur(exposure.deviation * normal(rng, noise.shape), log_uniform(rng, 1, 4))
-        spread += coarse * (rng.uniform(0.1, 0.55) * spread.std() / (coarse.std() + 1e-9))
+    # Only empty places can show coarse noise. Without any, the network is to keep what it sees.
+    relief = np.abs(exposure.expected - blur(exposure.expected, 4, "reflect"))
+    if rng.random() < 0.08 + 0.6 * np.mean(relief < 0.04 * exposure.deviation):
+        coarse = blur(exposure.deviation * normal(rng, noise.shape), log_uniform(rng, 1.2, 4))
+        spread += coarse * (rng.uniform(0.1, 0.5) * spread.std() / (coarse.std() + 1e-9))
     return exposure.with_noise(spread * (power / (spread.std() + 1e-9)), white=False)
 
 
