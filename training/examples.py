@@ -27,8 +27,8 @@ class Truth(NamedTuple):
     shares: np.ndarray
     spectra: np.ndarray
     kinds: np.ndarray
-    photon: np.ndarray
-    """For each channel the height of one, where they are few enough to show, and otherwise 0."""
+    gains: np.ndarray
+    """The least and the greatest that each channel's may be."""
 
 
 class Example(NamedTuple):
@@ -72,9 +72,7 @@ def example(rng, frame):
     if frame.kind not in ("clean", "graphic"):
         sensor_power = sensor_power * phases(exposure.noise).any(axis=1)
     kinds = frame.kind == "graphic", frame.is_photo, frame.kind == "mosaic"
-    photon = np.ravel(exposure.photon)
-    photon = photon * (photon > exposure.deviation.mean(axis=(1, 2)) / 1.5) / unit
-    of_plane = frame.shares, _spectra(exposure), kinds, photon
+    of_plane = frame.shares, _spectra(exposure), kinds, _gains(frame) / unit
     truth = Truth(*map(np.float32, (power, sensor_power, *of_plane)))
 
     expected = phases((exposure.expected - zero) / unit)
@@ -82,6 +80,17 @@ def example(rng, frame):
     return Example(
         seen, truth, Target(expected, phases(frame.struck), empty, phases(frame.read) / unit**2)
     )
+
+
+def _gains(frame):
+    """In even light no growth of the noise shows the gain, but the height of single photons does.
+
+    Pulses of uneven height raise it to as much as twice that.
+    """
+    photon, sigma = np.ravel(frame.exposure.photon), frame.exposure.deviation.mean(axis=(1, 2))
+    if not photon.any() and frame.kind in ("gaussian", "sky", "correlated", "scanned"):
+        return np.stack([0 * sigma, sigma / 15])
+    return np.where(photon > sigma / 1.5, np.outer([1, 2], photon), [[0], [1e9]])
 
 
 def _empty(scene, deviation):

@@ -55,6 +55,9 @@ class Scenes:
         else:
             grey = image.mean(axis=0)
             image = (grey + (image - grey) * rng.uniform(0.5, 1.6))[rng.permutation(3)]
+        if rng.random() < 0.04:
+            image = image.mean() + (image - image.mean()) * rng.choice([0, 1]).item()
+            image = image * (1 + _grating(rng, side))
         image = 1 - image if rng.random() < 0.15 else image
         mean = image.mean()
         return np.clip((image - mean) * rng.uniform(0.8, 1.6) + mean, 0, 1)
@@ -104,6 +107,15 @@ def chips(rng, side, count):
         height, width = rng.choice([5, 5, 6, 8], 2)
         field[top : top + height, left : left + width] = log_uniform(rng, 0.3, 1)
     return field
+
+
+def _grating(rng, side):
+    """Cloth, fences and test targets. A colour mosaic must not be seen in them."""
+    angle = rng.choice([rng.uniform(0, np.pi), rng.integers(4) * np.pi / 4], p=[0.7, 0.3])
+    along = np.tensordot([np.sin(angle), np.cos(angle)], np.indices((side, side)), 1)
+    along += rng.choice([0, 2]) * clouds(rng, (side, side), 40)
+    wave = np.sin(2 * np.pi * (along / log_uniform(rng, 2.7, 16) + rng.random()))
+    return np.float32(rng.uniform(0.05, 0.5) * np.clip(rng.choice([1, 1, 20]) * wave, -1, 1))
 
 
 def _pick(rng, items):

@@ -10,7 +10,8 @@ from skimage import data
 import napari_mixnoise as mn
 from benchmarks import artefacts, real_noise
 from benchmarks.artefacts import DENIED, denoised
-from benchmarks.simulated import bayer, camera_counts, discs, drifting, rms
+from benchmarks.simulated import bayer, camera_counts, discs, drifting, flat_field, rms
+from napari_mixnoise.core.artefacts import line_shift
 from napari_mixnoise.core.operations.denoising import Denoising
 from napari_mixnoise.core.planes.sample import PlaneSample
 from napari_mixnoise.core.planes.viewport import Planes, Viewport
@@ -36,6 +37,11 @@ def test_stripes_cost_under_a_decibel(rng, rows, columns):
 @pytest.mark.parametrize("amplitude", [3, 6, 20])
 def test_ripple_in_a_series_costs_under_a_decibel(rng, amplitude):
     assert artefacts.cost_of_ripple(rng, amplitude) < 1
+
+
+def test_pure_noise_shows_no_line_shift():
+    fields = (flat_field(np.random.default_rng(seed), "white") for seed in range(200))
+    assert not any(line_shift.find([field.astype(np.float32)]) for field in fields)
 
 
 @pytest.mark.parametrize("shift", [0.6, 1, 2.4, -5])

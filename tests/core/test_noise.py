@@ -62,6 +62,12 @@ def test_estimate_tells_the_kinds_apart(photo, rounded, sigma, impulse, salt_pep
         assert noise.value_range == approx(FULL, abs=12)
 
 
+def test_an_empty_field_of_gaussian_noise_has_no_gain():
+    for seed in range(8):
+        noise = mn.estimate_noise(np.random.default_rng(seed).normal(100, 10, (256, 256)))
+        assert (noise.sigma, noise.gain) == (approx(10, rel=0.05), 0)
+
+
 @pytest.mark.parametrize("gain", [0.5, 2, 8])
 @pytest.mark.parametrize("name", ["camera", "cell", "coins"])
 def test_gain_is_found_among_impulses(name, gain):

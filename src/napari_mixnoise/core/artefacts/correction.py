@@ -147,9 +147,10 @@ def _unshifted(values: Floats, shift: float, top: int) -> Floats:
         return values
     result, odd = values.copy(), np.arange(1 - top % 2, len(values), 2)
     result[odd] = line_shift.moved(values[odd], -shift)
-    # One end of each was never scanned, and takes what the row beside it saw.
+    # One end of each was never scanned, and takes what the rows beside it saw.
     unseen = np.s_[-round(shift) :] if round(shift) > 0 else np.s_[: -round(shift)]
-    result[odd, unseen] = values[np.abs(odd - 1) % len(values), unseen]
+    beside = np.pad(values[:, unseen], ((1, 1), (0, 0)), "reflect")
+    result[odd, unseen] = beside[odd] / 2 + beside[odd + 2] / 2
     return result
 
 

@@ -4,7 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Array, Floats
 
 FARTHEST = 24
 REACH = 4
@@ -37,19 +37,28 @@ def find(frames: Sequence[Floats]) -> float:
         rows = fft.rfft(steps.clip(-limit, limit) / np.float32(limit))
         matches = rows[1::2] * (rows[:-1:2] + rows[2::2]).conj()
         cross += matches.reshape(-1, _GROUPS, len(frequencies)).sum(axis=0)
-    # Each frequency counts by how far it stands out of its noise, which the groups' scatter shows.
-    # That levels off, or a ripple would outvote the scene.
-    size = np.abs(cross.mean(axis=0))
-    signal, noise = (np.convolve(p, np.ones(9) / 9, "same") for p in (size**2, cross.var(axis=0)))
-    weights = np.sqrt(np.maximum(signal - 1.5 * noise / _GROUPS, 0)) / (noise + 1e-30)
-    cross *= np.minimum(weights, 3 / (size + 1e-30))
-    match = fft.irfft(cross.sum(axis=0), _STEPS_PER_PIXEL * (width - 1))
+    match = fft.irfft(cross.sum(axis=0) * _weights(cross), _STEPS_PER_PIXEL * (width - 1))
     near = np.arange(-FARTHEST * _STEPS_PER_PIXEL, FARTHEST * _STEPS_PER_PIXEL + 1)
     shift = float(near[match[near].argmax()] / _STEPS_PER_PIXEL)
+    if abs(shift) < _LEAST:
+        return 0.0
+    # Each group is weighed by the others, or pure noise would pick the frequencies that flatter it.
+    cross = cross * [_weights(np.delete(cross, group, 0)) for group in range(_GROUPS)]
     lead = -cross.imag @ np.sin(2 * np.pi * frequencies * shift)  # over the opposite shift
-    if abs(shift) < _LEAST or not lead.mean() > _SURE * lead.std(ddof=1) / np.sqrt(_GROUPS):
+    if not lead.mean() > _SURE * lead.std(ddof=1) / np.sqrt(_GROUPS):
         return 0.0
     return float(round(shift)) if abs(shift - round(shift)) < _LEAST else shift
+
+
+def _weights(cross: Array) -> Array:
+    """Each frequency counts by how far it stands out of its noise, which the groups' scatter shows.
+
+    That levels off, or a ripple would outvote the scene.
+    """
+    size = np.abs(cross.mean(axis=0))
+    signal, noise = (np.convolve(p, np.ones(9) / 9, "same") for p in (size**2, cross.var(axis=0)))
+    weights = np.sqrt(np.maximum(signal - 1.5 * noise / len(cross), 0)) / (noise + 1e-30)
+    return np.asarray(np.minimum(weights, 3 / (size + 1e-30)))
 
 
 def moved(rows: Floats, shift: float) -> Floats:

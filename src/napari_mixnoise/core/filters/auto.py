@@ -11,7 +11,7 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Floats
+from ..arrays import Array, Floats
 from ..noise.octaves import blocks
 from ..noise.stabilise import Scale
 from ..parameters import Choice
@@ -37,6 +37,8 @@ _WEIGHT_FOR_IMPULSES, _WEIGHT_FOR_TEXTURE, _WEIGHT_AT_BEST = 0.92, 0.85, 0.4
 _WEIGHT_IN_SERIES = (0, 10, 25), (1, 0.8, 0.6)
 """By sigma: the stronger the grain, the more the nearby planes are worth."""
 _BLOCK = 32
+_FAINTEST = 2.0
+"""Grain, in levels."""
 _FINE = 0.24
 """In cycles a pixel."""
 _PEAK, _PEAK_IN_SHOT_NOISE = 15.0, 40.0
@@ -44,7 +46,9 @@ _PEAK, _PEAK_IN_SHOT_NOISE = 15.0, 40.0
 _UNEVEN = (1.25, 1.7)
 """The passes take correlated noise for detail. They fade out as its spectrum gets this uneven."""
 _GRAINY = (3.0, 8.0)
-"""Noise fainter than these levels does the passes no harm, even if it is correlated."""
+"""In levels. Fainter grain does the passes no harm if it is correlated, nor is it worth them."""
+_PATCHY = (2.0, 3.0)
+"""They assume one noise all over the plane, and fade out as its `patchiness` grows."""
 
 
 class AutoSetup(NetworkSetup):
@@ -64,37 +68,42 @@ def _weight(setups: Sequence[AutoSetup], with_neighbours: bool = False) -> float
         noise = setup.noise
         dense = np.interp(noise.impulse_density, _DENSE, [0, _WEIGHT_FOR_IMPULSES])
         repeating = np.interp(noise.repetition, _REPEATING, [0, _WEIGHT_FOR_TEXTURE])
+        repeating *= np.interp(noise.sigma, _GRAINY, [0, 1])
         otherwise = max(repeating, _WEIGHT_AT_BEST * (setup.quality == "best"))
         if with_neighbours:  # the passes know one plane, and undo some of what the others gave
             most = np.interp(noise.sigma, *_WEIGHT_IN_SERIES)
             dense, otherwise = np.interp(noise.impulse_density, _DENSE_IN_SERIES, [0, most]), 0
         harm = np.interp(noise.unevenness, _UNEVEN, [0, 1])
         dense *= 1 - harm * np.interp(noise.sigma, _GRAINY, [0, 1])
+        otherwise *= (1 - harm) * np.interp(noise.patchiness, _PATCHY, [1, 0])
         has_grain = noise.finding.has_grain if noise.finding and not noise.grain_is_given else 1
-        return float(max(dense, otherwise * (1 - harm)) * has_grain)
+        return float(max(dense, otherwise) * has_grain)
 
     return float(np.mean([weight(setup) for setup in setups]))
 
 
 def _refine(noise: ChannelNoise, sample: Floats) -> ChannelNoise:
-    repetition = _repetition(sample, noise) if noise.unevenness < _UNEVEN[1] else 0.0
-    return replace(with_clipping(noise, sample), repetition=repetition)
+    noise = with_clipping(noise, sample)
+    if noise.unevenness >= _UNEVEN[1] or min(sample.shape) < _BLOCK:
+        return noise
+    power = _fine_power(sample)
+    # Stripes and weaves make a peak in a block's spectrum, and grain makes its floor.
+    floors = np.maximum(np.median(power, axis=1) / np.log(2), _FAINTEST**2)
+    peak = _PEAK if noise.vertex is None else _PEAK_IN_SHOT_NOISE
+    repetition = np.mean(power.max(axis=1) > peak * np.maximum(floors, noise.sigma**2))
+    quiet, loud = np.sqrt(np.quantile(floors, [0.05, 0.95]))
+    return replace(noise, repetition=float(repetition), patchiness=float(loud / quiet))
 
 
-def _repetition(sample: Floats, noise: ChannelNoise) -> float:
-    """Return the share of blocks whose spectrum peaks at a fine scale, as stripes and weaves do."""
+def _fine_power(sample: Floats) -> Array:
+    """Return the spectrum at fine scales, as (block, frequency)."""
     from scipy import fft
 
-    if min(sample.shape) < _BLOCK:
-        return 0.0
     parts = blocks(sample.clip(-64, 320)[None], _BLOCK)[0]
     window = np.outer(*[np.hanning(_BLOCK + 2)[1:-1]] * 2).astype(np.float32)
     spectra = fft.rfft2((parts - parts.mean(axis=(1, 2), keepdims=True)) * window)
     frequency = np.hypot(fft.fftfreq(_BLOCK)[:, None], fft.rfftfreq(_BLOCK))
-    power = np.square(np.abs(spectra[:, frequency > _FINE])) / np.sum(window**2)
-    ground = np.maximum(np.median(power, axis=1) / np.log(2), max(noise.sigma, 2) ** 2)
-    peak = _PEAK if noise.vertex is None else _PEAK_IN_SHOT_NOISE
-    return float(np.mean(power.max(axis=1) > peak * ground))
+    return np.asarray(np.square(np.abs(spectra[:, frequency > _FINE])) / np.sum(window**2))
 
 
 def _at_strength(setup: AutoSetup, strength: float) -> AutoSetup:

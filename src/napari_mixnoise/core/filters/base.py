@@ -33,6 +33,8 @@ class ChannelNoise:
     repetition: float = 0.0
     """The share of the picture that has repeating texture, if a filter looked for it."""
     _: KW_ONLY
+    patchiness: float = 1.0
+    """How many times as strong the grain is in loud places as in quiet ones, likewise."""
     unevenness: float = 1.0
     """The noise's strongest scale over its weakest, in brightness or in colour."""
     given: Amounts = field(default_factory=Amounts)

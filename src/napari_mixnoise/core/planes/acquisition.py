@@ -111,7 +111,8 @@ class Acquisition:
             margin=max(min(margin + corrector.margin, WIDEST_MARGIN), margin),
             nodata=Nodata(self.nodata, notice),
             noise=noise,
-            warnings=(*plan.warnings, *self._doubts(corrector, noise)),
+            # A filter warns here of another mosaic than Bayer's, which would pass for a wave.
+            warnings=plan.warnings or self._doubts(corrector, noise),
             corrector=corrector if corrector.removed else None,
         )
 
