@@ -8,7 +8,7 @@ from scipy import ndimage
 
 from napari_mixnoise.core.noise.octaves import from_opponent, opponent
 
-from .drawing import log_uniform
+from .drawing import clouds, log_uniform
 from .sensors import Exposure, blur, clipped_mean, normal, overshoot
 
 BAYER = np.array([[0, 1], [1, 2]])
@@ -85,9 +85,13 @@ def _processed(rng, expected, noise, deviation, sigma):
         unsmoothed = rng.choice([0, log_uniform(rng, 0.03, 0.5)]).item()
         smoothed = blur(noise[1:], log_uniform(rng, 0.7, 4))
         noise[1:] = rng.uniform(0.4, 1.6) * (smoothed + unsmoothed * (noise[1:] - smoothed))
-    if rng.random() < 0.3:  # coring takes the small ripples and leaves specks
+    if rng.random() < 0.5:  # coring takes the small ripples and leaves specks
         fine = noise[0] - blur(noise[0], 1.5)
         noise[0] -= fine * rng.uniform(0.3, 0.9) / (1 + np.square(fine / (1.5 * fine.std() + 1e-6)))
+    if rng.random() < 0.4:  # it smooths some places more than others
+        noise[0] *= np.exp(
+            rng.uniform(0.1, 0.5) * clouds(rng, noise.shape[1:], log_uniform(rng, 2, 30))
+        )
     if rng.random() < 0.85:  # the camera's own denoiser spares edges, and their noise
         edges = blur(np.hypot(*np.gradient(expected.mean(axis=0))), 1.5)
         noise[0] *= 1 + rng.uniform(0, 3) * edges / (edges + log_uniform(rng, 3, 25).item())
@@ -144,7 +148,7 @@ def compressed(rng, picture):
     padded = np.pad(
         picture.clip(0, 255).round().astype("u1"), ((0, 0), (top, 0), (left, 0)), "edge"
     )
-    quality, file = rng.choice([rng.integers(65, 90), *rng.integers(88, 99, 2)]), io.BytesIO()
+    quality, file = rng.choice([rng.integers(68, 90), rng.integers(88, 99)]), io.BytesIO()
     Image.fromarray(np.moveaxis(padded, 0, -1).squeeze()).save(
         file, "JPEG", quality=int(quality), subsampling=int(rng.integers(3))
     )

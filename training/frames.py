@@ -196,11 +196,14 @@ def _tiled(rng, field, scene):
 
 
 def _photograph(rng, scenes, side, processed):
-    scene = 255 * scenes.photo(rng, side, 3, enlarged=rng.random() < 0.85)
-    if rng.random() < 0.7:
-        scene = _plain_between_edges(scene, log_uniform(rng, 2, 20).item())
-    if rng.random() < 0.7:  # the lens
-        scene = sensors.blur(scene, rng.uniform(0.5, 0.9), "reflect")
+    scene = 255 * scenes.photo(rng, side, 3, enlarged=rng.random() < 0.92)
+    if rng.random() < 0.85:
+        scene = _plain_between_edges(scene, log_uniform(rng, 4, 30).item())
+    if rng.random() < 0.8:  # the lens
+        scene = sensors.blur(scene, rng.uniform(0.5, 1), "reflect")
+    if rng.random() < 0.4:  # on a strong colour, detail in brightness is detail in colour too
+        tint = np.float32(rng.uniform(0.15, 1, (3, 1, 1)))
+        scene = scene * tint / tint.max()
     if rng.random() < 0.3:  # out of focus, or a plain surface
         scene = sensors.blur(scene, log_uniform(rng, 0.6, 3), "reflect")
         plain = 255 * scenes.flat(rng, side, 3)
