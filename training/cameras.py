@@ -82,9 +82,10 @@ def _processed(rng, expected, noise, deviation, sigma):
     if rng.random() < 0.9:
         noise[0] = blur(noise[0], rng.uniform(0.3, 1.1))
         noise[0] += rng.uniform(-0.4, 0.8) * (noise[0] - blur(noise[0], rng.uniform(0.8, 2)))
-        unsmoothed = rng.choice([0, log_uniform(rng, 0.03, 0.5)]).item()
-        smoothed = blur(noise[1:], log_uniform(rng, 0.7, 4))
-        noise[1:] = rng.uniform(0.4, 1.6) * (smoothed + unsmoothed * (noise[1:] - smoothed))
+        unsmoothed = rng.choice([0, log_uniform(rng, 0.02, 0.3)]).item()
+        smoothed = blur(noise[1:], log_uniform(rng, 0.6, 4))
+        noise[1:] = smoothed + unsmoothed * (noise[1:] - smoothed)
+        noise[1:] *= log_uniform(rng, 0.3, 1.2) * noise[0].std() / (noise[1:].std() + 1e-6)
     if rng.random() < 0.5:  # coring takes the small ripples and leaves specks
         fine = noise[0] - blur(noise[0], 1.5)
         noise[0] -= fine * rng.uniform(0.3, 0.9) / (1 + np.square(fine / (1.5 * fine.std() + 1e-6)))
@@ -102,7 +103,7 @@ def _processed(rng, expected, noise, deviation, sigma):
     if rng.random() < 0.35:  # the scene shakes a little, and so do its edges
         noise += rng.normal(0, 0.05) * np.gradient(expected, axis=rng.choice([1, 2]))
     noisy = np.clip((expected + noise).round(), 0, 255)
-    if rng.random() < 0.75:
+    if rng.random() < 0.65:
         noisy = compressed(rng, noisy)
     return Exposure(noisy, clipped_mean(expected, deviation, 0, 255), deviation, white=False)
 

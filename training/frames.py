@@ -212,7 +212,7 @@ def _photograph(rng, scenes, side, processed):
         scene = scene * rng.uniform(0.2, 0.9)
     sigma = log_uniform(rng, 2.5, 45)
     if processed:
-        sigma = rng.choice([log_uniform(rng, 1.2, 16), log_uniform(rng, 2.2, 8)])
+        sigma = rng.choice([log_uniform(rng, 1.2, 16), log_uniform(rng, 3, 9)])
     return cameras.camera(rng, scene, sigma.item(), processed)
 
 
