@@ -124,6 +124,8 @@ def expose(rng, scenes, side, channels, kind):
         exposure = sensors.smeared(rng, exposure)
     elif kind == "counted" and rng.random() < 0.25:
         exposure = sensors.smeared(rng, exposure, strongest=0.2)
+    if source == scenes.flat and kind != "dim" and rng.random() < 0.7:
+        exposure = sensors.with_flukes(rng, exposure)
     return exposure, source != scenes.micrograph
 
 

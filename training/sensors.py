@@ -127,6 +127,18 @@ def correlated(rng, exposure):
     return exposure.with_noise(spread * (power / (spread.std() + 1e-9)), white=False)
 
 
+def with_flukes(rng, exposure):
+    """Add the rare bumps that noise makes in a large field. Small crops would show too few."""
+    width, flukes = rng.uniform(0.9, 2.5), np.zeros_like(exposure.noisy)
+    count = max(flukes[0].size // 8000, 1)
+    places = (rng.integers(side, size=count) for side in flukes.shape[1:])
+    flukes[:, *places] = rng.uniform(2.5, 4.2, count) * rng.choice([1, -1], count, p=[0.8, 0.2])
+    # In standard errors of the filter that matches them.
+    error = blur(exposure.noise, width).std()
+    bumps = blur(flukes, width, "constant") * np.float32(4 * np.pi * width**2 * error)
+    return exposure._replace(noisy=exposure.noisy + bumps)
+
+
 def banded(rng, exposure):
     """Each row or column has its own amplifier."""
     channels, height, width = exposure.noisy.shape
