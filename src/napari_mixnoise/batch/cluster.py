@@ -52,8 +52,8 @@ def _relay_from_this_process() -> None:
             worker = get_worker()
             topic = worker.state.tasks[worker.get_current_task()].annotations[_ANNOTATION]
             if issubclass(category, UserWarning | RuntimeWarning):
-                text = message if isinstance(message, str) else message_of(message)
-                worker.log_event(topic, {"kind": category.__name__, "parts": parts_of(text)})
+                parts = parts_of(message_of(message))
+                worker.log_event(topic, {"kind": category.__name__, "parts": parts})
                 return
         show(message, category, *place, **more)
 

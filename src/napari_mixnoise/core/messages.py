@@ -2,25 +2,21 @@
 
 from collections.abc import Mapping
 
-
-class Remedy(str):
-    """It reads as it does where it arises. A user's text that reads the same is no remedy."""
-
-
-CONFIRM_MOSAIC = Remedy("Set mosaic to True to confirm that, or to False if it is not one.")
-CONFIRM_RIPPLE = Remedy("Set ripple to True if it is interference, or to False if it is not.")
-USE_FLOATS = Remedy("Set dtype to float32.")
-DENY_IMPULSES = Remedy("Try impulse 0.")
-DETECT_LESS = Remedy("Try a lower sensitivity, or impulse 0.")
-USE_THE_DEFAULT = Remedy("Try auto.")
-PLACE_THE_CROP = Remedy("place the crop with camera.at(row, column)")
-DTYPE = Remedy("dtype")
-SHOW_INSTEAD = Remedy("use --for-showing, or choose a picture for showing under Save")
-FOR_SHOWING = Remedy("pass --for-showing")
-WRITE_TIFF = Remedy("write a TIFF instead, with --format tif")
-OVERWRITE = Remedy("pass --overwrite")
-ALONG = Remedy("--along")
-RENAME_AXES = Remedy("rename them with --axes")
+# The remedies, as they read where they arise. They are plain text, which a cluster can send.
+CONFIRM_MOSAIC = "Set mosaic to True to confirm that, or to False if it is not one."
+CONFIRM_RIPPLE = "Set ripple to True if it is interference, or to False if it is not."
+USE_FLOATS = "Set dtype to float32."
+DENY_IMPULSES = "Try impulse 0."
+DETECT_LESS = "Try a lower sensitivity, or impulse 0."
+USE_THE_DEFAULT = "Try auto."
+PLACE_THE_CROP = "place the crop with camera.at(row, column)"
+DTYPE = "dtype"
+SHOW_INSTEAD = "use --for-showing, or choose a picture for showing under Save"
+FOR_SHOWING = "pass --for-showing"
+WRITE_TIFF = "write a TIFF instead, with --format tif"
+OVERWRITE = "pass --overwrite"
+ALONG = "--along"
+RENAME_AXES = "rename them with --axes"
 
 
 class Message(str):
@@ -48,5 +44,4 @@ def message_of(error: BaseException | str) -> str:
 
 
 def worded(text: str, remedies: Mapping[str, str]) -> str:
-    parts = parts_of(text)
-    return "".join(remedies.get(p, p) if isinstance(p, Remedy) else p for p in parts)
+    return "".join(remedies.get(part, part) for part in parts_of(text))
