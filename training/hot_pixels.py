@@ -13,9 +13,8 @@ from napari_mixnoise.core.noise.stabilise import Scale
 from napari_mixnoise.core.planes.sample import PlaneSample
 from napari_mixnoise.learning.layers import Dense
 
-from . import frames, impulses, sensors
+from . import exposures, frames, impulses, sensors
 from .drawing import log_uniform
-from .scenes import chips, stars
 
 INPUTS = {
     "patches": torch.ones(1, 2, PATCH**2),
@@ -117,20 +116,7 @@ def _exposure(rng, scenes):
         scene = 255 * scenes.photo(rng, _SIDE, 1)
         scene += rng.uniform(0, 1.2) * (scene - sensors.blur(scene, 0.8, "reflect"))
         return sensors.gaussian(rng, scene, log_uniform(rng, 0.3, 4).item())
-    if lot < 0.55:
-        kind = rng.choice(["gaussian", "counted", "counted", "dim", "correlated", "scanned"])
-        return frames.expose(rng, scenes, _SIDE, 1, kind)[0]
-
-    source = scenes.flat if rng.random() < 0.5 else scenes.micrograph
-    scene = 255 * source(rng, _SIDE, 1) * rng.choice([1, log_uniform(rng, 0.01, 1)]).item()
-    photon = 255 / log_uniform(rng, 1, 20000).item()
-    sigma = float(np.sqrt(photon * (scene.mean() + photon)))
-    if rng.random() < 0.7:
-        width = rng.choice([rng.uniform(0.58, 0.8), rng.uniform(0.6, 1.6)])
-        peak = rng.choice([log_uniform(rng, 6, 40), log_uniform(rng, 10, 3000)]) * sigma
-        scene = scene + stars(rng, _SIDE, int(log_uniform(rng, 3, 120)), width) * np.float32(peak)
-        if rng.random() < 0.15:
-            scene = scene + chips(rng, _SIDE, 6) * np.float32(peak)
-    if rng.random() < 0.65:
-        return sensors.photon_counter(rng, scene, photon)
-    return sensors.gaussian(rng, scene, sigma)
+    if lot < 0.5:
+        return exposures.sky(rng, scenes, _SIDE, 1, most=80)
+    kind = rng.choice(["gaussian", *["counted"] * 4, "dim", "correlated", "scanned"])
+    return exposures.expose(rng, scenes, _SIDE, 1, kind)[0]

@@ -50,12 +50,13 @@ def dead_pixels(rng, exposure):
 def _hits(rng, shape, tallest):
     """In standard deviations of the noise."""
     offsets, fields = np.zeros(np.add(shape, 4), np.float32), np.prod(shape) / 96**2
-    singles = int(log_uniform(rng, 0.5, 300 if tallest > 150 else 40) * fields) + 1
-    heights = rng.choice([1, -1], singles, p=[0.9, 0.1]) * log_uniform(rng, 4, tallest, singles)
     # A warm sensor has many, with a long tail of heights. Many of like height are photons.
     if is_warm := rng.random() < 0.22:
         singles = int(log_uniform(rng, 30, 450) * fields)
         heights = log_uniform(rng, 6, 60) * rng.lognormal(0, rng.uniform(0.9, 1.6), singles)
+    else:
+        singles = int(log_uniform(rng, 0.5, 300 if tallest > 150 else 40) * fields) + 1
+        heights = rng.choice([1, -1], singles, p=[0.9, 0.1]) * log_uniform(rng, 4, tallest, singles)
     offsets[*rng.integers(shape, size=(singles, 2)).T] = heights
     if is_warm and rng.random() < 0.6:
         return offsets[:-4, :-4]

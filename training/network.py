@@ -47,7 +47,7 @@ def survey_loss(network, seen, truth):
     loss = loss + 0.4 * misfit(sensor_power, 2 * advised)
     loss = loss + 15 * F.smooth_l1_loss(survey.shares, truth.shares.sqrt(), beta=0.01)
     spectra = F.smooth_l1_loss(survey.spectra, truth.spectra.log(), reduction="none", beta=0.05)
-    loss = loss + (spectra * (1 - truth.kinds[:, :1])).mean()
+    loss = loss + 3 * (spectra * (1 - truth.kinds[:, :1])).mean()
     loss = loss + F.binary_cross_entropy_with_logits(survey.kinds, truth.kinds)
     loss = loss + _gain_loss(survey.curve, truth.gains) / 3
     # The U-Net's loss trains the features, but leaves sigma to mean what it says.

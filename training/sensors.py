@@ -110,8 +110,10 @@ def correlated(rng, exposure):
         spread = blur(spread, rng.uniform(0.6, 1.0))
     elif lot > 0.65:  # good interpolation passes all that is coarser than some limit
         rows, columns = np.fft.fftfreq(noise.shape[1]), np.fft.rfftfreq(noise.shape[2])
-        fineness = np.hypot(rows[:, None], columns) / rng.uniform(0.18, 0.42)
-        passed = 1 / (1 + fineness ** rng.uniform(3, 8)) + rng.uniform(0, 0.25)
+        norm = log_uniform(rng, 1, 4)  # from the diamond of a mosaic's green to a square
+        frequency = (np.abs(rows[:, None]) ** norm + columns**norm) ** (1 / norm)
+        passed = 1 / (1 + (frequency / rng.uniform(0.18, 0.45)) ** rng.uniform(3, 8))
+        passed += rng.uniform(0, 0.5) ** 2
         spread = np.fft.irfft2(np.fft.rfft2(noise) * passed).astype(np.float32)
     else:
         width = rng.choice([*rng.uniform(0.4, 0.9, 2), log_uniform(rng, 0.4, 1.6)])

@@ -171,7 +171,7 @@ def _example(rng, scenes, noise_net, channels, planes):
     strip = frames.frame(rng, Movies(scenes, planes), _SIDE, channels, kind)
     if kind == "gaussian" and not strip.struck.any() and rng.random() < 0.2:
         fixed, noise = rng.uniform(0, 0.6), strip.exposure.noise  # the sensor's fixed pattern
-        pattern = np.tile(np.split(noise, planes, -1)[own], planes)
+        pattern = _in_every_plane(noise, planes, own)
         noise = (noise + np.float32(fixed) * pattern) / np.float32(np.hypot(1, fixed))
         strip = strip._replace(noisy=strip.exposure.expected + noise)
     elif 0 < strip.struck.mean() < 0.05 and rng.random() < 0.5:
@@ -203,11 +203,12 @@ def _example(rng, scenes, noise_net, channels, planes):
 def _with_fixed_defects(strip, planes, own):
     """A hot pixel is hot in every plane, so the planes agree on it."""
     plain = strip.exposure.noisy
-    struck, excess = (
-        np.tile(np.split(part, planes, -1)[own], planes)
-        for part in (strip.struck, strip.noisy - plain)
-    )
+    struck, excess = (_in_every_plane(p, planes, own) for p in (strip.struck, strip.noisy - plain))
     return strip._replace(noisy=plain + excess, struck=struck)
+
+
+def _in_every_plane(strip, planes, own):
+    return np.tile(np.split(strip, planes, -1)[own], planes)
 
 
 def loss(scenes, noise_net, channels, network, rng, step):

@@ -21,6 +21,8 @@ from napari_mixnoise.learning.layers import (
 )
 from napari_mixnoise.learning.unet import WIDTH
 
+from .bands import Bands
+
 _TEXTURE_WIDTH, _HEADS = 32, 4
 _DARKEST = 0.02
 """The share of cells that lie below the dark level."""
@@ -79,6 +81,10 @@ class NoiseNet(nn.Module):
         self.summary = nn.Sequential(
             Dense(2 * WIDTH + 3 * channels, 128, gain=1.4), nn.ReLU(), Dense(128, WIDTH)
         )
+        self.bands = Bands(channels)
+        self.by_bands = nn.Sequential(
+            Dense(WIDTH + self.bands.count, 128, gain=1.4), nn.ReLU(), Dense(128, WIDTH, gain=0)
+        )
         self.knee_head = Dense(WIDTH, len(self.knees), gain=0.05)
         self.plane_head = Dense(WIDTH, 13, gain=0.05)
         self.advice = Convolution(3 * channels, WIDTH, 1)
@@ -104,6 +110,7 @@ class NoiseNet(nn.Module):
         curve, misfit = self._fit(_cell_levels(seen), own, trust, self.knee_head(second.float()))
         about_curve = torch.cat([curve[..., 0] / 6, curve[..., 1] / 4, misfit.log() / 2 + 1], 1)
         summary = self.summary(torch.cat([pooled, about_curve.detach()], 1))
+        summary = summary + self.by_bands(torch.cat([summary, self.bands(seen, trust.detach())], 1))
         shares, spectra, kinds = self.plane_head(summary).split([2, 8, 3], 1)
         context = torch.cat([first.float(), summary], 1)
         return Survey(context, curve, shares / 2, spectra, 4 * kinds)

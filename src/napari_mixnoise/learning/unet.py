@@ -78,9 +78,7 @@ def regional_mean(blocks: Tensor, sigma: Tensor) -> Tensor:
     """Average over about 35 pixels, by precision, so that bright objects spare their ground."""
 
     def spread(cells: Tensor) -> Tensor:
-        for _ in range(2):
-            cells = F.avg_pool2d(F.pad(cells, (1,) * 4, "replicate"), 3, 1)
-        return cells
+        return F.avg_pool2d(F.avg_pool2d(cells, 3, 1, 1), 3, 1, 1)
 
     precision = 1 / F.avg_pool2d(sigma.square(), CELL // 2)
     return spread(precision * F.avg_pool2d(blocks, CELL // 2)) / spread(precision)
