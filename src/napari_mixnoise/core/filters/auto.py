@@ -11,8 +11,8 @@ from functools import partial
 
 import numpy as np
 
-from ..arrays import Array, Floats
-from ..noise.octaves import blocks
+from ..arrays import Floats
+from ..estimators.texture import find_texture
 from ..noise.stabilise import Scale
 from ..parameters import Choice
 from ..tile import Tile
@@ -36,13 +36,6 @@ _REPEATING = (0.02, 0.06)
 _WEIGHT_FOR_IMPULSES, _WEIGHT_FOR_TEXTURE, _WEIGHT_AT_BEST = 0.92, 0.85, 0.4
 _WEIGHT_IN_SERIES = (0, 10, 25), (1, 0.8, 0.6)
 """By sigma: the stronger the grain, the more the nearby planes are worth."""
-_BLOCK = 32
-_FAINTEST = 2.0
-"""Grain, in levels."""
-_FINE = 0.24
-"""In cycles a pixel."""
-_PEAK, _PEAK_IN_SHOT_NOISE = 15.0, 40.0
-"""Times the spectrum's median. The network knows a microscope's filaments, which stay under 40."""
 _UNEVEN = (1.25, 1.7)
 """The passes take correlated noise for detail. They fade out as its spectrum gets this uneven."""
 _GRAINY = (3.0, 8.0)
@@ -84,26 +77,10 @@ def _weight(setups: Sequence[AutoSetup], with_neighbours: bool = False) -> float
 
 def _refine(noise: ChannelNoise, sample: Floats) -> ChannelNoise:
     noise = with_clipping(noise, sample)
-    if noise.unevenness >= _UNEVEN[1] or min(sample.shape) < _BLOCK:
+    if noise.unevenness >= _UNEVEN[1]:
         return noise
-    power = _fine_power(sample)
-    # Stripes and weaves make a peak in a block's spectrum, and grain makes its floor.
-    floors = np.maximum(np.median(power, axis=1) / np.log(2), _FAINTEST**2)
-    peak = _PEAK if noise.vertex is None else _PEAK_IN_SHOT_NOISE
-    repetition = np.mean(power.max(axis=1) > peak * np.maximum(floors, noise.sigma**2))
-    quiet, loud = np.sqrt(np.quantile(floors, [0.05, 0.95]))
-    return replace(noise, repetition=float(repetition), patchiness=float(loud / quiet))
-
-
-def _fine_power(sample: Floats) -> Array:
-    """Return the spectrum at fine scales, as (block, frequency)."""
-    from scipy import fft
-
-    parts = blocks(sample.clip(-64, 320)[None], _BLOCK)[0]
-    window = np.outer(*[np.hanning(_BLOCK + 2)[1:-1]] * 2).astype(np.float32)
-    spectra = fft.rfft2((parts - parts.mean(axis=(1, 2), keepdims=True)) * window)
-    frequency = np.hypot(fft.fftfreq(_BLOCK)[:, None], fft.rfftfreq(_BLOCK))
-    return np.asarray(np.square(np.abs(spectra[:, frequency > _FINE])) / np.sum(window**2))
+    texture = find_texture(sample, noise.sigma, is_shot_noise=noise.vertex is not None)
+    return replace(noise, repetition=texture.repetition, patchiness=texture.patchiness)
 
 
 def _at_strength(setup: AutoSetup, strength: float) -> AutoSetup:

@@ -111,13 +111,16 @@ class Acquisition:
             margin=max(min(margin + corrector.margin, WIDEST_MARGIN), margin),
             nodata=Nodata(self.nodata, notice),
             noise=noise,
-            # A filter warns here of another mosaic than Bayer's, which would pass for a wave.
-            warnings=plan.warnings or self._doubts(corrector, noise),
+            warnings=self._with_doubts(plan.warnings, corrector, noise),
             corrector=corrector if corrector.removed else None,
         )
 
-    def _doubts(self, corrector: Corrector, noise: Sequence[NoiseModel]) -> list[Warning]:
-        noticed: list[Warning] = []
+    def _with_doubts(
+        self, warnings: Sequence[Warning], corrector: Corrector, noise: Sequence[NoiseModel]
+    ) -> list[Warning]:
+        noticed = [*warnings]
+        if any(isinstance(warning, MosaicWarning) for warning in noticed):
+            return noticed  # another mosaic than Bayer's, which would pass for a wave
         if corrector.is_mosaic and self.mosaic is None:
             noticed.append(MosaicWarning.noticed())
         for found, model in zip(corrector.channels, noise, strict=False):
