@@ -41,7 +41,10 @@ class Bands(nn.Module):
             trust.mean(1, True).flatten(2),
         )
         means = [((trust - picky * logs).softmax(2) * logs).sum(2) for picky in _PICKINESS]
-        return 2 * torch.cat([means[0], *(2 * (mean - means[0]) for mean in means[1:])], 1)
+        # The rings rise and fall together. What tells spectra apart is the steps between them.
+        plain = means[0].reshape(logs.shape[0], -1, CELL)
+        steps = torch.cat([plain[..., :1], 8 * (plain[..., 1:] - plain[..., :-1])], 2).flatten(1)
+        return torch.cat([steps, *(4 * (mean - means[0]) for mean in means[1:])], 1)
 
     def _power(self, levels):
         energies = F.conv2d(levels.flatten(0, 1), self.waves, stride=CELL // 2).square()

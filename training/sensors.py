@@ -103,12 +103,12 @@ def correlated(rng, exposure):
     if rng.random() < 0.4:  # no two pixels are equally noisy, and a few are much worse
         noise *= np.exp(rng.uniform(0, 0.45) * normal(rng, noise.shape)) * 0.92
     power, lot = noise.std(), rng.random()
-    if lot < 0.33:  # one colour of a mosaic, interpolated
+    if lot < 0.25:  # one colour of a mosaic, interpolated
         lattice = np.zeros(noise.shape[1:], np.float32)
         lattice[::2, ::2], lattice[1::2, 1::2] = 1, rng.integers(2)
         spread = noise * np.roll(lattice, rng.integers(2, size=2), (0, 1))
         spread = blur(spread, rng.uniform(0.6, 1.0))
-    elif lot > 0.65:  # good interpolation passes all that is coarser than some limit
+    elif lot > 0.55:  # good interpolation passes all that is coarser than some limit
         rows, columns = np.fft.fftfreq(noise.shape[1]), np.fft.rfftfreq(noise.shape[2])
         norm = log_uniform(rng, 1, 4)  # from the diamond of a mosaic's green to a square
         frequency = (np.abs(rows[:, None]) ** norm + columns**norm) ** (1 / norm)
@@ -117,7 +117,7 @@ def correlated(rng, exposure):
         spread = np.fft.irfft2(np.fft.rfft2(noise) * passed).astype(np.float32)
     else:
         width = rng.choice([*rng.uniform(0.4, 0.9, 2), log_uniform(rng, 0.4, 1.6)])
-        spread = blur(noise, width * (log_uniform(rng, 0.6, 1.5, 2) if lot < 0.42 else 1))
+        spread = blur(noise, width * (log_uniform(rng, 0.6, 1.5, 2) if lot < 0.33 else 1))
         spread += rng.choice([0, rng.uniform(0, 0.3)]).item() * noise
     if rng.random() < 0.2:  # sharpening
         spread += rng.uniform(0.3, 1.5) * (spread - blur(spread, rng.uniform(1, 2.5)))
