@@ -42,7 +42,7 @@ def loss(scenes, channels, network, rng, step):
         cropped(noise.sigma), noise.gain[frames], cropped(noise.cells), noise.context[frames]
     )
     terms, log_odds = _restoration_loss(network.unet, seen, noise, target)
-    return {"survey": survey / 2, "detection": losses.detection_loss(log_odds, target)} | terms
+    return {"survey": 0.75 * survey, "detection": losses.detection_loss(log_odds, target)} | terms
 
 
 @torch.compile(dynamic=False)

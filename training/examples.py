@@ -90,7 +90,20 @@ def _gains(frame):
     photon, sigma = np.ravel(frame.exposure.photon), frame.exposure.deviation.mean(axis=(1, 2))
     if not photon.any() and frame.kind in ("gaussian", "sky", "correlated", "scanned"):
         return np.stack([0 * sigma, sigma / 15])
-    return np.where(photon > sigma / 1.5, np.outer([1, 2], photon), [[0], [1e9]])
+    gains = np.where(photon > sigma / 1.5, np.outer([1, 2], photon), [[0], [1e9]])
+    if photon.any() and frame.kind in ("counted", "correlated", "scanned", "mosaic"):
+        for channel, planes in enumerate(zip(*frame.exposure[1:3], strict=True)):
+            if slope := _growth(*(plane[::3, ::3].ravel() for plane in planes)):
+                gains[:, channel] = slope
+    return gains
+
+
+def _growth(level, deviation):
+    """Return the variance's slope, if it grows plainly and along a line."""
+    variance = np.square(deviation, dtype=float)
+    quiet, loud = np.quantile(variance, [0.05, 0.95])
+    (spread, both), (_, power) = np.cov(level, variance)
+    return both / spread if loud > 1.5 * quiet and both > 0.98 * np.sqrt(spread * power) else 0
 
 
 def _empty(scene, deviation):

@@ -10,7 +10,7 @@ from .drawing import log_uniform
 from .scenes import chips, stars
 from .sensors import Exposure
 
-_PHOTOS = {"gaussian": 0.85, "counted": 0.2, "dim": 0.1}
+_PHOTOS = {"gaussian": 0.85, "counted": 0.3, "correlated": 0.3, "dim": 0.1}
 """How often the scene is a photo."""
 
 
@@ -29,7 +29,7 @@ def expose(rng, scenes, side, channels, kind):
         return (exposure if channels == 3 else cameras.in_grey(exposure)), True
 
     lot, photos = rng.random(), max(_PHOTOS.get(kind, 0.13), 0.45 * (channels == 3))
-    is_empty = lot > (0.77 if kind == "correlated" else 0.9)
+    is_empty = lot > (0.8 if kind == "correlated" else 0.9)
     source = scenes.photo if lot < photos else scenes.flat if is_empty else scenes.micrograph
     scene = 255 * source(rng, side, channels)
     if kind == "speckle":

@@ -11,18 +11,18 @@ from .sensors import Exposure
 
 KINDS = {
     1: {
-        "gaussian": 0.35,
-        "counted": 0.165,
+        "gaussian": 0.33,
+        "counted": 0.17,
         "dim": 0.06,
-        "sky": 0.04,
+        "sky": 0.045,
         "correlated": 0.175,
-        "scanned": 0.07,
-        "speckle": 0.025,
+        "scanned": 0.06,
+        "speckle": 0.02,
         "developed": 0.015,
         "processed": 0.02,
-        "clean": 0.025,
+        "clean": 0.04,
         "graphic": 0.03,
-        "mosaic": 0.025,
+        "mosaic": 0.035,
     },
     3: {
         "gaussian": 0.17,
@@ -39,7 +39,7 @@ KINDS = {
     4: {"mosaic": 1.0},
 }
 """The share of each kind of frame, by the number of channels."""
-_WITH_IMPULSES = {"gaussian": 0.45, "clean": 0.45, "graphic": 0.4, "counted": 0.14, "dim": 0}
+_WITH_IMPULSES = {"gaussian": 0.43, "clean": 0.35, "graphic": 0.4, "counted": 0.27, "dim": 0}
 _WITH_HITS = {"sky": 0.6, "developed": 0.06, "processed": 0.06, "clean": 0.06}
 
 
@@ -72,7 +72,7 @@ def frame(rng, scenes, side, channels, kind=None):
         exposure = _stored(rng, _flawed(rng, exposure), kind == "gaussian", is_photo)
 
     share = salt_pepper = 0.0
-    if rng.random() < _WITH_IMPULSES.get(kind, 0.03):
+    if rng.random() < _WITH_IMPULSES.get(kind, 0.04):
         share = rng.choice([log_uniform(rng, 0.002, 0.15), rng.uniform(0.05, 0.62)])
         share *= 0.6 if kind == "graphic" else 1  # a mask with more is like single photons
         if rng.random() < (0.75 if kind == "graphic" else 0.25):

@@ -31,7 +31,7 @@ def gain_of(curve):
 def _gain_loss(curve, gains):
     found = curve[..., 0] - curve[..., 1]
     least, greatest = (gains + 1e-20).log().unbind(1)
-    return (F.relu(least - found) + F.relu(found - greatest) / 2).mean()
+    return (F.relu(least - found) + F.relu(found - greatest)).mean()
 
 
 def survey_loss(network, seen, truth):
@@ -49,7 +49,7 @@ def survey_loss(network, seen, truth):
     spectra = F.smooth_l1_loss(survey.spectra, truth.spectra.log(), reduction="none", beta=0.05)
     loss = loss + 3 * (spectra * (1 - truth.kinds[:, :1])).mean()
     loss = loss + F.binary_cross_entropy_with_logits(survey.kinds, truth.kinds)
-    loss = loss + _gain_loss(survey.curve, truth.gains) / 3
+    loss = loss + _gain_loss(survey.curve, truth.gains) / 2
     # The U-Net's loss trains the features, but leaves sigma to mean what it says.
     told = Noise(found.detach().exp(), gain_of(survey.curve).detach(), cells, survey.context)
     return loss, told

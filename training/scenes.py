@@ -58,6 +58,8 @@ class Scenes:
         if rng.random() < 0.04:
             image = image.mean() + (image - image.mean()) * rng.choice([0, 1]).item()
             image = image * (1 + _grating(rng, side))
+        if rng.random() < 0.22:  # only beside a plain sky can grass be told from noise
+            image = image + _patches(rng, side, -0.3) * (self.flat(rng, side, channels) - image)
         image = 1 - image if rng.random() < 0.15 else image
         mean = image.mean()
         return np.clip((image - mean) * rng.uniform(0.8, 1.6) + mean, 0, 1)
@@ -65,8 +67,7 @@ class Scenes:
     def micrograph(self, rng, side, channels):
         dyes = np.concatenate([self._dye(rng, side) for _ in range(channels)])
         if rng.random() < 0.2:  # most of a field of view is often empty
-            shade = clouds(rng, (side, side), log_uniform(rng, 30, 120)) - rng.uniform(0, 1.5)
-            dyes = dyes * special.expit(shade * log_uniform(rng, 4, 30).item())
+            dyes = dyes * _patches(rng, side, -0.75)
         ground = log_uniform(rng, 0.001, 0.5).item()
         return (dyes / (dyes.max() + 1e-3) + ground) / (1 + ground)
 
@@ -107,6 +108,12 @@ def chips(rng, side, count):
         height, width = rng.choice([5, 5, 6, 8], 2)
         field[top : top + height, left : left + width] = log_uniform(rng, 0.3, 1)
     return field
+
+
+def _patches(rng, side, middle):
+    """Return a mask of a few large areas. It covers half of the frame if `middle` is 0."""
+    shade = clouds(rng, (side, side), log_uniform(rng, 30, 120)) + middle + rng.uniform(-0.75, 0.75)
+    return special.expit(shade * log_uniform(rng, 4, 30).item())
 
 
 def _grating(rng, side):
