@@ -59,7 +59,10 @@ class Scenes:
             image = image.mean() + (image - image.mean()) * rng.choice([0, 1]).item()
             image = image * (1 + _grating(rng, side))
         if rng.random() < 0.22:  # only beside a plain sky can grass be told from noise
-            image = image + _patches(rng, side, -0.3) * (self.flat(rng, side, channels) - image)
+            if not enlarged and rng.random() < 0.6:
+                image = image + _grass(rng, side)
+            sky = _patches(rng, side, rng.uniform(0.25, 0.6))
+            image = image + sky * (self.flat(rng, side, channels) - image)
         image = 1 - image if rng.random() < 0.15 else image
         mean = image.mean()
         return np.clip((image - mean) * rng.uniform(0.8, 1.6) + mean, 0, 1)
@@ -67,7 +70,7 @@ class Scenes:
     def micrograph(self, rng, side, channels):
         dyes = np.concatenate([self._dye(rng, side) for _ in range(channels)])
         if rng.random() < 0.2:  # most of a field of view is often empty
-            dyes = dyes * _patches(rng, side, -0.75)
+            dyes = dyes * _patches(rng, side, rng.uniform(0.04, 0.5))
         ground = log_uniform(rng, 0.001, 0.5).item()
         return (dyes / (dyes.max() + 1e-3) + ground) / (1 + ground)
 
@@ -110,10 +113,19 @@ def chips(rng, side, count):
     return field
 
 
-def _patches(rng, side, middle):
-    """Return a mask of a few large areas. It covers half of the frame if `middle` is 0."""
-    shade = clouds(rng, (side, side), log_uniform(rng, 30, 120)) + middle + rng.uniform(-0.75, 0.75)
+def _patches(rng, side, share):
+    """Return a mask of a few large areas, which cover this share of the frame."""
+    shade = clouds(rng, (side, side), log_uniform(rng, 30, 120))
+    shade = shade - np.quantile(shade[::4, ::4], 1 - share).item()
     return special.expit(shade * log_uniform(rng, 4, 30).item())
+
+
+def _grass(rng, side):
+    """Return a texture nearly as fine as noise, as gravel, fur and leaves far away have."""
+    widths = log_uniform(rng, 0.45, 1.1) * log_uniform(rng, 0.8, 1.3, 2)
+    grain = ndimage.gaussian_filter(rng.standard_normal((side, side), np.float32), widths)
+    grain = np.sinh(grain / grain.std() * rng.uniform(0.1, 0.8))
+    return grain * np.float32(log_uniform(rng, 0.02, 0.1) / grain.std())
 
 
 def _grating(rng, side):
