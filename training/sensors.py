@@ -123,9 +123,13 @@ def correlated(rng, exposure):
         spread += rng.uniform(0.3, 1.5) * (spread - blur(spread, rng.uniform(1, 2.5)))
     # Only empty places can show coarse noise. Without any, the network is to keep what it sees.
     relief = np.abs(exposure.expected - blur(exposure.expected, 4, "reflect"))
-    if rng.random() < 0.08 + 0.6 * np.mean(relief < 0.04 * exposure.deviation):
-        coarse = blur(exposure.deviation * normal(rng, noise.shape), log_uniform(rng, 1.2, 4))
-        spread += coarse * (rng.uniform(0.1, 0.5) * spread.std() / (coarse.std() + 1e-9))
+    empty = np.mean(relief < 0.04 * exposure.deviation)
+    if rng.random() < np.interp(empty, [0.15, 0.45], [0.06, 0.62]):
+        width = log_uniform(rng, 1.1, 4)  # as in one channel of a camera that smooths its colours
+        coarse = blur(exposure.deviation * normal(rng, noise.shape), width)
+        spread += coarse * float(
+            rng.uniform(0.15, 1) * spread.std() / (coarse.std() + 1e-9) / width**0.5
+        )
     return exposure.with_noise(spread * (power / (spread.std() + 1e-9)), white=False)
 
 

@@ -50,6 +50,7 @@ def picture_loss(restored: Restored, sigma: Tensor, target: Target, least: float
     regions = F.avg_pool2d((error / sigma).clamp(-8, 8).mean(2), CELL)
     # False spots are too rare for a mean square to mind, and the tall ones get believed.
     spots = 6 * invented.square() + 100 * F.relu(invented - _FALSE_SPOT).square()
+    spots = spots * _rim(spots)
     squares = _mean(scaled.square()) + _mean(spots) + 2 * _mean(regions.square())
     return (squares + least).log().mean()
 
@@ -71,6 +72,12 @@ def error_loss(
     if variance is not None:
         expected = torch.logaddexp(expected, (variance + 1e-12).log())
     return misfit(power.flatten(1, 2), expected.flatten(1, 2))
+
+
+def _rim(maps: Tensor) -> Tensor:
+    """Weigh the border up, and the corners most. They have the fewest pixels to go by."""
+    rows, columns = (F.pad(maps.new_ones(side - 4), (2, 2), value=5.0) for side in maps.shape[-2:])
+    return rows[:, None] * columns
 
 
 def _mean(maps: Tensor) -> Tensor:
