@@ -1,5 +1,7 @@
 """Pair a scene with the instrument that each kind of frame has."""
 
+from functools import partial
+
 import numpy as np
 from scipy import ndimage
 
@@ -19,7 +21,9 @@ def expose(rng, scenes, side, channels, kind):
     if kind == "graphic":
         return _noiseless(255 * graphics.graphic(rng, side, channels)), True
     if kind == "clean":
-        return _noiseless(255 * scenes.photo(rng, side, channels, rng.random() < 0.2)), True
+        return _noiseless(
+            255 * scenes.photo(rng, side, channels, enlarged=rng.random() < 0.2)
+        ), True
     if kind == "mosaic":
         return _raw(rng, scenes, side, channels), True
     if kind == "sky":
@@ -30,14 +34,16 @@ def expose(rng, scenes, side, channels, kind):
 
     lot, photos = rng.random(), max(_PHOTOS.get(kind, 0.13), 0.45 * (channels == 3))
     is_empty = lot > (0.8 if kind == "correlated" else 0.9)
-    source = scenes.photo if lot < photos else scenes.flat if is_empty else scenes.micrograph
+    # Fine texture hides the spectrum of the noise, which must then be read in the sky.
+    photo = partial(scenes.photo, sky=0.75) if kind == "correlated" else scenes.photo
+    source = photo if lot < photos else scenes.flat if is_empty else scenes.micrograph
     scene = 255 * source(rng, side, channels)
     if kind == "speckle":
         exposure = sensors.speckle(rng, scene)
     elif kind == "dim":
         exposure = _in_dim_light(rng, scene)
     else:
-        exposure = _in_ordinary_light(rng, scene, kind, is_photo=source == scenes.photo)
+        exposure = _in_ordinary_light(rng, scene, kind, is_photo=lot < photos)
     if kind == "correlated":
         exposure = sensors.correlated(rng, exposure)
     elif kind == "scanned":
@@ -153,7 +159,7 @@ def _plain_between_edges(scene, contrast):
 
 def _raw(rng, scenes, side, channels):
     """The four lattices of a Bayer mosaic, or a whole mosaic that passes for a grey plane."""
-    scene = 255 * scenes.photo(rng, side * (1 + (channels == 4)), 3, rng.random() < 0.5)
+    scene = 255 * scenes.photo(rng, side * (1 + (channels == 4)), 3, enlarged=rng.random() < 0.5)
     light = cameras.raw_frame(rng, scene, cameras.BAYER if channels == 4 else cameras.X_TRANS)
     if rng.random() < 0.06:
         light = _with_stars(rng, light * rng.choice([0.02, 1]).item(), 0.3, 1.3)

@@ -18,13 +18,11 @@ class Movies:
         self._scenes = scenes
         self._times = np.arange(planes, dtype=np.float32) - planes // 2
 
-    def photo(self, rng, side, channels, enlarged=False):
+    def photo(self, rng, side, channels, **style):
         # Most series come from microscopes, whatever their noise.
         if channels == 1 and rng.random() < 0.55:
             return self.micrograph(rng, side, channels)
-        return self._series(
-            rng, side, lambda n: self._scenes.photo(rng, n, channels, enlarged), 0.1
-        )
+        return self._series(rng, side, lambda n: self._scenes.photo(rng, n, channels, **style), 0.1)
 
     def micrograph(self, rng, side, channels):
         return self._series(rng, side, lambda n: self._scenes.micrograph(rng, n, channels), 0.5)

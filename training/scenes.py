@@ -42,8 +42,8 @@ class Scenes:
         palettes = (_pick(rng, self._photos)[:, ::16, ::16] for _ in range(count))
         return [drawing.dead_leaves(rng, palette.reshape(3, -1).T) for palette in palettes]
 
-    def photo(self, rng, side, channels, enlarged=False):
-        """`enlarged` gives the softness of a camera's full resolution."""
+    def photo(self, rng, side, channels, enlarged=False, sky=0.22):
+        """`enlarged` gives the softness of a camera's full resolution, and `sky` is a chance."""
         zoom = log_uniform(rng, 1, 4) if enlarged else rng.choice([1, 1, log_uniform(rng, 0.7, 2)])
         lot = rng.random()
         source = (
@@ -58,11 +58,11 @@ class Scenes:
         if rng.random() < 0.04:
             image = image.mean() + (image - image.mean()) * rng.choice([0, 1]).item()
             image = image * (1 + _grating(rng, side))
-        if rng.random() < 0.22:  # only beside a plain sky can grass be told from noise
-            if not enlarged and rng.random() < 0.6:
+        if rng.random() < sky:  # only beside a plain sky can grass be told from noise
+            if not enlarged and rng.random() < 0.75:
                 image = image + _grass(rng, side)
-            sky = _patches(rng, side, rng.uniform(0.25, 0.6))
-            image = image + sky * (self.flat(rng, side, channels) - image)
+            plain = _patches(rng, side, rng.uniform(0.25, 0.6))
+            image = image + plain * (self.flat(rng, side, channels) - image)
         image = 1 - image if rng.random() < 0.15 else image
         mean = image.mean()
         return np.clip((image - mean) * rng.uniform(0.8, 1.6) + mean, 0, 1)
@@ -122,10 +122,10 @@ def _patches(rng, side, share):
 
 def _grass(rng, side):
     """Return a texture nearly as fine as noise, as gravel, fur and leaves far away have."""
-    widths = log_uniform(rng, 0.45, 1.1) * log_uniform(rng, 0.8, 1.3, 2)
+    widths = log_uniform(rng, 0.42, 0.95) * log_uniform(rng, 0.8, 1.3, 2)
     grain = ndimage.gaussian_filter(rng.standard_normal((side, side), np.float32), widths)
     grain = np.sinh(grain / grain.std() * rng.uniform(0.1, 0.8))
-    return grain * np.float32(log_uniform(rng, 0.02, 0.1) / grain.std())
+    return grain * np.float32(log_uniform(rng, 0.02, 0.12) / grain.std())
 
 
 def _grating(rng, side):
