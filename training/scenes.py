@@ -59,7 +59,8 @@ class Scenes:
             image = image.mean() + (image - image.mean()) * rng.choice([0, 1]).item()
             image = image * (1 + _grating(rng, side))
         if rng.random() < sky:  # only beside a plain sky can grass be told from noise
-            if not enlarged and rng.random() < 0.75:
+            # In colour it would pass for a camera's noise, which would then be kept.
+            if channels == 1 and not enlarged and rng.random() < 0.75:
                 image = image + _grass(rng, side)
             plain = _patches(rng, side, rng.uniform(0.25, 0.6))
             image = image + plain * (self.flat(rng, side, channels) - image)
