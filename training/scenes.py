@@ -58,10 +58,9 @@ class Scenes:
         if rng.random() < 0.04:
             image = image.mean() + (image - image.mean()) * rng.choice([0, 1]).item()
             image = image * (1 + _grating(rng, side))
-        if rng.random() < sky:  # only beside a plain sky can grass be told from noise
-            # In colour it would pass for a camera's noise, which would then be kept.
-            if channels == 1 and not enlarged and rng.random() < 0.75:
-                image = image + _grass(rng, side)
+        # Only beside a plain sky can grass be told from noise. Random texture will not do for the
+        # grass: the network then keeps the grain of real frames.
+        if rng.random() < sky:
             plain = _patches(rng, side, rng.uniform(0.25, 0.6))
             image = image + plain * (self.flat(rng, side, channels) - image)
         image = 1 - image if rng.random() < 0.15 else image
@@ -119,14 +118,6 @@ def _patches(rng, side, share):
     shade = clouds(rng, (side, side), log_uniform(rng, 30, 120))
     shade = shade - np.quantile(shade[::4, ::4], 1 - share).item()
     return special.expit(shade * log_uniform(rng, 4, 30).item())
-
-
-def _grass(rng, side):
-    """Return a texture nearly as fine as noise, as gravel, fur and leaves far away have."""
-    widths = log_uniform(rng, 0.42, 0.95) * log_uniform(rng, 0.8, 1.3, 2)
-    grain = ndimage.gaussian_filter(rng.standard_normal((side, side), np.float32), widths)
-    grain = np.sinh(grain / grain.std() * rng.uniform(0.1, 0.8))
-    return grain * np.float32(log_uniform(rng, 0.02, 0.12) / grain.std())
 
 
 def _grating(rng, side):
