@@ -65,7 +65,8 @@ def camera(rng, scene, sigma, processed):
     if rng.random() < 0.6:  # the black level cuts the noise off, which lifts the mean
         noise = np.maximum(noise, -(raw * seen).sum(axis=0))
         mean = light + _mixed(mixing, overshoot(raw, deviation) + 0 * raw)
-    noisy = encoded(light + _mixed(matrix, demosaiced(rng, noise * (balance * seen).sum(0), seen)))
+    noise = _mixed(matrix, demosaiced(rng, noise * (balance * seen).sum(0), seen))
+    noisy = encoded(light + noise + spread.min(axis=0) * _stray_grain(rng, scene.shape[1:]))
     below, above = encoded(mean - spread), encoded(mean + spread)
     if not processed:  # the truth is what the mean of many raw frames would develop into
         return Exposure(noisy.round(), encoded(mean), (above - below) / 2 + 0.3, white=False)
@@ -86,6 +87,7 @@ def _processed(rng, expected, noise, deviation, sigma):
         smoothed = blur(noise[1:], log_uniform(rng, 0.6, 4))
         noise[1:] = smoothed + unsmoothed * (noise[1:] - smoothed)
         noise[1:] *= log_uniform(rng, 0.3, 1.2) * noise[0].std() / (noise[1:].std() + 1e-6)
+    noise[0] += 1.5 * noise[0].std() * _stray_grain(rng, noise.shape[1:])
     if rng.random() < 0.5:  # coring takes the small ripples and leaves specks
         fine = noise[0] - blur(noise[0], 1.5)
         noise[0] -= fine * rng.uniform(0.3, 0.9) / (1 + np.square(fine / (1.5 * fine.std() + 1e-6)))
@@ -106,6 +108,15 @@ def _processed(rng, expected, noise, deviation, sigma):
     if rng.random() < 0.65:
         noisy = compressed(rng, noisy)
     return Exposure(noisy, clipped_mean(expected, deviation, 0, 255), deviation, white=False)
+
+
+def _stray_grain(rng, shape):
+    """No simulation has all of a camera's noise. What is left over must not pass for texture."""
+    if rng.random() < 0.45:
+        return np.float32(0)
+    grain = blur(normal(rng, shape), log_uniform(rng, 0.35, 1.3) * log_uniform(rng, 0.8, 1.25, 2))
+    patches = np.exp(rng.uniform(0, 0.5) * clouds(rng, shape, log_uniform(rng, 10, 100)))
+    return grain * patches * np.float32(rng.uniform(0.1, 0.7) / grain.std())
 
 
 def demosaiced(rng, raw, seen):

@@ -12,7 +12,7 @@ from .drawing import log_uniform
 from .scenes import chips, stars
 from .sensors import Exposure
 
-_PHOTOS = {"gaussian": 0.85, "counted": 0.3, "correlated": 0.3, "dim": 0.1}
+_PHOTOS = {"gaussian": 0.85, "counted": 0.3, "correlated": 0.22, "dim": 0.1}
 """How often the scene is a photo."""
 
 

@@ -69,7 +69,12 @@ def frame(rng, scenes, side, channels, kind=None):
         exposure, variance = sensors.uneven_readout(rng, exposure)
         read += variance * (rng.random() < 0.6)
     if kind in ("gaussian", "counted", "correlated", "scanned", "speckle", "mosaic", "sky"):
-        exposure = _stored(rng, _flawed(rng, exposure), kind == "gaussian", is_photo)
+        exposure = _stored(
+            rng,
+            _flawed(rng, exposure, kind == "gaussian" and is_photo),
+            kind == "gaussian",
+            is_photo,
+        )
 
     share = salt_pepper = 0.0
     if rng.random() < _WITH_IMPULSES.get(kind, 0.04):
@@ -90,8 +95,9 @@ def frame(rng, scenes, side, channels, kind=None):
     return Frame(noisy, exposure, struck, (share, salt_pepper), read, kind, is_photo)
 
 
-def _flawed(rng, exposure):
-    if rng.random() < 0.17:
+def _flawed(rng, exposure, is_added_to_photo):
+    # There a loud patch is more often grass or gravel.
+    if rng.random() < (0.06 if is_added_to_photo else 0.17):
         exposure = sensors.uneven(rng, exposure)
     return sensors.banded(rng, exposure) if rng.random() < 0.12 else exposure
 

@@ -60,7 +60,7 @@ class Scenes:
             image = image * (1 + _grating(rng, side))
         # Only beside a plain sky can grass be told from noise. Random texture will not do for the
         # grass: the network then keeps the grain of real frames.
-        if rng.random() < sky:
+        if channels == 1 and rng.random() < sky:
             plain = _patches(rng, side, rng.uniform(0.25, 0.6))
             image = image + plain * (self.flat(rng, side, channels) - image)
         image = 1 - image if rng.random() < 0.15 else image
