@@ -86,7 +86,7 @@ def _processed(rng, expected, noise, deviation, sigma):
         unsmoothed = rng.choice([0, log_uniform(rng, 0.02, 0.3)]).item()
         smoothed = blur(noise[1:], log_uniform(rng, 0.6, 4))
         noise[1:] = smoothed + unsmoothed * (noise[1:] - smoothed)
-        noise[1:] *= log_uniform(rng, 0.3, 1.2) * noise[0].std() / (noise[1:].std() + 1e-6)
+        noise[1:] *= log_uniform(rng, 0.15, 1.2) * noise[0].std() / (noise[1:].std() + 1e-6)
     noise[0] += 1.5 * noise[0].std() * _stray_grain(rng, noise.shape[1:])
     if rng.random() < 0.5:  # coring takes the small ripples and leaves specks
         fine = noise[0] - blur(noise[0], 1.5)
