@@ -23,7 +23,7 @@ class Truth(NamedTuple):
     power: np.ndarray
     """The noise's mean square in each 2x2 block."""
     sensor_power: np.ndarray
-    """The same before any clipping, which the curve is to give. It is 0 under a caption."""
+    """The same before any clipping or unevenness, for the curve. It is 0 under a caption."""
     shares: np.ndarray
     spectra: np.ndarray
     kinds: np.ndarray
@@ -70,7 +70,8 @@ def example(rng, frame):
     if frame.kind == "gaussian" and exposure.white:
         sensor_power = np.square(exposure.deviation[:, ::2, ::2] / unit)
     if frame.kind not in ("clean", "graphic"):
-        sensor_power = sensor_power * phases(exposure.noise).any(axis=1)
+        loudness = np.broadcast_to(exposure.loudness, frame.noisy.shape)[:, ::2, ::2]
+        sensor_power = sensor_power * phases(exposure.noise).any(axis=1) / loudness**2
     kinds = frame.kind == "graphic", frame.is_photo, frame.kind == "mosaic"
     of_plane = frame.shares, _spectra(exposure), kinds, _gains(frame) / unit
     truth = Truth(*map(np.float32, (power, sensor_power, *of_plane)))

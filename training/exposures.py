@@ -107,7 +107,7 @@ def sky(rng, scenes, side, channels, most=30):
 def _with_stars(rng, scene, sigma, widening, counts=(1, 30)):
     side, width = scene.shape[-2], rng.choice([rng.uniform(0.62, 0.9), rng.uniform(0.7, 2.4)])
     count = int(log_uniform(rng, *counts) * (side / 80) ** 2) + 1
-    peak = rng.choice([log_uniform(rng, 2.5, 30), log_uniform(rng, 10, 2000)])
+    peak = rng.choice([log_uniform(rng, 2.5, 30), log_uniform(rng, 15, 2000)])
     peak *= max(1.5 / width, 1)  # stars that cannot be seen would teach it to invent some
     if widening == 1 and rng.random() < 0.12:
         field = chips(rng, side, count // 4 + 1)

@@ -11,10 +11,10 @@ from .sensors import Exposure
 
 KINDS = {
     1: {
-        "gaussian": 0.33,
-        "counted": 0.17,
+        "gaussian": 0.315,
+        "counted": 0.16,
         "dim": 0.06,
-        "sky": 0.045,
+        "sky": 0.07,
         "correlated": 0.175,
         "scanned": 0.06,
         "speckle": 0.02,
@@ -89,7 +89,7 @@ def frame(rng, scenes, side, channels, kind=None):
     if not is_photo and channels == 3 and rng.random() < 0.4:  # each dye has its own brightness
         factors = np.float32(log_uniform(rng, rng.choice([0.2, 0.003]), 1, (3, 1, 1)))
         noisy, *scaled = (factors * part for part in (noisy, *exposure[:4]))
-        exposure = Exposure(*scaled, exposure.white)
+        exposure = Exposure(*scaled, *exposure[4:])
     elif kind not in ("graphic", "mosaic") and rng.random() < 0.09:
         noisy, exposure, struck = stamped(rng, noisy, exposure, struck)
     return Frame(noisy, exposure, struck, (share, salt_pepper), read, kind, is_photo)

@@ -72,7 +72,7 @@ def _hits(rng, shape, tallest):
     for _ in range(round(rng.choice([0, 0, 2, 5]) * fields)):
         offsets += _track(rng, shape) * log_uniform(rng, 10, tallest)
     if rng.random() < 0.3:  # charge leaks a little into the neighbours
-        offsets = blur(np.maximum(offsets, 0), rng.uniform(0.25, 0.42)) + np.minimum(offsets, 0)
+        offsets = blur(np.maximum(offsets, 0), rng.uniform(0.25, 0.38)) + np.minimum(offsets, 0)
     return offsets
 
 

@@ -17,6 +17,8 @@ class Exposure(NamedTuple):
     photon: float = 0.0
     """The height of a single one."""
     white: bool = True
+    loudness: np.ndarray | float = 1.0
+    """The noise in each place over that in the frame's quieter part."""
 
     @property
     def noise(self):
@@ -175,7 +177,10 @@ def uneven(rng, exposure):
         factor = np.flip(factor, np.flatnonzero(rng.integers(2, size=2)))
     else:
         factor = np.exp(rng.uniform(0.1, 0.6) * clouds(rng, shape, log_uniform(rng, 60, 300)))
-    return exposure.with_noise(exposure.noise * factor, deviation=exposure.deviation * factor)
+    loudness = factor / np.quantile(factor[::4, ::4], 0.35).item()
+    return exposure.with_noise(
+        exposure.noise * factor, deviation=exposure.deviation * factor, loudness=loudness
+    )
 
 
 def uneven_readout(rng, exposure):

@@ -74,13 +74,15 @@ def wide_mean(blocks: Tensor) -> Tensor:
     return F.interpolate(cells, scale_factor=CELL // 2, mode="bilinear")
 
 
-def regional_mean(blocks: Tensor, sigma: Tensor) -> Tensor:
+def regional_mean(blocks: Tensor, noise: Noise) -> Tensor:
     """Average over about 35 pixels, by precision, so that bright objects spare their ground."""
 
     def spread(cells: Tensor) -> Tensor:
         return F.avg_pool2d(F.avg_pool2d(cells, 3, 1, 1), 3, 1, 1)
 
-    precision = 1 / F.avg_pool2d(sigma.square(), CELL // 2)
+    # A cell that caught a photon must weigh no less than one that did not.
+    variance = noise.sigma.square() + 4 * noise.gain[..., None, None].square()
+    precision = 1 / F.avg_pool2d(variance, CELL // 2)
     return spread(precision * F.avg_pool2d(blocks, CELL // 2)) / spread(precision)
 
 
@@ -151,7 +153,7 @@ class UNet(nn.Module):
         # Grain has no mean. No layer above can hold that to the thousandth of sigma that the light
         # of sparse photons needs, so this one does. It learns to leave off, as for clipped noise.
         balance = (self.balance_head(noise.cells.float()) + 2).sigmoid()
-        lost = balance * regional_mean((clean * (levels - if_clean)).mean(2), noise.sigma)
+        lost = balance * regional_mean((clean * (levels - if_clean)).mean(2), noise)
         lost = F.interpolate(lost, scale_factor=CELL // 2, mode="bilinear")[:, :, None]
         picture = if_impulse + clean * (if_clean + lost - if_impulse)
         return Restored(picture, odds, error + ((sigma * span).log() / 2 - 1))

@@ -72,9 +72,9 @@ class Finding:
 
     @property
     def is_mosaic(self) -> bool:
-        """Whether a grey plane has the pattern of some colour filter."""
+        """Whether a grey plane clearly has the pattern of some colour filter."""
         could_be = len(self.ends) == CHANNELS["grey"] and self.side >= 4 * CELL
-        return could_be and self.has_grain > 0 and bool(self.survey.kinds[2] > 0)
+        return could_be and self.has_grain > 0 and bool(logistic(self.survey.kinds[2]) > 0.95)
 
     def noise(self, index: int, sample: ChannelSample) -> NoiseModel:
         """Describe one of the channels."""
