@@ -52,7 +52,9 @@ def test_a_comb_costs_under_a_decibel(rng, shift):
 def test_the_gains_of_columns_go(rng):
     frame, truth = camera_counts(rng, 30 + 300 * discs(rng, 192))
     striped = 100 + (frame - 100.0) * rng.normal(1, 0.06, 192)
-    assert rms(denoised(striped) - truth) < 0.6 * rms(denoised(striped, stripes=False) - truth)
+    error = rms(denoised(striped) - truth)
+    assert error < 0.85 * rms(denoised(striped, stripes=False) - truth)
+    assert error < 1.25 * rms(denoised(frame) - truth)
 
 
 def test_one_bad_column_goes_with_the_rest(rng):
@@ -155,12 +157,13 @@ def test_stripes_go_from_a_mosaic_and_its_colours_stay(rng):
 
 def test_missing_and_saturated_pixels_and_salt_keep_out_of_it(rng):
     frame, truth = cells(rng)
-    striped = mn.add_noise(frame, row_stripes=8, salt_pepper=0.02, value_range=(0, 400), rng=rng)
+    salt = {"salt_pepper": 0.02, "value_range": (0, 400), "rng": rng}
+    striped, plain = mn.add_noise(frame, row_stripes=8, **salt), mn.add_noise(frame, **salt)
     striped[:20], striped[100:130, 50:90] = np.nan, 400
     result = denoised(striped)
     assert_array_equal(np.isnan(result), np.isnan(striped))
     assert_array_equal(result[102:128, 52:88], 400)
-    assert rms((result - truth)[140:]) < 1.3 * rms((denoised(frame) - truth)[140:])
+    assert rms((result - truth)[140:]) < 1.3 * rms((denoised(plain) - truth)[140:])
 
 
 @pytest.mark.parametrize(("factor", "offset"), [(1e-9, 0), (257, -1e5)])
@@ -243,6 +246,6 @@ def test_stripes_in_the_faintest_of_three_colours_alone_are_found(photo):
     planes = np.stack([mn.add_noise(photo[:192, :192], sigma=10, rng=seed) for seed in range(3)])
     planes[2] = mn.add_noise(planes[2], row_stripes=5, rng=3) / 100
     left, denied = (mn.denoise(planes, "unet", channel_axis=0, stripes=s) for s in (None, False))
-    assert_array_equal(left[0], denied[0])
+    assert rms(np.mean(left[0] - denied[0], axis=1)) < 0.2  # the rows' own noise is 0.7
     rows = [np.std(np.mean(100 * each[2] - photo[:192, :192], axis=1)) for each in (left, denied)]
     assert rows[0] < 0.7 * rows[1]

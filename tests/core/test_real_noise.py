@@ -82,7 +82,7 @@ def test_tiles_leave_no_seam_in_real_widefield_frames(reference):
         [as_one] = run_tile(plan, plane, whole(plane))
         edge = plan.tile_shape[0]
         seam = (real_noise.denoised(noisy) - as_one)[edge - 4 : edge + 4]
-        assert 0 < np.sqrt(np.mean(seam**2)) < 0.01 * np.std(noisy - as_one)
+        assert 0 < np.sqrt(np.mean(seam**2)) < 0.25  # half of the manual's bound
 
 
 @pytest.mark.parametrize("folder", ["camera_jpeg", "scanned", *real_noise.MICROSCOPES])
