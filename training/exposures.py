@@ -33,7 +33,7 @@ def expose(rng, scenes, side, channels, kind):
         return (exposure if channels == 3 else cameras.in_grey(exposure)), True
 
     lot, photos = rng.random(), max(_PHOTOS.get(kind, 0.13), 0.45 * (channels == 3))
-    is_empty = lot > (0.8 if kind == "correlated" else 0.9)
+    is_empty = lot > (0.8 if kind == "correlated" else 0.87)
     # Fine texture hides the spectrum of the noise, which must then be read in the sky.
     photo = partial(scenes.photo, sky=0.5) if kind == "correlated" else scenes.photo
     source = photo if lot < photos else scenes.flat if is_empty else scenes.micrograph

@@ -49,7 +49,12 @@ class Scenes:
         source = (
             self._photos if lot < 0.74 else self._drawn["leaves"] if lot < 0.96 else self._stains
         )
-        image = _crop(rng, _pick(rng, source), side, zoom, tries=rng.choice([1, 2, 4]))
+        image = _pick(rng, source)
+        if channels == 1 and not enlarged and lot < 0.2:  # from afar, texture is as fine as noise
+            step, sky = rng.integers(2, 5), 0.75
+            image = _crop(rng, image[:, ::step, ::step], side, 1, tries=6)
+        else:
+            image = _crop(rng, image, side, zoom, tries=rng.choice([1, 2, 4]))
         if channels == 1:
             image = np.einsum("c,cyx->yx", _LUMA, image)[None]
         else:

@@ -139,13 +139,13 @@ def correlated(rng, exposure):
 
 def with_flukes(rng, exposure):
     """Add the rare bumps that noise makes in a large field. Small crops would show too few."""
-    width, flukes = rng.uniform(0.9, 2.5), np.zeros_like(exposure.noisy)
+    width, flukes = log_uniform(rng, 0.55, 2.5), np.zeros_like(exposure.noisy)
     count = max(flukes[0].size // 8000, 1)
     count += 2 * (rng.random() < 0.6)
     ends = np.subtract(flukes.shape[1:], 1)[:, None]
     places, at_border = rng.random((2, count)), rng.random((2, count)) < 0.35
     # At the border they are taller, since fewer pixels are averaged there.
-    heights = rng.uniform(2.7, 4.4, count) * 1.25 ** at_border.sum(axis=0)
+    heights = rng.uniform(2.8, 4.6, count) * 1.25 ** at_border.sum(axis=0)
     places = (ends * np.where(at_border, places.round(), places)).astype(int)
     flukes[:, *places] = heights * rng.choice([1, -1], count, p=[0.7, 0.3])
     # In standard errors of the filter that matches them.
