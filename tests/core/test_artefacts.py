@@ -246,6 +246,6 @@ def test_stripes_in_the_faintest_of_three_colours_alone_are_found(photo):
     planes = np.stack([mn.add_noise(photo[:192, :192], sigma=10, rng=seed) for seed in range(3)])
     planes[2] = mn.add_noise(planes[2], row_stripes=5, rng=3) / 100
     left, denied = (mn.denoise(planes, "unet", channel_axis=0, stripes=s) for s in (None, False))
-    assert rms(np.mean(left[0] - denied[0], axis=1)) < 0.2  # the rows' own noise is 0.7
+    assert_array_equal(left[0], denied[0])
     rows = [np.std(np.mean(100 * each[2] - photo[:192, :192], axis=1)) for each in (left, denied)]
     assert rows[0] < 0.7 * rows[1]

@@ -18,6 +18,8 @@ _GROWTH = (0.35, 0.7)
 _UNEVEN_SPECTRUM = (0.12, 0.2)
 """The largest logarithm of a strength."""
 _IMPULSES = (3e-4, 1e-3)
+_FAINTEST_COLOUR = 1 / 16
+"""Of the brightest. A photo's colours share one scale, on which a fainter one would be lost."""
 
 
 @dataclass(frozen=True)
@@ -73,7 +75,7 @@ class Finding:
     @property
     def is_mosaic(self) -> bool:
         """Whether a grey plane clearly has the pattern of some colour filter."""
-        could_be = len(self.ends) == CHANNELS["grey"] and self.side >= 4 * CELL
+        could_be = len(self.ends) == CHANNELS["grey"] and self.side >= 8 * CELL
         return could_be and self.has_grain > 0 and bool(logistic(self.survey.kinds[2]) > 0.95)
 
     def noise(self, index: int, sample: ChannelSample) -> NoiseModel:
@@ -113,7 +115,8 @@ class Finding:
 
 def findings(samples: Sequence[ChannelSample], are_lattices: bool) -> list[Finding]:
     """Survey a photo's channels together, and unrelated dyes one by one."""
-    if len(samples) == CHANNELS["colour"]:
+    spans = [high / 2 - low / 2 for low, high in (sample.value_range for sample in samples)]
+    if len(samples) == CHANNELS["colour"] and min(spans) > _FAINTEST_COLOUR * max(spans):
         together = findings_by(shipped(len(samples)), samples)
         if together[0].is_photo:
             return together
