@@ -14,6 +14,9 @@ from .sensors import Exposure
 
 _PHOTOS = {"gaussian": 0.85, "counted": 0.3, "correlated": 0.22, "dim": 0.1}
 """How often the scene is a photo."""
+_STYLES = {"correlated": {"sky": 0.5}, "gaussian": {"afar": 0.11}}
+"""Texture hides the spectrum of the noise, which must then be read in the sky. The finest texture
+meets only added noise: with any other, the network learns to keep the grain of real frames."""
 
 
 def expose(rng, scenes, side, channels, kind):
@@ -34,8 +37,7 @@ def expose(rng, scenes, side, channels, kind):
 
     lot, photos = rng.random(), max(_PHOTOS.get(kind, 0.13), 0.45 * (channels == 3))
     is_empty = lot > (0.8 if kind == "correlated" else 0.87)
-    # Fine texture hides the spectrum of the noise, which must then be read in the sky.
-    photo = partial(scenes.photo, sky=0.5) if kind == "correlated" else scenes.photo
+    photo = partial(scenes.photo, **_STYLES.get(kind, {}))
     source = photo if lot < photos else scenes.flat if is_empty else scenes.micrograph
     scene = 255 * source(rng, side, channels)
     if kind == "speckle":
@@ -107,7 +109,7 @@ def sky(rng, scenes, side, channels, most=30):
 def _with_stars(rng, scene, sigma, widening, counts=(1, 30)):
     side, width = scene.shape[-2], rng.choice([rng.uniform(0.62, 0.9), rng.uniform(0.7, 2.4)])
     count = int(log_uniform(rng, *counts) * (side / 80) ** 2) + 1
-    peak = rng.choice([log_uniform(rng, 2.5, 30), log_uniform(rng, 15, 2000)])
+    peak = log_uniform(rng, *rng.choice([(2.5, 30), (10, 200), (100, 2000)], p=[0.42, 0.25, 0.33]))
     peak *= max(1.5 / width, 1)  # stars that cannot be seen would teach it to invent some
     if widening == 1 and rng.random() < 0.12:
         field = chips(rng, side, count // 4 + 1)

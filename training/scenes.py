@@ -42,15 +42,15 @@ class Scenes:
         palettes = (_pick(rng, self._photos)[:, ::16, ::16] for _ in range(count))
         return [drawing.dead_leaves(rng, palette.reshape(3, -1).T) for palette in palettes]
 
-    def photo(self, rng, side, channels, enlarged=False, sky=0.22):
-        """`enlarged` gives the softness of a camera's full resolution, and `sky` is a chance."""
+    def photo(self, rng, side, channels, enlarged=False, sky=0.22, afar=0):
+        """`enlarged` gives the softness of a camera's full resolution, and the rest are chances."""
         zoom = log_uniform(rng, 1, 4) if enlarged else rng.choice([1, 1, log_uniform(rng, 0.7, 2)])
         lot = rng.random()
         source = (
             self._photos if lot < 0.74 else self._drawn["leaves"] if lot < 0.96 else self._stains
         )
         image = _pick(rng, source)
-        if channels == 1 and not enlarged and lot < 0.2:  # from afar, texture is as fine as noise
+        if channels == 1 and lot < afar:  # from afar, texture is as fine as noise
             step, sky = rng.integers(2, 5), 0.75
             image = _crop(rng, image[:, ::step, ::step], side, 1, tries=6)
         else:
