@@ -247,5 +247,6 @@ def test_stripes_in_the_faintest_of_three_colours_alone_are_found(photo):
     planes[2] = mn.add_noise(planes[2], row_stripes=5, rng=3) / 100
     left, denied = (mn.denoise(planes, "unet", channel_axis=0, stripes=s) for s in (None, False))
     assert_array_equal(left[0], denied[0])
-    rows = [np.std(np.mean(100 * each[2] - photo[:192, :192], axis=1)) for each in (left, denied)]
-    assert rows[0] < 0.7 * rows[1]
+    assert_array_equal(left[2], mn.denoise(planes[2], "unet", stripes="rows"))
+    assert not np.array_equal(left[2], denied[2])
+    assert np.std(np.mean(100 * left[2] - photo[:192, :192], axis=1)) < 0.4 * 5

@@ -96,7 +96,8 @@ class Detection(Operation):
     def _run(self, statistic: Plan, threshold: float, tile: Tile) -> Array:
         tile, hits = without_hits(tile, statistic.noise)
         flagged: Array = statistic.run(tile) > threshold
-        if tile.is_mosaic and statistic.noise:
+        sees_all_colours = self.statistic_map.statistic in ("auto", "unet")
+        if tile.is_mosaic and statistic.noise and not sees_all_colours:
             flagged &= ~shown_by_other_colours(tile.values, statistic.noise)[tile.inside]
         flagged |= hits[tile.inside]
         if tile.missing is not None:
