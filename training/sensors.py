@@ -126,13 +126,13 @@ def correlated(rng, exposure):
     # Only empty places prove noise to be coarse. Without any, the network is to keep more.
     relief = np.abs(exposure.expected - blur(exposure.expected, 4, "reflect"))
     empty = np.mean(relief < 0.04 * exposure.deviation)
-    if rng.random() < np.interp(empty, [0.05, 0.3], [0.2, 0.7]):
+    if rng.random() < np.interp(empty, [0.05, 0.25], [0.28, 0.8]):
         # As in one channel of a camera that smooths its colours.
         width = log_uniform(rng, 1.1, rng.choice([2, 4]))
         coarse = exposure.deviation * normal(rng, noise.shape)
         coarse = blur(coarse, width * log_uniform(rng, 0.75, 1.35, 2))
         spread += coarse * float(
-            rng.uniform(0.2, 1.1) * spread.std() / (coarse.std() + 1e-9) / width**0.5
+            rng.uniform(0.3, 1.2) * spread.std() / (coarse.std() + 1e-9) / width**0.5
         )
     return exposure.with_noise(spread * (power / (spread.std() + 1e-9)), white=False)
 
