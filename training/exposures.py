@@ -63,6 +63,11 @@ def _noiseless(scene):
 
 def _in_ordinary_light(rng, scene, kind, is_photo):
     counted = kind == "counted" or (kind != "gaussian" and rng.random() < 0.65)
+    if counted and not is_photo and rng.random() < 0.22:
+        # A confocal's few photons beside a ground with none, which is no texture beside a sky.
+        scene = np.maximum(scene - np.quantile(scene[:, ::4, ::4], rng.uniform(0.1, 0.6)), 0)
+        scene = 255 * scene / (scene.max() + 1e-3) + log_uniform(rng, 0.02, 1).item()
+        return sensors.photon_counter(rng, np.float32(scene), log_uniform(rng, 4, 40).item())
     detail = np.std(scene - sensors.blur(scene, 2))
     if not is_photo and detail > 0.5 and rng.random() < 0.55:  # at the edge of visibility
         sigma = float(detail * log_uniform(rng, 0.5, 7))
