@@ -28,7 +28,7 @@ def train(network: torch.nn.Module, stage: Stage, checkpoints: Checkpoints) -> N
             point = {"step": step, "hours": hours + (time.process_time() - start) / 3600}
             curve.append(point | {name: float(np.mean(seen)) for name, seen in history.items()})
             checkpoints.save(stage.name, weights=network.state_dict(), mean=mean, curve=curve)
-            print(stage.name, *(f"{k} {value:.5g}" for k, value in curve[-1].items()), flush=True)
+            print(stage.name, *(f"{k} {value:.6g}" for k, value in curve[-1].items()), flush=True)
             history.clear()
 
 
