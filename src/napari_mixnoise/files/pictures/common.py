@@ -1,9 +1,11 @@
 """What the formats for one picture share."""
 
 import re
+import threading
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from pathlib import Path
+from typing import Any, TypeVar
 
 import numpy as np
 from PIL import ExifTags, ImageFile
@@ -17,6 +19,18 @@ _PROFILE_SPACE = slice(16, 20)
 _COPIES = 4
 """How many times over a picture is in memory, between decoding and encoding."""
 _XMP_ORIENTATION = re.compile(rb'(tiff:Orientation(?:="|>))\d')
+_Picture = TypeVar("_Picture", bound=Image.Image)
+_opening = threading.Lock()
+
+
+def opened(kind: Callable[[Path], _Picture], path: Path) -> _Picture:
+    """Read a header without Pillow's limit on size, which phones exceed. Ours is the memory."""
+    with _opening:
+        limit, Image.MAX_IMAGE_PIXELS = Image.MAX_IMAGE_PIXELS, None
+        try:
+            return kind(path)
+        finally:
+            Image.MAX_IMAGE_PIXELS = limit
 
 
 def dataset(

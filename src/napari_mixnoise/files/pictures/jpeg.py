@@ -23,12 +23,12 @@ _PHOTOSHOP, _IPTC_RESOURCE = b"Photoshop 3.0\0", 0x0404
 
 
 def read_record(path: Path) -> Record | None:
-    with JpegImagePlugin.JpegImageFile(path) as picture:
+    with common.opened(JpegImagePlugin.JpegImageFile, path) as picture:
         return records.parse(picture.info.get("comment"))
 
 
 def read(path: Path) -> Dataset:
-    with JpegImagePlugin.JpegImageFile(path) as picture:
+    with common.opened(JpegImagePlugin.JpegImageFile, path) as picture:
         dataset = common.dataset(picture, lambda: _decode(picture), read_record(path))
         iptc = picture.info.get("photoshop", {}).get(_IPTC_RESOURCE)
         losses = ["its inks, which became RGB"] * (picture.mode == "CMYK")

@@ -45,7 +45,7 @@ def read(path: Path) -> Dataset:
     chunks = dict(_chunks(path.read_bytes()))
     if b"ANIM" in chunks:
         raise UnreadableError("an animated WebP is not supported; save its frames as a TIFF stack")
-    with WebPImagePlugin.WebPImageFile(path) as picture:
+    with common.opened(WebPImagePlugin.WebPImageFile, path) as picture:
         record = records.parse(chunks.get(_RECORD))
         dataset = common.dataset(picture, lambda: np.asarray(picture), record)
     others = [
