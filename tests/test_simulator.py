@@ -13,7 +13,7 @@ from training import cameras, examples, frames, sensors
 class Crops:
     """Stands in for `Scenes`, which needs the training images."""
 
-    def photo(self, rng, side, channels, enlarged=False):
+    def photo(self, rng, side, channels, **style):
         top, left = rng.integers(200, size=2)
         crop = data.astronaut()[top : top + side, left : left + side, :channels]
         return np.moveaxis(crop, -1, 0).astype(np.float32) / 255

@@ -29,11 +29,12 @@ from napari_mixnoise.core.tile import Tile
 from napari_mixnoise.learning.layers import Dense
 from napari_mixnoise.learning.loop import Stage, copy_of_weights, descend
 
+from . import sensors
 from .drawing import log_uniform
 
 INPUTS = {"features": torch.ones(1, fusion.FEATURES, 16), "number": torch.zeros(1, 1)}
 FREE_AXES = {"features": [2]}
-_EXAMPLES, _SIDE, _PIXELS_PER_EXAMPLE, _BATCH = 640, 152, 4000, 4096
+_EXAMPLES, _SIDE, _PIXELS_PER_EXAMPLE, _BATCH = 900, 152, 4000, 4096
 _FULL_RANGE = (0, 255)
 
 
@@ -151,8 +152,7 @@ def _rows(rng, example, predicted):
 
 def _example(rng, scenes):
     """Most are given our own estimate of the noise, so that the networks learn how far it holds."""
-    source = scenes.micrograph if rng.random() < 0.1 else scenes.photo
-    clean = 255 * source(rng, _SIDE, 3 if rng.random() < 0.14 else 1)
+    clean = _scene(rng, scenes)
     noisy, struck, amounts = _noisy(rng, clean)
     after_network = rng.random() < 0.5
     told = amounts if rng.random() < 0.2 else {}
@@ -164,6 +164,17 @@ def _example(rng, scenes):
         start = first_posterior(cleaned_by_network(scales, setups, tile), scales)
     found = observe(np.stack(stabilised(scales, tile)), [s.noise for s in setups], start)
     return Example(np.stack(list(map(_stabilised_mean, scales, clean))), struck, *found)
+
+
+def _scene(rng, scenes):
+    """Busy pictures, many with a weave, since those are what `auto` calls the passes for."""
+    channels = 3 if rng.random() < 0.14 else 1
+    if rng.random() < 0.1:
+        return 255 * scenes.micrograph(rng, _SIDE, channels)
+    photo = 255 * scenes.photo(rng, _SIDE, channels, sky=0, afar=0.08, woven=0.15)
+    # Without a grain of their own, any faint speck would be an impulse.
+    grain = sensors.blur(sensors.normal(rng, photo.shape), rng.uniform(0.2, 0.7))
+    return np.clip(photo + grain * float(rng.uniform(0, 4.5) / grain.std()), *_FULL_RANGE)
 
 
 def _stabilised_mean(scale, clean):

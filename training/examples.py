@@ -67,7 +67,7 @@ def example(rng, frame):
         least = _FINEST_NOISE**2
     power = (phases(np.square(exposure.noise)).mean(axis=1) + np.float32(least)) / unit**2
     sensor_power = power
-    if frame.kind == "gaussian" and exposure.white:
+    if frame.kind in ("gaussian", "crisp") and exposure.white:
         sensor_power = np.square(exposure.deviation[:, ::2, ::2] / unit)
     if frame.kind not in ("clean", "graphic"):
         loudness = np.broadcast_to(exposure.loudness, frame.noisy.shape)[:, ::2, ::2]
@@ -89,8 +89,9 @@ def _gains(frame):
     Pulses of uneven height raise it to as much as twice that.
     """
     photon, sigma = np.ravel(frame.exposure.photon), frame.exposure.deviation.mean(axis=(1, 2))
-    if not photon.any() and frame.kind in ("gaussian", "sky", "correlated", "scanned"):
-        return np.stack([0 * sigma, sigma / 15])
+    if not photon.any() and frame.kind in ("gaussian", "sky", "correlated", "scanned", "crisp"):
+        span = np.ptp(np.quantile(frame.exposure.expected[:, ::4, ::4], [0.02, 0.98]))
+        return np.stack([0 * sigma, sigma**2 / (15 * sigma + 3 * span)])
     gains = np.where(photon > sigma / 1.5, np.outer([1, 2], photon), [[0], [1e9]])
     if photon.any() and frame.kind in ("counted", "correlated", "scanned", "mosaic"):
         for channel, planes in enumerate(zip(*frame.exposure[1:3], strict=True)):

@@ -14,7 +14,7 @@ from .sensors import Exposure
 
 _PHOTOS = {"gaussian": 0.85, "counted": 0.3, "correlated": 0.22, "dim": 0.1}
 """How often the scene is a photo."""
-_STYLES = {"correlated": {"sky": 0.5}, "gaussian": {"afar": 0.11}}
+_STYLES = {"correlated": {"sky": 0.45, "cut_out": 0.1}, "gaussian": {"afar": 0.11, "cut_out": 0.08}}
 """Texture hides the spectrum of the noise, which must then be read in the sky. The finest texture
 meets only added noise: with any other, the network learns to keep the grain of real frames."""
 
@@ -27,6 +27,8 @@ def expose(rng, scenes, side, channels, kind):
         return _noiseless(
             255 * scenes.photo(rng, side, channels, enlarged=rng.random() < 0.2)
         ), True
+    if kind == "crisp":
+        return _crisp(rng, scenes, side, channels), True
     if kind == "mosaic":
         return _raw(rng, scenes, side, channels), True
     if kind == "sky":
@@ -44,6 +46,8 @@ def expose(rng, scenes, side, channels, kind):
         exposure = sensors.speckle(rng, scene)
     elif kind == "dim":
         exposure = _in_dim_light(rng, scene)
+    elif kind != "gaussian" and source == scenes.micrograph and rng.random() < 0.17:
+        exposure = _on_a_black_ground(rng, scene)
     else:
         exposure = _in_ordinary_light(rng, scene, kind, is_photo=lot < photos)
     if kind == "correlated":
@@ -61,13 +65,28 @@ def _noiseless(scene):
     return Exposure(scene.round(), scene.round(), np.full_like(scene, 0.7))
 
 
+def _crisp(rng, scenes, side, channels):
+    """A good picture, whose detail is far stronger than its grain."""
+    scene = 255 * scenes.photo(rng, side, channels, afar=0.2, sky=0.4, cut_out=0.55)
+    sigma = log_uniform(rng, 0.6, 5).item()
+    if rng.random() < 0.3:
+        exposure = sensors.photon_counter(rng, scene, sigma**2 / (scene.mean() + 1))
+    else:
+        exposure = sensors.gaussian(rng, scene, sigma)
+    if rng.random() < 0.6:
+        exposure = sensors.correlated(rng, exposure)
+    return sensors.rounded(exposure, 1)
+
+
+def _on_a_black_ground(rng, scene):
+    """A confocal's few photons beside a ground with none, which is no texture beside a sky."""
+    scene = np.maximum(scene - np.quantile(scene[:, ::4, ::4], rng.uniform(0.1, 0.6)), 0)
+    scene = 255 * scene / (scene.max() + 1e-3) + log_uniform(rng, 0.02, 1).item()
+    return sensors.photon_counter(rng, np.float32(scene), log_uniform(rng, 4, 40).item())
+
+
 def _in_ordinary_light(rng, scene, kind, is_photo):
     counted = kind == "counted" or (kind != "gaussian" and rng.random() < 0.65)
-    if counted and not is_photo and rng.random() < 0.22:
-        # A confocal's few photons beside a ground with none, which is no texture beside a sky.
-        scene = np.maximum(scene - np.quantile(scene[:, ::4, ::4], rng.uniform(0.1, 0.6)), 0)
-        scene = 255 * scene / (scene.max() + 1e-3) + log_uniform(rng, 0.02, 1).item()
-        return sensors.photon_counter(rng, np.float32(scene), log_uniform(rng, 4, 40).item())
     detail = np.std(scene - sensors.blur(scene, 2))
     if not is_photo and detail > 0.5 and rng.random() < 0.55:  # at the edge of visibility
         sigma = float(detail * log_uniform(rng, 0.5, 7))

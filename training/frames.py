@@ -11,16 +11,17 @@ from .sensors import Exposure
 
 KINDS = {
     1: {
-        "gaussian": 0.315,
+        "gaussian": 0.29,
+        "crisp": 0.05,
         "counted": 0.16,
         "dim": 0.06,
         "sky": 0.07,
-        "correlated": 0.175,
+        "correlated": 0.165,
         "scanned": 0.06,
         "speckle": 0.02,
         "developed": 0.015,
         "processed": 0.02,
-        "clean": 0.04,
+        "clean": 0.025,
         "graphic": 0.03,
         "mosaic": 0.035,
     },
@@ -40,7 +41,7 @@ KINDS = {
 }
 """The share of each kind of frame, by the number of channels."""
 _WITH_IMPULSES = {"gaussian": 0.43, "clean": 0.35, "graphic": 0.4, "counted": 0.27, "dim": 0}
-_WITH_HITS = {"sky": 0.6, "developed": 0.06, "processed": 0.06, "clean": 0.06}
+_WITH_HITS = {"sky": 0.6, "developed": 0.06, "processed": 0.06, "clean": 0.06, "mosaic": 0.3}
 
 
 class Frame(NamedTuple):
@@ -69,12 +70,8 @@ def frame(rng, scenes, side, channels, kind=None):
         exposure, variance = sensors.uneven_readout(rng, exposure)
         read += variance * (rng.random() < 0.6)
     if kind in ("gaussian", "counted", "correlated", "scanned", "speckle", "mosaic", "sky"):
-        exposure = _stored(
-            rng,
-            _flawed(rng, exposure, kind == "gaussian" and is_photo),
-            kind == "gaussian",
-            is_photo,
-        )
+        is_added = kind == "gaussian"
+        exposure = _stored(rng, _flawed(rng, exposure, is_added and is_photo), is_added, is_photo)
 
     share = salt_pepper = 0.0
     if rng.random() < _WITH_IMPULSES.get(kind, 0.04):
@@ -105,9 +102,7 @@ def _flawed(rng, exposure, is_added_to_photo):
 def _stored(rng, exposure, is_added, is_photo):
     """Clip, round and compress."""
     lot = rng.random()
-    if (
-        is_added and lot < 0.3 and exposure.expected.max() <= 255
-    ):  # to an 8-bit picture, whose truth is that picture
+    if is_added and lot < 0.3 and exposure.expected.max() <= 255:  # its truth is the 8-bit picture
         return exposure._replace(noisy=exposure.noisy.round().clip(0, 255))
     if is_added and is_photo:
         return exposure
@@ -135,7 +130,7 @@ def _rarely_struck(rng, exposure, kind):
         return cameras.with_developed_hot_pixels(rng, exposure)
     if lot > 1 - _WITH_HITS.get(kind, 0.21):
         return impulses.hits(rng, exposure)
-    if lot < (0.35 if len(exposure.noisy) == 4 else 0.02) and kind != "dim":
+    if lot < (0.3 if len(exposure.noisy) == 4 else 0.02) and kind != "dim":
         return impulses.dead_pixels(rng, exposure)
     return exposure.noisy, np.zeros(exposure.noisy.shape, bool)
 

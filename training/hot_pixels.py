@@ -1,5 +1,6 @@
 """The classifier that tells impulses from stars, filaments and texture."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,7 @@ from napari_mixnoise.core.noise.stabilise import Scale
 from napari_mixnoise.core.planes.sample import PlaneSample
 from napari_mixnoise.learning.layers import Dense
 
-from . import exposures, frames, impulses, sensors
+from . import exposures, impulses, sensors
 from .drawing import log_uniform
 
 INPUTS = {
@@ -22,7 +23,7 @@ INPUTS = {
     "impulse": torch.ones(1, 1),
 }
 FREE_AXES = {"patches": [1], "context": [1]}
-_FRAMES, _SIDE, _MOST_CANDIDATES, _BATCH = 24_000, 96, 120, 1024
+_FRAMES, _SIDE, _MOST_CANDIDATES, _BATCH = 30_000, 96, 120, 1024
 _FALSE_ALARM = 2.5
 """How much worse it is to erase signal than to leave an impulse, where impulses are rare."""
 
@@ -96,11 +97,10 @@ def _example(rng, scenes):
             np.minimum(noisy, top),
             struck & (exposure.noisy < top - 3 * exposure.deviation),
         )
-    if rng.random() < 0.06:
-        noisy, _, struck = frames.stamped(rng, noisy, exposure, struck)
-    scale = Scale(PlaneSample(noisy).noise(Amounts())[0])
+    sample = PlaneSample(noisy)
+    scale = Scale(_roughly(rng, sample.noise(Amounts())[0]))
     found = find_candidates(scale.linear(noisy[0]), scale.linear_noise)
-    chosen = rng.permutation(len(found.patches))[:_MOST_CANDIDATES]
+    chosen = rng.permutation(len(found.patches))[: _MOST_CANDIDATES * (sample.has_grain == 1)]
     return Example(
         found.patches[chosen].clip(-6e4, 6e4).astype(np.float16),
         found.context[chosen],
@@ -109,8 +109,19 @@ def _example(rng, scenes):
     )
 
 
+def _roughly(rng, noise):
+    """Real frames are larger and are estimated less well. Their sample may show no impulse."""
+    impulse, error = noise.impulse, np.exp(rng.normal(0, 0.2))
+    if impulse < 0.02 and rng.random() < 0.6:
+        impulse = rng.choice([0, log_uniform(rng, 1e-4, 8e-3)])
+    low, high = noise.value_range
+    high += (high - low) * rng.choice([0, rng.uniform(0, 2)])
+    sigma, gain = noise.sigma * error, noise.gain * error**2
+    return replace(noise, impulse=impulse, sigma=sigma, gain=gain, value_range=(low, high))
+
+
 def _exposure(rng, scenes):
-    """Drawings and mosaics are left out: a repair hands those to the U-Net."""
+    """Drawings, mosaics and captions are left to the U-Net. In a patch, a letter is a track."""
     lot = rng.random()
     if lot < 0.2:  # a clean photograph has sharp detail and little noise
         scene = 255 * scenes.photo(rng, _SIDE, 1)

@@ -42,35 +42,47 @@ class Scenes:
         palettes = (_pick(rng, self._photos)[:, ::16, ::16] for _ in range(count))
         return [drawing.dead_leaves(rng, palette.reshape(3, -1).T) for palette in palettes]
 
-    def photo(self, rng, side, channels, enlarged=False, sky=0.22, afar=0):
+    def photo(self, rng, side, channels, enlarged=False, sky=0.22, afar=0, cut_out=0, woven=0.04):
         """`enlarged` gives the softness of a camera's full resolution, and the rest are chances."""
         zoom = log_uniform(rng, 1, 4) if enlarged else rng.choice([1, 1, log_uniform(rng, 0.7, 2)])
         lot = rng.random()
         source = (
             self._photos if lot < 0.74 else self._drawn["leaves"] if lot < 0.96 else self._stains
         )
-        image = _pick(rng, source)
-        if channels == 1 and lot < afar:  # from afar, texture is as fine as noise
-            step, sky = rng.integers(2, 5), 0.75
+        image, is_cut_out = _pick(rng, source), rng.random() < cut_out
+        if is_afar := channels == 1 and lot < afar:  # from afar, texture is as fine as noise
+            step = rng.integers(2, 5)
             image = _crop(rng, image[:, ::step, ::step], side, 1, tries=6)
         else:
-            image = _crop(rng, image, side, zoom, tries=rng.choice([1, 2, 4]))
+            image = _crop(rng, image, side, zoom, tries=6 if is_cut_out else rng.choice([1, 2, 4]))
         if channels == 1:
             image = np.einsum("c,cyx->yx", _LUMA, image)[None]
         else:
             grey = image.mean(axis=0)
             image = (grey + (image - grey) * rng.uniform(0.5, 1.6))[rng.permutation(3)]
-        if rng.random() < 0.04:
+        if rng.random() < woven:
             image = image.mean() + (image - image.mean()) * rng.choice([0, 1]).item()
             image = image * (1 + _grating(rng, side))
         # Only beside a plain sky can grass be told from noise. Random texture will not do for the
         # grass: the network then keeps the grain of real frames.
-        if channels == 1 and rng.random() < sky:
+        if is_cut_out:  # the growth of their texture with brightness is no shot noise
+            image = self._as_objects(rng, image)
+        elif channels == 1 and rng.random() < (0.75 if is_afar else sky):
             plain = _patches(rng, side, rng.uniform(0.25, 0.6))
             image = image + plain * (self.flat(rng, side, channels) - image)
         image = 1 - image if rng.random() < 0.15 else image
         mean = image.mean()
         return np.clip((image - mean) * rng.uniform(0.8, 1.6) + mean, 0, 1)
+
+    def _as_objects(self, rng, image):
+        """Cut shapes out of a picture, and lay them on a darker, plain ground."""
+        channels, side, _ = image.shape
+        shade = clouds(rng, (side, side), log_uniform(rng, 14, 60))
+        inside = special.expit((shade - rng.uniform(0, 1)) * log_uniform(rng, 8, 40).item())
+        image = (image - image.mean()) * rng.uniform(0.5, 1.2) + rng.uniform(0.45, 0.75)
+        ground = self.flat(rng, side, channels) * log_uniform(rng, 0.15, 0.7).item()
+        ground = ground * np.exp(rng.uniform(0, 0.4) * clouds(rng, (side, side), 120))
+        return np.float32(ground + inside * (image - ground))
 
     def micrograph(self, rng, side, channels):
         dyes = np.concatenate([self._dye(rng, side) for _ in range(channels)])

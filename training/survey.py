@@ -67,7 +67,7 @@ class NoiseNet(nn.Module):
     def __init__(self, channels):
         super().__init__()
         self.texture = nn.Sequential(
-            Convolution(8 * channels, _TEXTURE_WIDTH, 2, stride=2, gain=1.4),
+            Convolution(12 * channels, _TEXTURE_WIDTH, 2, stride=2, gain=1.4),
             Residual(_TEXTURE_WIDTH),
             nn.ReLU(),
             Convolution(_TEXTURE_WIDTH, WIDTH, 2, stride=2),
@@ -78,6 +78,7 @@ class NoiseNet(nn.Module):
         self.look_again = Residual(WIDTH, size=1)
         self.cell_head = Convolution(WIDTH, 2 * channels, 1, gain=0.05)
         self.register_buffer("knees", torch.linspace(-7, 9, 17), persistent=False)
+        self.wariness = nn.Parameter(torch.zeros(()))
         self.summary = nn.Sequential(
             Dense(2 * WIDTH + 3 * channels, 128, gain=1.4), nn.ReLU(), Dense(128, WIDTH)
         )
@@ -95,7 +96,10 @@ class NoiseNet(nn.Module):
         """Return the features of each cell, as far as it and its neighbours tell."""
         inverse = F.interpolate((-seen.roughness).exp(), scale_factor=CELL // 2)[:, :, None]
         steps = seen.levels - seen.median, seen.levels - seen.ground[:, :, None]
-        maps = torch.cat([squash(3 * step * inverse) for step in steps], 1).flatten(1, 2)
+        steps = [step * inverse for step in steps]
+        # Both saturate on a bright star as on a hot pixel. Their ratio still tells the two apart.
+        sharpness = 4 * steps[0] / (steps[0].abs() + steps[1].abs() + 6)
+        maps = torch.cat([*(squash(3 * step) for step in steps), sharpness], 1).flatten(1, 2)
         with quick_precision(self.training):
             maps = self.texture(maps.contiguous(memory_format=torch.channels_last))
             return self.look(maps + self.measures(seen.measures))
@@ -107,7 +111,11 @@ class NoiseNet(nn.Module):
         with quick_precision(self.training):
             second = self.second_pooling(cells)
         pooled = torch.cat([first, second], 1).float()
-        curve, misfit = self._fit(_cell_levels(seen), own, trust, self.knee_head(second.float()))
+        level, prior = _cell_levels(seen), self.knee_head(second.float())
+        curve, misfit = self._fit(level, own, trust, prior)
+        for _ in range(2):  # texture only ever adds, so the cells over the curve lose their say
+            over = F.relu(own - on_curve(level, curve)).detach()
+            curve, misfit = self._fit(level, own, trust - 10 * self.wariness * over, prior)
         about_curve = torch.cat([curve[..., 0] / 6, curve[..., 1] / 4, misfit.log() / 2 + 1], 1)
         summary = self.summary(torch.cat([pooled, about_curve.detach()], 1))
         summary = summary + self.by_bands(torch.cat([summary, self.bands(seen, trust.detach())], 1))

@@ -73,10 +73,10 @@ class Finding:
         return len(self.ends) == CHANNELS["colour"] and bool(self.survey.kinds[1] > 0)
 
     @property
-    def is_mosaic(self) -> bool:
-        """Whether a grey plane clearly has the pattern of some colour filter."""
+    def chance_of_mosaic(self) -> float:
+        """That a grey plane has the pattern of some colour filter."""
         could_be = len(self.ends) == CHANNELS["grey"] and self.side >= 8 * CELL
-        return could_be and self.has_grain > 0 and bool(logistic(self.survey.kinds[2]) > 0.95)
+        return float(logistic(self.survey.kinds[2])) if could_be and self.has_grain else 0.0
 
     def noise(self, index: int, sample: ChannelSample) -> NoiseModel:
         """Describe one of the channels."""

@@ -1,12 +1,16 @@
 """The median, the mean and the Gaussian blur, which any filter should beat."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from .. import parameters
 from ..arrays import Floats
 from ..compute.rows import gaussian_taps
 from ..compute.windows import window_mean, window_median
+from ..noise.stabilise import Scale
 from ..parameters import Number
+from ..tile import Tile
 from .base import GAUSSIAN, IMPULSES, LocalFilter, Setup
 
 
@@ -55,7 +59,15 @@ def _mean(tile: Floats, setup: MeanSetup) -> Floats:
     return window_mean(tile, np.ones(setup.search_size // 2 + 1, np.float32))
 
 
-MEDIAN: LocalFilter[MedianSetup] = LocalFilter(
+class _Median(LocalFilter[MedianSetup]):
+    def restore(
+        self, scales: Sequence[Scale], setups: Sequence[MedianSetup], tile: Tile
+    ) -> Sequence[Floats]:
+        """The Anscombe transform keeps the order of values, and would only add rounding."""
+        return self.filter_tile(list(map(Scale.linear, scales, tile.values)), setups, tile)
+
+
+MEDIAN = _Median(
     "median",
     "plain median",
     parameters=MedianSetup.parameters(),

@@ -248,7 +248,7 @@ class Denoising(Operation):
 
     def _sees_other_mosaic(self, sample: PlaneSample) -> bool:
         may_look = FILTERS[self.method].adapts and self.acquisition.mosaic is None
-        return may_look and any(finding.is_mosaic for finding in sample.findings())
+        return may_look and any(finding.chance_of_mosaic > 0.95 for finding in sample.findings())
 
     def defaults(self, sample: PlaneSample) -> Settings:
         """Return the value that each amount and parameter takes."""

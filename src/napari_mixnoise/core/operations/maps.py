@@ -19,7 +19,7 @@ from ..planes.layout import Layout
 from ..planes.operation import Operation, Plan
 from ..planes.sample import PlaneSample
 from ..tile import Tile
-from .probability import FilterProbability
+from .probability import FilterProbability, sparing_captions
 
 Axes = tuple[int, int] | None
 _CROWDED = 0.05
@@ -177,7 +177,7 @@ def _is_optical(sample: PlaneSample) -> bool:
 
     Drawings and mosaics are sharper, and developing a photo smears its hot pixels.
     """
-    others = (f.is_photo or f.is_mosaic or f.has_grain < 1 for f in sample.findings())
+    others = (f.is_photo or f.chance_of_mosaic > 0.5 or f.has_grain < 1 for f in sample.findings())
     return not (sample.are_lattices or any(others))
 
 
@@ -220,12 +220,7 @@ class StatisticMap(Operation):
         """Plan for a sample that has no missing areas left, and is no mosaic."""
         entry = STATISTICS[self.statistic]
         if entry.name == "auto":
-            wary = {**self.settings, "sensitivity": _WARY * self.settings["sensitivity"]}
-            if max(noise.impulse for noise in sample.noise(self.amounts)) > _CROWDED:
-                return FilterProbability("auto", self.amounts, **wary).plan_plainly(sample)
-            if _is_optical(sample):
-                return replace(self, statistic="sharpness").plan_plainly(sample)
-            return FilterProbability("unet", self.amounts, **wary).plan_plainly(sample)
+            return self._plan_what_suits(sample)
         if entry.run is None:
             return FilterProbability(entry.name, self.amounts, **self.settings).plan_plainly(sample)
         unused = {name: value for name, value in _ANY_NOISE.items() if name not in entry.needs}
@@ -239,6 +234,19 @@ class StatisticMap(Operation):
         ]
         margin = max(map(entry.reach, settings))
         return Plan(partial(self._run, noise, settings), margin, noise, settings, entry.tile_shape)
+
+    def _plan_what_suits(self, sample: PlaneSample) -> Plan:
+        wary = {**self.settings, "sensitivity": _WARY * self.settings["sensitivity"]}
+        noise = sample.noise(self.amounts)
+        if max(channel.impulse for channel in noise) > _CROWDED:
+            return FilterProbability("auto", self.amounts, **wary).plan_plainly(sample)
+        network = FilterProbability("unet", self.amounts, **wary).plan_plainly(sample)
+        if not _is_optical(sample):
+            return network
+        plan = replace(self, statistic="sharpness").plan_plainly(sample)
+        if any(channel.salt_pepper for channel in noise):
+            return plan
+        return replace(plan, run=partial(sparing_captions, plan, network))
 
     def _run(self, noise: Sequence[NoiseModel], settings: Sequence[Settings], tile: Tile) -> Array:
         entry = STATISTICS[self.statistic]

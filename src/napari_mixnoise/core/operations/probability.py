@@ -1,4 +1,4 @@
-"""A filter as a detector."""
+"""A filter as a detector, alone or as a second opinion."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
@@ -6,13 +6,16 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..arrays import Array
-from ..compute.windows import mirrored, window_median
+from ..compute.windows import count_in_5x5, mirrored, window_median
 from ..detectors.hot_pixels import steered
 from ..filters import FILTERS
 from ..filters.base import Setup
 from ..noise.stabilise import Scale
+from ..planes.operation import Plan
 from ..tile import Tile
 from .denoising import Denoising
+
+_FEWEST_IN_A_STROKE = 3
 
 
 @dataclass(frozen=True)
@@ -36,3 +39,20 @@ class FilterProbability(Denoising):
             # Under dense impulses no pixel is beyond suspicion, so a steeper rise would flag all.
             chance = steered(chance, heights[tile.inside], self.sensitivity**3, self.polarity)
         return tile.mark_missing(chance)
+
+
+def sparing_captions(sharpness: Plan, network: Plan, tile: Tile) -> Array:
+    """To the test of sharpness a letter is a track. The network is slower, but sees the word.
+
+    It is asked where flagged pixels lie together at an end of the tile's range, as ink does.
+    """
+    chance: Array = sharpness.run(tile)
+    second = None
+    for channel, (first, values) in enumerate(zip(chance, tile.values[tile.inside], strict=True)):
+        ink = (first > 0.5) & ((values == values.max()) | (values == values.min()))
+        if ink.sum() < _FEWEST_IN_A_STROKE:
+            continue
+        if (strokes := ink & (count_in_5x5(ink) >= _FEWEST_IN_A_STROKE)).any():
+            second = network.run(tile) if second is None else second
+            np.minimum(first, second[channel], out=first, where=count_in_5x5(strokes) > 0)
+    return chance

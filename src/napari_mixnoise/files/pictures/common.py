@@ -36,7 +36,6 @@ def opened(kind: Callable[[Path], _Picture], path: Path) -> _Picture:
 def dataset(
     picture: ImageFile.ImageFile, decode: Callable[[], Array], record: Record | None
 ) -> Dataset:
-    """Pillow's own limit on pixels refuses large photos. Ours is the memory."""
     needed = _COPIES * picture.width * picture.height * len(picture.getbands())
     size = f"{picture.width} x {picture.height} pixels"
     limits.check_memory(needed, size, "a TIFF or a Zarr would be streamed")

@@ -29,7 +29,8 @@ def read_record(path: Path) -> Record | None:
 
 def read(path: Path) -> Dataset:
     with common.opened(JpegImagePlugin.JpegImageFile, path) as picture:
-        dataset = common.dataset(picture, lambda: _decode(picture), read_record(path))
+        record = records.parse(picture.info.get("comment"))
+        dataset = common.dataset(picture, lambda: _decode(picture), record)
         iptc = picture.info.get("photoshop", {}).get(_IPTC_RESOURCE)
         losses = ["its inks, which became RGB"] * (picture.mode == "CMYK")
         segments, own = [], []
