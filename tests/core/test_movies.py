@@ -137,9 +137,9 @@ def test_stripes_go_first():
     rng = np.random.default_rng(0)
     truth = 50 + 40 * discs(rng, 96)
     noisy = mn.add_noise(np.stack([truth] * 30), sigma=8, row_stripes=8, rng=rng)
-    assert rms(denoised(noisy, "low_rank") - truth) < 0.5 * rms(
-        denoised(noisy, "low_rank", stripes=False) - truth
-    )
+    error = rms(denoised(noisy, "low_rank") - truth)
+    assert error < 0.9
+    assert error < 0.7 * rms(denoised(noisy, "low_rank", stripes=False) - truth)
 
 
 def test_large_frames_in_bands_give_what_one_band_does(short, monkeypatch):
