@@ -72,7 +72,8 @@ def test_real_microscope_frames_beat_their_best_blur_and_keep_the_mean_of_each_r
         result = real_noise.denoised(noisy)
         assert psnr(truth, result) > real_noise.best_blur(noisy, truth)
         regions = blocks(np.stack([result, noisy]), 64).mean(axis=(2, 3))
-        assert_allclose(*regions, rtol=0.02, atol=0.03 * np.std(noisy - result))
+        standard_error = np.std(noisy - result) * mn.estimate_noise(noisy).spectrum[-1] / 64
+        assert_allclose(*regions, rtol=0.02, atol=2 * standard_error)
         assert summary(noisy) == "network"
 
 
