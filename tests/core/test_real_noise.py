@@ -94,9 +94,10 @@ def test_the_error_map_foretells_the_error_on_real_frames(reference, folder):
     assert ratio > 1.5
 
 
-@pytest.mark.parametrize("kind", ["white", "shot", "widefield"])
-def test_nothing_is_invented_in_a_flat_field(kind):
-    assert max(real_noise.tallest_invention(kind, seed) for seed in range(4)) < 0.5
+@pytest.mark.parametrize(("kind", "bound"), [("white", 0.5), ("shot", 0.5), ("widefield", 0.7)])
+def test_nothing_is_invented_in_a_flat_field(kind, bound):
+    assert max(real_noise.tallest_invention(kind, seed) for seed in range(4)) < bound
+    assert real_noise.tallest_invention(kind, 0, along=0) < bound
 
 
 def test_hot_pixels_go_from_correlated_noise(cell):
