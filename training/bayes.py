@@ -16,10 +16,9 @@ from torch import nn
 from torch.nn import functional as F
 
 import napari_mixnoise as mn
-from napari_mixnoise.core.filters.auto import first_posterior
 from napari_mixnoise.core.filters.base import stabilised
 from napari_mixnoise.core.filters.bayes import fusion
-from napari_mixnoise.core.filters.bayes.filter import PASSES, shifted
+from napari_mixnoise.core.filters.bayes.filter import PASSES, first_posterior, shifted
 from napari_mixnoise.core.filters.bayes.posterior import Observation, Posterior, predict, update
 from napari_mixnoise.core.filters.bayes.start import observe
 from napari_mixnoise.core.filters.unet.filter import cleaned_by_network
@@ -171,7 +170,7 @@ def _scene(rng, scenes):
     channels = 3 if rng.random() < 0.14 else 1
     if rng.random() < 0.1:
         return 255 * scenes.micrograph(rng, _SIDE, channels)
-    photo = 255 * scenes.photo(rng, _SIDE, channels, sky=0, afar=0.08, woven=0.15)
+    photo = 255 * scenes.photo(rng, _SIDE, channels, sky=0, afar=0.08, woven=0.3)
     # Without a grain of their own, any faint speck would be an impulse.
     grain = sensors.blur(sensors.normal(rng, photo.shape), rng.uniform(0.2, 0.7))
     return np.clip(photo + grain * float(rng.uniform(0, 4.5) / grain.std()), *_FULL_RANGE)
@@ -189,7 +188,7 @@ def _noisy(rng, clean):
     shares = 0, log_uniform(rng, 0.003, 0.1), rng.uniform(0.1, 0.53), rng.uniform(0.53, 0.72)
     gain = log_uniform(rng, 0.5, 16) * (rng.random() < 0.1)
     sigma = rng.choice(sigmas, p=[0.2, 0.12, 0.62, 0.06]) / (8 if gain else 1)
-    impulse = rng.choice(shares, p=[0.27, 0.12, 0.57, 0.04])
+    impulse = rng.choice(shares, p=[0.22, 0.1, 0.62, 0.06])
     salt_pepper = rng.uniform(0, 0.7) * (0.9 - impulse) * (rng.random() < 0.12)
     blur = rng.uniform(0.35, 0.75) * (rng.random() < 0.1)
 

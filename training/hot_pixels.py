@@ -23,7 +23,7 @@ INPUTS = {
     "impulse": torch.ones(1, 1),
 }
 FREE_AXES = {"patches": [1], "context": [1]}
-_FRAMES, _SIDE, _MOST_CANDIDATES, _BATCH = 30_000, 96, 120, 1024
+_FRAMES, _SIDE, _MOST_CANDIDATES, _BATCH = 45_000, 96, 80, 1024
 _FALSE_ALARM = 2.5
 """How much worse it is to erase signal than to leave an impulse, where impulses are rare."""
 
@@ -85,11 +85,11 @@ def _example(rng, scenes):
     """Return some of the candidates in one frame, given the noise that a repair would find."""
     exposure, lot = _exposure(rng, scenes), rng.random()
     noisy, struck = exposure.noisy, np.zeros(exposure.noisy.shape, bool)
-    if lot < 0.2:
+    if lot < 0.17:
         share = rng.choice([log_uniform(rng, 0.001, 0.1), rng.uniform(0.05, 0.6)])
         noisy, struck = impulses.replaced(rng, noisy, share, 0)
-    elif lot < 0.72:
-        noisy, struck = impulses.hits(rng, exposure)
+    elif lot < 0.75:
+        noisy, struck = impulses.hits(rng, exposure, faint=0.1, leak=0.46)
     if rng.random() < 0.12:  # saturation flattens stars and clumps alike
         top = np.quantile(noisy, rng.uniform(0.98, 0.9995))
         top = np.float32(max(top, np.median(noisy + 15 * exposure.deviation)))
@@ -127,7 +127,7 @@ def _exposure(rng, scenes):
         scene = 255 * scenes.photo(rng, _SIDE, 1)
         scene += rng.uniform(0, 1.2) * (scene - sensors.blur(scene, 0.8, "reflect"))
         return sensors.gaussian(rng, scene, log_uniform(rng, 0.3, 4).item())
-    if lot < 0.5:
+    if lot < 0.6:
         return exposures.sky(rng, scenes, _SIDE, 1, most=80)
     kind = rng.choice(["gaussian", *["counted"] * 4, "dim", "correlated", "scanned"])
     return exposures.expose(rng, scenes, _SIDE, 1, kind)[0]

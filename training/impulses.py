@@ -16,11 +16,11 @@ def replaced(rng, noisy, share, salt_pepper):
     return np.where(mask, values, noisy), mask
 
 
-def hits(rng, exposure):
-    """Hot and dead pixels, clumps and tracks."""
+def hits(rng, exposure, faint=0.5, leak=0.38):
+    """Hot and dead pixels, clumps and tracks. `faint` is the chance that none of them is tall."""
     noisy = exposure.noisy
-    tallest = rng.choice([log_uniform(rng, 10, 100), log_uniform(rng, 12, 5000)])
-    offsets = np.stack([_hits(rng, noisy.shape[1:], tallest) for _ in noisy])
+    tallest = log_uniform(rng, *((10, 100) if rng.random() < faint else (12, 5000)))
+    offsets = np.stack([_hits(rng, noisy.shape[1:], tallest, leak) for _ in noisy])
     # The noise varies over a star, but a clump is flat. And a photon or two are no hit.
     deviation = exposure.deviation + exposure.photon + 1e-3
     struck = noisy + offsets * np.median(deviation)
@@ -47,7 +47,7 @@ def dead_pixels(rng, exposure):
     return np.where(dead, zero, noisy), dead & (noisy - zero > 2 * exposure.deviation)
 
 
-def _hits(rng, shape, tallest):
+def _hits(rng, shape, tallest, leak):
     """In standard deviations of the noise."""
     offsets, fields = np.zeros(np.add(shape, 4), np.float32), np.prod(shape) / 96**2
     # A warm sensor has many, with a long tail of heights. Many of like height are photons.
@@ -72,7 +72,7 @@ def _hits(rng, shape, tallest):
     for _ in range(round(rng.choice([0, 0, 2, 5]) * fields)):
         offsets += _track(rng, shape) * log_uniform(rng, 10, tallest)
     if rng.random() < 0.3:  # charge leaks a little into the neighbours
-        offsets = blur(np.maximum(offsets, 0), rng.uniform(0.25, 0.38)) + np.minimum(offsets, 0)
+        offsets = blur(np.maximum(offsets, 0), rng.uniform(0.25, leak)) + np.minimum(offsets, 0)
     return offsets
 
 

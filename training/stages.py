@@ -29,7 +29,7 @@ RATES = {
     "colour_series": {0: 0.4, 1_500: 0},
     "mosaic_series": {0: 0.4, 800: 0},
     "hot_pixels": {0: 0.5, 40_000: 0},
-    "bayes": {0: 0.6, 2_500: 0},
+    "bayes": {0: 0.5, 4_000: 0},
 }
 """For each stage, the share of the full learning rate at some steps. The last is its length."""
 _SMALL = {"hot_pixels": (hot_pixels, hot_pixels.Classifier), "bayes": (bayes, bayes.Passes)}

@@ -17,7 +17,7 @@ from ..noise.stabilise import Scale
 from ..parameters import Choice
 from ..tile import Tile
 from .base import GAUSSIAN, IMPULSES, ChannelNoise, Outputs, stabilised, with_clipping
-from .bayes.filter import Schedule, infer_channels, result_of
+from .bayes.filter import Schedule, first_posterior, infer_channels, result_of
 from .bayes.posterior import Posterior
 from .low_rank import from_footprints
 from .unet.filter import REACH, Cleaned, NetworkFilter, NetworkSetup, cleaned_by_network
@@ -87,13 +87,6 @@ def _at_strength(setup: AutoSetup, strength: float) -> AutoSetup:
     changed = copy.copy(setup)
     vars(changed)["strength"] = strength
     return changed
-
-
-def first_posterior(start: Cleaned, scales: Sequence[Scale]) -> Posterior:
-    def stable(levels: Floats) -> Floats:
-        return np.stack([scale.stabilise(c) for scale, c in zip(scales, levels, strict=True)])
-
-    return Posterior(1 - start.probability, stable(start.picture), stable(start.filled))
 
 
 def _after_passes(

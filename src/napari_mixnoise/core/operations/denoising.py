@@ -267,7 +267,8 @@ class Denoising(Operation):
         if self.model and sample.are_lattices:
             raise ValueError("a learnt model cannot filter a colour mosaic; develop it first")
         model = loaded(self.model) if self.model else None
-        findings = sample.findings(model) if self._is_network else [None] * len(noise)
+        needs_network = self._is_network or sample.are_lattices
+        findings = sample.findings(model) if needs_network else [None] * len(noise)
         return list(map(self._look_at, sample.channels, noise, findings))
 
     def _look_at(

@@ -22,6 +22,7 @@ from ..base import (
     stabilised,
     with_clipping,
 )
+from ..unet.filter import Cleaned, cleaned_by_network
 from .fusion import trained
 from .posterior import Pass, Posterior, predict, update
 from .start import UNPROTECTED, observe
@@ -158,6 +159,13 @@ def _around_spots(estimate: Floats, noise: ChannelNoise) -> Floats:
     return np.minimum(gaussian_blur(peaks * np.float32(_SPOT_AREA), _SPOT / 2), 1)
 
 
+def first_posterior(start: Cleaned, scales: Sequence[Scale]) -> Posterior:
+    def stable(levels: Floats) -> Floats:
+        return np.stack([scale.stabilise(c) for scale, c in zip(scales, levels, strict=True)])
+
+    return Posterior(1 - start.probability, stable(start.picture), stable(start.filled))
+
+
 def _run(tile: Floats, setups: Sequence[BayesSetup], corner: tuple[int, int]) -> Floats:
     return infer_channels(tile, setups, corner, QUALITIES[setups[0].quality]).estimate
 
@@ -169,7 +177,10 @@ class _Bayes(PatchFilter[BayesSetup]):
 
     def restore(self, scales: Sequence[Scale], setups: Sequence[BayesSetup], tile: Tile) -> Floats:
         levels, schedule = np.stack(stabilised(scales, tile)), QUALITIES[setups[0].quality]
-        posterior = infer_channels(levels, setups, tile.corner, schedule)
+        start = None
+        if tile.is_mosaic:  # each lattice alone is too sharp for the test of sharpness
+            start = first_posterior(cleaned_by_network(scales, setups, tile), scales)
+        posterior = infer_channels(levels, setups, tile.corner, schedule, start)
         return result_of(posterior, scales, setups)[tile.inside]
 
 

@@ -16,7 +16,7 @@ from ...model.model import Restoration
 from ...noise.stabilise import Scale
 from ...parameters import Number
 from ...tile import Tile
-from ..base import GAUSSIAN, IMPULSES, STRENGTH, ChannelNoise, Filter, Outputs, StrengthSetup
+from ..base import GAUSSIAN, IMPULSES, STRENGTH, ChannelNoise, Filter, Outputs, Setup, StrengthSetup
 from .alignment import aligned
 
 REACH = 24
@@ -56,7 +56,7 @@ class Cleaned(NamedTuple):
 
 def cleaned_by_network(
     scales: Sequence[Scale],
-    setups: Sequence[NetworkSetup],
+    setups: Sequence[Setup],
     tile: Tile,
     force: float = 1,
     views: int = 1,
@@ -76,7 +76,7 @@ def cleaned_by_network(
 def _clean_group(
     finding: Finding,
     scales: Sequence[Scale],
-    setups: Sequence[NetworkSetup],
+    setups: Sequence[Setup],
     tile: Tile,
     force: float,
     views: int,
