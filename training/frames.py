@@ -40,7 +40,7 @@ KINDS = {
     4: {"mosaic": 1.0},
 }
 """The share of each kind of frame, by the number of channels."""
-_WITH_IMPULSES = {"gaussian": 0.43, "clean": 0.35, "graphic": 0.4, "counted": 0.27, "dim": 0}
+_WITH_IMPULSES = {"gaussian": 0.43, "clean": 0.35, "graphic": 0.4, "counted": 0.33, "dim": 0}
 _WITH_HITS = {"sky": 0.6, "developed": 0.06, "processed": 0.06, "clean": 0.06, "mosaic": 0.3}
 
 

@@ -49,7 +49,7 @@ def survey_loss(network, seen, truth):
     spectra = F.smooth_l1_loss(survey.spectra, truth.spectra.log(), reduction="none", beta=0.05)
     loss = loss + 3 * (spectra * (1 - truth.kinds[:, :1])).mean()
     loss = loss + F.binary_cross_entropy_with_logits(survey.kinds, truth.kinds)
-    loss = loss + _gain_loss(survey.curve, truth.gains) / 2
+    loss = loss + _gain_loss(survey.curve, truth.gains)
     # The U-Net's loss trains the features, but leaves sigma to mean what it says.
     told = Noise(found.detach().exp(), gain_of(survey.curve).detach(), cells, survey.context)
     return loss, told

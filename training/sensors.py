@@ -145,7 +145,8 @@ def with_flukes(rng, exposure):
     ends = np.subtract(flukes.shape[1:], 1)[:, None]
     places, at_border = rng.random((2, count)), rng.random((2, count)) < 0.35
     # At the border they are taller, since fewer pixels are averaged there.
-    heights = rng.uniform(2.8, 4.6, count) * 1.25 ** at_border.sum(axis=0)
+    tallest = 5.3 if exposure.photon else 4.6  # counts have the longer tail
+    heights = rng.uniform(2.8, tallest, count) * 1.33 ** at_border.sum(axis=0)
     places = (ends * np.where(at_border, places.round(), places)).astype(int)
     flukes[:, *places] = heights * rng.choice([1, -1], count, p=[0.7, 0.3])
     # In standard errors of the filter that matches them.

@@ -26,6 +26,9 @@ from .bands import Bands
 _TEXTURE_WIDTH, _HEADS = 32, 4
 _DARKEST = 0.02
 """The share of cells that lie below the dark level."""
+_WARINESS = 10.0
+"""Texture only ever adds, so a cell a tenth over the curve keeps a third of its say. Left to learn
+this, the network lowers it, and takes grass for noise."""
 
 
 class Survey(NamedTuple):
@@ -66,8 +69,16 @@ class Pooling(nn.Module):
 class NoiseNet(nn.Module):
     def __init__(self, channels):
         super().__init__()
+        # Developing a photo blunts its hot pixels, and smooths its flat places most.
+        self._sees_sharpness, self._refits = channels != 3, 2 * (channels == 1)
         self.texture = nn.Sequential(
-            Convolution(12 * channels, _TEXTURE_WIDTH, 2, stride=2, gain=1.4),
+            Convolution(
+                (12 if self._sees_sharpness else 8) * channels,
+                _TEXTURE_WIDTH,
+                2,
+                stride=2,
+                gain=1.4,
+            ),
             Residual(_TEXTURE_WIDTH),
             nn.ReLU(),
             Convolution(_TEXTURE_WIDTH, WIDTH, 2, stride=2),
@@ -78,7 +89,6 @@ class NoiseNet(nn.Module):
         self.look_again = Residual(WIDTH, size=1)
         self.cell_head = Convolution(WIDTH, 2 * channels, 1, gain=0.05)
         self.register_buffer("knees", torch.linspace(-7, 9, 17), persistent=False)
-        self.wariness = nn.Parameter(torch.zeros(()))
         self.summary = nn.Sequential(
             Dense(2 * WIDTH + 3 * channels, 128, gain=1.4), nn.ReLU(), Dense(128, WIDTH)
         )
@@ -97,9 +107,10 @@ class NoiseNet(nn.Module):
         inverse = F.interpolate((-seen.roughness).exp(), scale_factor=CELL // 2)[:, :, None]
         steps = seen.levels - seen.median, seen.levels - seen.ground[:, :, None]
         steps = [step * inverse for step in steps]
-        # Both saturate on a bright star as on a hot pixel. Their ratio still tells the two apart.
-        sharpness = 4 * steps[0] / (steps[0].abs() + steps[1].abs() + 6)
-        maps = torch.cat([*(squash(3 * step) for step in steps), sharpness], 1).flatten(1, 2)
+        maps = [squash(3 * step) for step in steps]
+        if self._sees_sharpness:  # both saturate on a star as on a hot pixel, but not their ratio
+            maps.append(4 * steps[0] / (steps[0].abs() + steps[1].abs() + 6))
+        maps = torch.cat(maps, 1).flatten(1, 2)
         with quick_precision(self.training):
             maps = self.texture(maps.contiguous(memory_format=torch.channels_last))
             return self.look(maps + self.measures(seen.measures))
@@ -113,9 +124,9 @@ class NoiseNet(nn.Module):
         pooled = torch.cat([first, second], 1).float()
         level, prior = _cell_levels(seen), self.knee_head(second.float())
         curve, misfit = self._fit(level, own, trust, prior)
-        for _ in range(2):  # texture only ever adds, so the cells over the curve lose their say
+        for _ in range(self._refits):
             over = F.relu(own - on_curve(level, curve)).detach()
-            curve, misfit = self._fit(level, own, trust - 10 * self.wariness * over, prior)
+            curve, misfit = self._fit(level, own, trust - _WARINESS * over, prior)
         about_curve = torch.cat([curve[..., 0] / 6, curve[..., 1] / 4, misfit.log() / 2 + 1], 1)
         summary = self.summary(torch.cat([pooled, about_curve.detach()], 1))
         summary = summary + self.by_bands(torch.cat([summary, self.bands(seen, trust.detach())], 1))
