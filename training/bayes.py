@@ -30,10 +30,11 @@ from napari_mixnoise.learning.loop import Stage, copy_of_weights, descend
 
 from . import sensors
 from .drawing import log_uniform
+from .scenes import stars
 
 INPUTS = {"features": torch.ones(1, fusion.FEATURES, 16), "number": torch.zeros(1, 1)}
 FREE_AXES = {"features": [2]}
-_EXAMPLES, _SIDE, _PIXELS_PER_EXAMPLE, _BATCH = 900, 152, 4000, 4096
+_EXAMPLES, _SIDE, _PIXELS_PER_EXAMPLE, _BATCH = 760, 152, 4000, 4096
 _FULL_RANGE = (0, 255)
 
 
@@ -168,8 +169,10 @@ def _example(rng, scenes):
 def _scene(rng, scenes):
     """Busy pictures, many with a weave, since those are what `auto` calls the passes for."""
     channels = 3 if rng.random() < 0.14 else 1
-    if rng.random() < 0.1:
-        return 255 * scenes.micrograph(rng, _SIDE, channels)
+    if rng.random() < 0.12:
+        spots = stars(rng, _SIDE, rng.integers(60), rng.uniform(0.65, 1.6))
+        ground = scenes.micrograph(rng, _SIDE, channels) * rng.uniform(0.1, 0.8)
+        return 255 * (ground + spots) / max((ground + spots).max(), 1)
     photo = 255 * scenes.photo(rng, _SIDE, channels, sky=0, afar=0.08, woven=0.3)
     # Without a grain of their own, any faint speck would be an impulse.
     grain = sensors.blur(sensors.normal(rng, photo.shape), rng.uniform(0.2, 0.7))

@@ -32,7 +32,7 @@ def expose(rng, scenes, side, channels, kind):
     if kind == "mosaic":
         return _raw(rng, scenes, side, channels), True
     if kind == "sky":
-        return sky(rng, scenes, side, channels), True
+        return _sky(rng, scenes, side, channels), True
     if kind in ("developed", "processed"):
         exposure = _photograph(rng, scenes, side, kind == "processed")
         return (exposure if channels == 3 else cameras.in_grey(exposure)), True
@@ -119,12 +119,12 @@ def _in_dim_light(rng, scene):
     return sensors.photon_counter(rng, scene, photon)
 
 
-def sky(rng, scenes, side, channels, most=30):
+def _sky(rng, scenes, side, channels):
     """Stars or beads on an empty ground, where they are most like hot pixels."""
     ground = 255 * scenes.flat(rng, side, channels) * log_uniform(rng, 0.01, 1).item()
     photon = float(ground.mean() / log_uniform(rng, 5, 5000))
     sigma = float(np.sqrt(photon * ground.mean()))
-    scene = _with_stars(rng, ground, sigma, 1, counts=(4, most))
+    scene = _with_stars(rng, ground, sigma, 1, counts=(4, 30))
     if rng.random() < 0.7:
         return sensors.photon_counter(rng, scene, photon)
     return sensors.gaussian(rng, scene, sigma)

@@ -16,6 +16,7 @@ from napari_mixnoise.learning.layers import Dense
 
 from . import exposures, impulses, sensors
 from .drawing import log_uniform
+from .scenes import stars
 
 INPUTS = {
     "patches": torch.ones(1, 2, PATCH**2),
@@ -23,8 +24,8 @@ INPUTS = {
     "impulse": torch.ones(1, 1),
 }
 FREE_AXES = {"patches": [1], "context": [1]}
-_FRAMES, _SIDE, _MOST_CANDIDATES, _BATCH = 45_000, 96, 80, 1024
-_FALSE_ALARM = 2.5
+_FRAMES, _SIDE, _MOST_CANDIDATES, _BATCH = 28_000, 96, 100, 1024
+_FALSE_ALARM = 4
 """How much worse it is to erase signal than to leave an impulse, where impulses are rare."""
 
 
@@ -89,7 +90,7 @@ def _example(rng, scenes):
         share = rng.choice([log_uniform(rng, 0.001, 0.1), rng.uniform(0.05, 0.6)])
         noisy, struck = impulses.replaced(rng, noisy, share, 0)
     elif lot < 0.75:
-        noisy, struck = impulses.hits(rng, exposure, faint=0.1, leak=0.46)
+        noisy, struck = impulses.hits(rng, exposure, faint=0, leak=0.43)
     if rng.random() < 0.12:  # saturation flattens stars and clumps alike
         top = np.quantile(noisy, rng.uniform(0.98, 0.9995))
         top = np.float32(max(top, np.median(noisy + 15 * exposure.deviation)))
@@ -123,11 +124,27 @@ def _roughly(rng, noise):
 def _exposure(rng, scenes):
     """Drawings, mosaics and captions are left to the U-Net. In a patch, a letter is a track."""
     lot = rng.random()
-    if lot < 0.2:  # a clean photograph has sharp detail and little noise
+    if lot < 0.27:  # a clean photograph has sharp detail and little noise
         scene = 255 * scenes.photo(rng, _SIDE, 1)
         scene += rng.uniform(0, 1.2) * (scene - sensors.blur(scene, 0.8, "reflect"))
         return sensors.gaussian(rng, scene, log_uniform(rng, 0.3, 4).item())
-    if lot < 0.6:
-        return exposures.sky(rng, scenes, _SIDE, 1, most=80)
-    kind = rng.choice(["gaussian", *["counted"] * 4, "dim", "correlated", "scanned"])
-    return exposures.expose(rng, scenes, _SIDE, 1, kind)[0]
+    if lot < 0.53:
+        kind = rng.choice(["gaussian", *["counted"] * 4, "dim", "dim", "correlated", "scanned"])
+        return exposures.expose(rng, scenes, _SIDE, 1, kind)[0]
+    return _sharpest_that_a_lens_gives(rng, scenes)
+
+
+def _sharpest_that_a_lens_gives(rng, scenes):
+    """Undersampled stars and filaments, at any brightness."""
+    source = scenes.flat if rng.random() < 0.5 else scenes.micrograph
+    scene = 255 * source(rng, _SIDE, 1) * rng.choice([1, log_uniform(rng, 0.01, 1)]).item()
+    photon = 255 / log_uniform(rng, 1, 20_000).item()
+    is_counted = rng.random() < 0.65
+    sigma = np.sqrt(photon * (scene.mean() + photon)) if is_counted else log_uniform(rng, 0.3, 30)
+    if rng.random() < 0.7:
+        width = rng.choice([rng.uniform(0.58, 0.8), rng.uniform(0.6, 1.6)])
+        peak = rng.choice([log_uniform(rng, 6, 40), log_uniform(rng, 10, 3000)]) * sigma
+        scene = scene + stars(rng, _SIDE, int(log_uniform(rng, 3, 120)), width) * np.float32(peak)
+    if is_counted:
+        return sensors.photon_counter(rng, scene, photon)
+    return sensors.gaussian(rng, scene, sigma)

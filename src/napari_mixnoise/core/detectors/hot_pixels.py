@@ -33,7 +33,7 @@ _TEXTURE = 1.2
 _CLIFF = 6.0
 """A step between neighbours of this many standard deviations may be the rim of a clump."""
 _ODDS_PER_SENSITIVITY = 8.0
-_SURE = 6.0
+_SURE = 5.0
 """The log odds of a plain impulse. A plain part of the picture has their negative."""
 _SPARSE = 0.015
 """Up to this share, impulses seldom touch by chance."""

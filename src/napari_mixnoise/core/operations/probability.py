@@ -15,7 +15,8 @@ from ..planes.operation import Plan
 from ..tile import Tile
 from .denoising import Denoising
 
-_FEWEST_IN_A_STROKE = 3
+_STROKE = 3
+"""The fewest pixels of ink in a 5x5 window."""
 
 
 @dataclass(frozen=True)
@@ -50,9 +51,7 @@ def sparing_captions(sharpness: Plan, network: Plan, tile: Tile) -> Array:
     second = None
     for channel, (first, values) in enumerate(zip(chance, tile.values[tile.inside], strict=True)):
         ink = (first > 0.5) & ((values == values.max()) | (values == values.min()))
-        if ink.sum() < _FEWEST_IN_A_STROKE:
-            continue
-        if (strokes := ink & (count_in_5x5(ink) >= _FEWEST_IN_A_STROKE)).any():
+        if ink.sum() >= _STROKE and (near := count_in_5x5(ink)).max() >= _STROKE:
             second = network.run(tile) if second is None else second
-            np.minimum(first, second[channel], out=first, where=count_in_5x5(strokes) > 0)
+            np.minimum(first, second[channel], out=first, where=near > 0)
     return chance
