@@ -14,7 +14,7 @@ from .sensors import Exposure
 
 _PHOTOS = {"gaussian": 0.85, "counted": 0.3, "correlated": 0.22, "dim": 0.1}
 """How often the scene is a photo."""
-_STYLES = {"correlated": {"sky": 0.45, "cut_out": 0.1}, "gaussian": {"afar": 0.11, "cut_out": 0.08}}
+_STYLES = {"correlated": {"sky": 0.45, "cut_out": 0.1}, "gaussian": {"afar": 0.27, "cut_out": 0.08}}
 """Texture hides the spectrum of the noise, which must then be read in the sky. The finest texture
 meets only added noise: with any other, the network learns to keep the grain of real frames."""
 
@@ -67,7 +67,7 @@ def _noiseless(scene):
 
 def _crisp(rng, scenes, side, channels):
     """A good picture, whose detail is far stronger than its grain."""
-    scene = 255 * scenes.photo(rng, side, channels, afar=0.2, sky=0.4, cut_out=0.55)
+    scene = 255 * scenes.photo(rng, side, channels, afar=0.3, sky=0.4, cut_out=0.55)
     sigma = log_uniform(rng, 0.6, 5).item()
     if rng.random() < 0.3:
         exposure = sensors.photon_counter(rng, scene, sigma**2 / (scene.mean() + 1))

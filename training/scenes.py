@@ -53,6 +53,7 @@ class Scenes:
         if is_afar := channels == 1 and lot < afar:  # from afar, texture is as fine as noise
             step = rng.integers(2, 5)
             image = _crop(rng, image[:, ::step, ::step], side, 1, tries=6)
+            image = image.mean() + (image - image.mean()) * log_uniform(rng, 0.3, 1).item()
         else:
             image = _crop(rng, image, side, zoom, tries=6 if is_cut_out else rng.choice([1, 2, 4]))
         if channels == 1:
