@@ -10,7 +10,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from ..arrays import Array, Floats
+from ..arrays import Array, Floats, Mask
 from ..compute.windows import gaussian_blur, mirrored, window_sum
 from ..model.description import CELL
 from ..noise.model import NoiseModel
@@ -23,10 +23,12 @@ _DENSE = (0.01, 0.03)
 _LAGS = [(dy, dx) for dy in range(3) for dx in range(-2, 3) if (dy, dx) > (0, 0)]
 _AUTOCORRELATION = np.array([6, -4, 1]) / 6
 _FLATTEST = 0.25
+_FEWEST_CELLS = 40
+"""Both dark and bright, to measure the gain between them."""
 
 
 def remeasured(noise: NoiseModel, channel: ChannelSample) -> NoiseModel:
-    """Keep how the noise varies with brightness and with scale, and correct its amounts."""
+    """Keep the noise's kind and its spectrum, and correct its amounts."""
     weight = float(np.interp(noise.impulse_density, _DENSE, [0, 1]))
     height, width = (side // CELL * CELL for side in channel.sample.shape)
     if not weight or min(height, width) < 4 * CELL:
@@ -35,17 +37,17 @@ def remeasured(noise: NoiseModel, channel: ChannelSample) -> NoiseModel:
     levels = scale.linear(channel.sample[:height, :width])
     mixture = fit_mixture(levels, usable[:height, :width].astype(np.float32))
     impulse = mixture.impulse * (1 - noise.salt_pepper)
-    factor = 1 + weight * (_excess(levels, mixture, scale.linear_noise) - 1)
+    floor, gain = _line(levels, mixture, scale.linear_noise)
     return replace(
         noise,
-        sigma=noise.sigma * factor**0.5,
-        gain=noise.gain * factor,
+        sigma=(noise.sigma**2 + weight * (floor * scale.unit**2 - noise.sigma**2)) ** 0.5,
+        gain=noise.gain + weight * (gain * scale.unit - noise.gain),
         impulse=noise.impulse + weight * (impulse - noise.impulse),
     )
 
 
-def _excess(levels: Floats, mixture: Mixture, noise: NoiseModel) -> float:
-    """Return the variance as a multiple of that of `noise`."""
+def _line(levels: Floats, mixture: Mixture, noise: NoiseModel) -> tuple[float, float]:
+    """Return the variance at the offset, and the gain."""
     squares, pairs = np.stack([_differences(levels, mixture.weights, *lag) for lag in _LAGS], 1)
     smooth = gaussian_blur(np.ascontiguousarray(mixture.prediction), 1)
     level = _in_cells(smooth)
@@ -56,12 +58,27 @@ def _excess(levels: Floats, mixture: Mixture, noise: NoiseModel) -> float:
     structure = _in_cells(smooth**2) - level**2 + around / 4
     expected = np.square(noise.sigma_at(level) * noise.spectrum[0])
     if not (expected.all() and (has_pairs := pairs[0] > pairs[0].mean() / 3).any()):
-        return 1.0
-    structure = np.where(has_pairs, structure / expected, np.inf)
-    flat = structure <= np.quantile(structure[has_pairs], _FLATTEST)
-    variogram = (squares / expected)[:, flat].sum(1) / (2 * pairs[:, flat].sum(1) + 1e-9)
+        return noise.sigma**2, noise.gain
     taps = [_AUTOCORRELATION[dy] * _AUTOCORRELATION[abs(dx)] for dy, dx in _LAGS]
-    return max(float(-2 * variogram @ taps), 0.0)
+
+    def measured(cells: Mask) -> tuple[float, float]:
+        """Return their light, and their variance as a multiple of that of `noise`."""
+        relief = structure / expected
+        flat = cells & (relief <= np.quantile(relief[cells], _FLATTEST))
+        variogram = (squares / expected)[:, flat].sum(1) / (2 * pairs[:, flat].sum(1) + 1e-9)
+        return float(level[flat].mean()) - noise.offset, max(float(-2 * variogram @ taps), 0.0)
+
+    is_bright = level > np.quantile(level, [0.01, 0.99]).mean()
+    parts = has_pairs & ~is_bright, has_pairs & is_bright
+    if not noise.gain or min(map(np.count_nonzero, parts)) < _FEWEST_CELLS:
+        excess = measured(has_pairs)[1]
+        return excess * noise.sigma**2, excess * noise.gain
+    lights, excesses = np.transpose([measured(part) for part in parts])
+    dark, bright = excesses * (noise.sigma**2 + noise.gain * lights)
+    # Under impulses the survey's slope is too low, and texture in bright cells raises this one.
+    gain = (noise.gain * excesses[0] + (bright - dark) / (lights[1] - lights[0])) / 2
+    gain = float(np.clip(gain, 0, dark / max(lights[0], 1)))
+    return max(float(dark - gain * lights[0]), 0), gain
 
 
 def _differences(levels: Floats, weights: Floats, dy: int, dx: int) -> Array:
