@@ -14,9 +14,12 @@ from .sensors import Exposure
 
 _PHOTOS = {"gaussian": 0.85, "counted": 0.3, "correlated": 0.22, "dim": 0.1}
 """How often the scene is a photo."""
-_STYLES = {"correlated": {"sky": 0.45, "cut_out": 0.1}, "gaussian": {"afar": 0.27, "cut_out": 0.08}}
+_STYLES = {
+    "correlated": {"sky": 0.45, "cut_out": 0.1},
+    "gaussian": {"afar": 0.15, "cut_out": 0.08, "rough": 0.12},
+}
 """Texture hides the spectrum of the noise, which must then be read in the sky. The finest texture
-meets only added noise: with any other, the network learns to keep the grain of real frames."""
+meets only white or faint noise: with any other, the network keeps the grain of real frames."""
 
 
 def expose(rng, scenes, side, channels, kind):
@@ -67,7 +70,7 @@ def _noiseless(scene):
 
 def _crisp(rng, scenes, side, channels):
     """A good picture, whose detail is far stronger than its grain."""
-    scene = 255 * scenes.photo(rng, side, channels, afar=0.3, sky=0.4, cut_out=0.55)
+    scene = 255 * scenes.photo(rng, side, channels, afar=0.2, sky=0.4, cut_out=0.6, rough=0.5)
     sigma = log_uniform(rng, 0.6, 5).item()
     if rng.random() < 0.3:
         exposure = sensors.photon_counter(rng, scene, sigma**2 / (scene.mean() + 1))
@@ -186,6 +189,9 @@ def _plain_between_edges(scene, contrast):
 def _raw(rng, scenes, side, channels):
     """The four lattices of a Bayer mosaic, or a whole mosaic that passes for a grey plane."""
     scene = 255 * scenes.photo(rng, side * (1 + (channels == 4)), 3, enlarged=rng.random() < 0.5)
+    if rng.random() < 0.25:  # glints
+        glints = stars(rng, scene.shape[1], rng.integers(1, 12), rng.uniform(0.7, 1.2))
+        scene = np.minimum(scene + 300 * _tiled(rng, glints, scene), 255)
     light = cameras.raw_frame(rng, scene, cameras.BAYER if channels == 4 else cameras.X_TRANS)
     if rng.random() < 0.06:
         light = _with_stars(rng, light * rng.choice([0.02, 1]).item(), 0.3, 1.3)
