@@ -130,7 +130,7 @@ def _rarely_struck(rng, exposure, kind):
         return cameras.with_developed_hot_pixels(rng, exposure)
     if lot > 1 - _WITH_HITS.get(kind, 0.21):
         return impulses.hits(rng, exposure)
-    if lot < (0.3 if len(exposure.noisy) == 4 else 0.02) and kind != "dim":
+    if lot < (0.42 if len(exposure.noisy) == 4 else 0.02) and kind != "dim":
         return impulses.dead_pixels(rng, exposure)
     return exposure.noisy, np.zeros(exposure.noisy.shape, bool)
 

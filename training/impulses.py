@@ -43,7 +43,7 @@ def dead_pixels(rng, exposure):
         else:
             dead[first, top::down, :: across + 1] = True
         dead &= rng.random(noisy.shape) < rng.choice([0.5, 1])
-    zero = np.float32(min(noisy.min(), 0) - rng.choice([0, 1]) * log_uniform(rng, 2, 60))
+    zero = np.float32(min(noisy.min(), 0) - rng.choice([0, 1, 1]) * log_uniform(rng, 2, 60))
     return np.where(dead, zero, noisy), dead & (noisy - zero > 2 * exposure.deviation)
 
 
