@@ -59,7 +59,7 @@ class Training:
         elif in_series:
             plain = self._trained(name)
             network = series.SeriesNet(plain.unet, CHANNELS[name])
-            loss = partial(series.loss, self._scenes, plain.noise, CHANNELS[name])
+            loss = partial(series.loss, self._scenes, plain.noise.eval(), CHANNELS[name])
         else:
             network = Network(CHANNELS[name])
             loss = partial(batches.loss, self._scenes, CHANNELS[name])
