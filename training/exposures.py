@@ -16,7 +16,7 @@ _PHOTOS = {"gaussian": 0.85, "counted": 0.3, "correlated": 0.22, "dim": 0.1}
 """How often the scene is a photo."""
 _STYLES = {
     "correlated": {"sky": 0.45, "cut_out": 0.1},
-    "gaussian": {"afar": 0.15, "cut_out": 0.08, "rough": 0.12},
+    "gaussian": {"afar": 0.11, "cut_out": 0.08},
 }
 """Texture hides the spectrum of the noise, which must then be read in the sky. The finest texture
 meets only white or faint noise: with any other, the network keeps the grain of real frames."""
@@ -70,7 +70,7 @@ def _noiseless(scene):
 
 def _crisp(rng, scenes, side, channels):
     """A good picture, whose detail is far stronger than its grain."""
-    scene = 255 * scenes.photo(rng, side, channels, afar=0.2, sky=0.4, cut_out=0.6, rough=0.5)
+    scene = 255 * scenes.photo(rng, side, channels, afar=0.2, sky=0.4, cut_out=0.55)
     sigma = log_uniform(rng, 0.6, 5).item()
     if rng.random() < 0.3:
         exposure = sensors.photon_counter(rng, scene, sigma**2 / (scene.mean() + 1))

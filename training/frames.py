@@ -93,9 +93,9 @@ def frame(rng, scenes, side, channels, kind=None):
 
 
 def _flawed(rng, exposure, is_added_to_photo):
-    # There a patch that is only a little louder is grass or gravel.
-    if rng.random() < (0.06 if is_added_to_photo else 0.15):
-        exposure = sensors.uneven(rng, exposure, plainly=is_added_to_photo)
+    # There a loud patch is more often grass or gravel.
+    if rng.random() < (0.1 if is_added_to_photo else 0.17):
+        exposure = sensors.uneven(rng, exposure)
     return sensors.banded(rng, exposure) if rng.random() < 0.12 else exposure
 
 

@@ -42,9 +42,7 @@ class Scenes:
         palettes = (_pick(rng, self._photos)[:, ::16, ::16] for _ in range(count))
         return [drawing.dead_leaves(rng, palette.reshape(3, -1).T) for palette in palettes]
 
-    def photo(
-        self, rng, side, channels, enlarged=False, sky=0.22, afar=0, cut_out=0, rough=0, woven=0.04
-    ):
+    def photo(self, rng, side, channels, enlarged=False, sky=0.22, afar=0, cut_out=0, woven=0.04):
         """`enlarged` gives the softness of a camera's full resolution, and the rest are chances."""
         zoom = log_uniform(rng, 1, 4) if enlarged else rng.choice([1, 1, log_uniform(rng, 0.7, 2)])
         lot = rng.random()
@@ -55,7 +53,6 @@ class Scenes:
         if is_afar := channels == 1 and lot < afar:  # from afar, texture is as fine as noise
             step = rng.integers(2, 5)
             image = _crop(rng, image[:, ::step, ::step], side, 1, tries=6)
-            image = image.mean() + (image - image.mean()) * log_uniform(rng, 0.3, 1).item()
         else:
             image = _crop(rng, image, side, zoom, tries=6 if is_cut_out else rng.choice([1, 2, 4]))
         if channels == 1:
@@ -66,12 +63,11 @@ class Scenes:
         if rng.random() < woven:
             image = image.mean() + (image - image.mean()) * rng.choice([0, 1]).item()
             image = image * (1 + _grating(rng, side))
-        # Only beside a plain sky or ground can grass be told from noise.
-        if is_rough := rng.random() < rough:
-            image = image.mean() + (image - image.mean()) * rng.uniform(0.2, 1) + _grit(rng, side)
+        # Only beside a plain sky can grass be told from noise. Random texture will not do for the
+        # grass: the network then keeps the grain of real frames.
         if is_cut_out:  # the growth of their texture with brightness is no shot noise
             image = self._as_objects(rng, image)
-        elif channels == 1 and rng.random() < (1 if is_rough else 0.75 if is_afar else sky):
+        elif channels == 1 and rng.random() < (0.75 if is_afar else sky):
             plain = _patches(rng, side, rng.uniform(0.25, 0.6))
             image = image + plain * (self.flat(rng, side, channels) - image)
         image = 1 - image if rng.random() < 0.15 else image
@@ -139,16 +135,6 @@ def _patches(rng, side, share):
     shade = clouds(rng, (side, side), log_uniform(rng, 30, 120))
     shade = shade - np.quantile(shade[::4, ::4], 1 - share).item()
     return special.expit(shade * log_uniform(rng, 4, 30).item())
-
-
-def _grit(rng, side):
-    """Grass, gravel and worn metal: nearly as fine as noise, but patchy and with long tails."""
-    widths = log_uniform(rng, 0.45, 1) * log_uniform(rng, 0.8, 1.25, 2)
-    fine = ndimage.gaussian_filter(rng.standard_normal((side, side), np.float32), widths)
-    fine = fine / fine.std()
-    fine = fine + rng.uniform(-0.15, 0.2) * (fine**2 - 1)
-    patchy = np.exp(rng.uniform(0.05, 0.4) * clouds(rng, fine.shape, log_uniform(rng, 4, 30)))
-    return np.float32(log_uniform(rng, 0.025, 0.1) * fine * patchy)
 
 
 def _grating(rng, side):

@@ -164,16 +164,15 @@ def banded(rng, exposure):
     return exposure._replace(noisy=exposure.noisy + bands * exposure.deviation.min(initial=255))
 
 
-def uneven(rng, exposure, plainly):
+def uneven(rng, exposure):
     """Mosaics of tiles, flat-field correction and vignetting make some parts noisier."""
     shape = exposure.noisy.shape[1:]
-    if plainly or rng.random() < 0.65:
+    if rng.random() < 0.65:
         edges = rng.permutation([rng.uniform(-0.5, 0.9), rng.uniform(0.3, 0.9)])
         rows, columns = (np.arange(n) >= edge * n for n, edge in zip(shape, edges, strict=True))
         factors = log_uniform(rng, 0.4, 2.5, (2, 2)) ** rng.choice([0.5, 1, 1.2])
-        if plainly or rng.random() < 0.65:  # one tile differs from the rest
+        if rng.random() < 0.65:  # one tile differs from the rest
             ratio = rng.choice([log_uniform(rng, 0.3, 2), *rng.uniform(2, 5, 2)])
-            ratio = rng.uniform(3, 5.5) if plainly else ratio
             factors = np.where(np.eye(2) * [0, 1], ratio, 1) / max(ratio, 1) ** rng.random()
         factor = factors[np.ix_(1 * rows, 1 * columns)].astype(np.float32)
         factor = np.flip(factor, np.flatnonzero(rng.integers(2, size=2)))

@@ -21,8 +21,7 @@ RATES = {
     | {78_000: 0.04, 78_100: 0.2, 85_500: 0.05, 85_600: 0.16}
     | {90_500: 0.07, 90_600: 0.15, 94_500: 0.07, 94_600: 0.13, 99_000: 0, 99_100: 0.1}
     | {102_500: 0.02, 102_600: 0.1, 107_000: 0, 107_100: 0.16, 114_000: 0.08}
-    | {114_100: 0.15, 119_500: 0.09, 119_600: 0.12, 125_500: 0.035}
-    | {125_600: 0.11, 128_000: 0.06, 128_100: 0.11, 133_000: 0},
+    | {114_100: 0.15, 119_500: 0.09, 119_600: 0.12, 125_500: 0.035},
     "colour": {0: 1, 20_000: 1, 22_000: 0.9, 22_100: 0.45, 38_000: 0}
     | {38_100: 0.25, 47_000: 0, 47_100: 0.2, 52_000: 0, 52_100: 0.2, 58_000: 0},
     "mosaic": {0: 0.5, 5_000: 0, 5_100: 0.4, 10_000: 0, 10_100: 0.28, 11_000: 0.21, 13_000: 0}
@@ -59,7 +58,7 @@ class Training:
         elif in_series:
             plain = self._trained(name)
             network = series.SeriesNet(plain.unet, CHANNELS[name])
-            loss = partial(series.loss, self._scenes, plain.noise.eval(), CHANNELS[name])
+            loss = partial(series.loss, self._scenes, plain.noise, CHANNELS[name])
         else:
             network = Network(CHANNELS[name])
             loss = partial(batches.loss, self._scenes, CHANNELS[name])

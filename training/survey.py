@@ -29,9 +29,6 @@ _DARKEST = 0.02
 _WARINESS = 10.0
 """Texture only ever adds, so a cell a tenth over the curve keeps a third of its say. Left to learn
 this, the network lowers it, and takes grass for noise."""
-_DOUBT = 5.0
-"""Log odds against a patch being louder noise. The simulator has such patches far more often than
-real pictures do, where they are mostly texture. Without this, grass loses 1 to 2 dB."""
 
 
 class Survey(NamedTuple):
@@ -74,7 +71,6 @@ class NoiseNet(nn.Module):
         super().__init__()
         # Developing a photo blunts its hot pixels, and smooths its flat places most.
         self._sees_sharpness, self._refits = channels != 3, 2 * (channels == 1)
-        self._doubt = _DOUBT * (channels == 1)
         self.texture = nn.Sequential(
             Convolution(
                 (12 if self._sees_sharpness else 8) * channels,
@@ -149,8 +145,7 @@ class NoiseNet(nn.Module):
             cells = cells + summary[..., None, None].to(cells.dtype)
             cells = self.weigh(cells + self.advice(torch.cat(advice, 1).detach()))
         belief, correction = even_say(self.sigma_head(cells.float())).chunk(2, 1)
-        belief = (2 * belief - 1 - (0 if self.training else self._doubt)).sigmoid()
-        return cells, own, belief * (own - advised) + correction
+        return cells, own, (2 * belief - 1).sigmoid() * (own - advised) + correction
 
     def _informed(self, seen, cells, first):
         with quick_precision(self.training):
