@@ -75,10 +75,14 @@ class Diversion:
         request = self._make_request(*arguments, **keywords)
         self._begin()
         with suppress(AttributeError, TypeError):
-            return replace(
-                request,
-                data_at_data_level=self._stand_in(request.data_at_data_level),
-                data_at_thumbnail_level=self._stand_in(request.data_at_thumbnail_level),
-                dask_indexer=nullcontext,
-            )
+            return replace(request, **self._sources(request), dask_indexer=nullcontext)
         return request
+
+    def _sources(self, request: Any) -> dict[str, Any]:
+        if hasattr(request, "data_at_data_level"):  # before napari 0.10.1
+            names = "data_at_data_level", "data_at_thumbnail_level"
+            return {name: self._stand_in(getattr(request, name)) for name in names}
+        levels, cache = request.data, request.thumbnail_plane_cache
+        data = list(map(self._stand_in, levels)) if request.multiscale else self._stand_in(levels)
+        # A new cache, since the layer's own would keep a plane that is still black.
+        return {"data": data, "thumbnail_plane_cache": type(cache)(data, cache._project)}

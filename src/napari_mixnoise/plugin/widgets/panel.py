@@ -72,7 +72,8 @@ class Panel(Container[Any]):
         self.native.layout().addWidget(self._footer.native)
         self.native.setMinimumWidth(DOCK_WIDTH)
         Docking(self.native, self._on_sight, self._on_close)
-        self.native.destroyed.connect(lambda: self._on_destroyed())
+        # The garbage collector may have emptied the widget before Qt destroys it.
+        self.native.destroyed.connect(lambda: self._on_destroyed() if vars(self) else None)
         self._timer.start(_LOOK_MS)
 
     @property
